@@ -1,0 +1,37 @@
+"""A differentiable beam solver for designing compliant springs.
+
+Importing jaxbeam turns on JAX's 64-bit floats for the whole process.
+"""
+
+import os
+import sys
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+# JAX is imported on first use, so that `jaxbeam --help` answers at once.
+if "jax" in sys.modules:
+    sys.modules["jax"].config.update("jax_enable_x64", True)
+else:
+    os.environ["JAX_ENABLE_X64"] = "1"
+
+if TYPE_CHECKING:
+    from jaxbeam._api import *  # noqa: F403
+
+__all__ = [
+    "Analysis", "Arc", "Case", "CaseError", "Chain", "Circle", "Corner", "Cosine", "Custom",
+    "Design", "DesignResult", "Displacement", "Distributed", "Force", "Gravity", "Material",
+    "Moment", "Points", "Profile", "Rectangle", "Requirement", "Rotation", "Solution", "SolveError",
+    "Solver", "Spiral", "Straight", "Support", "Supports", "Tube", "Variable", "design", "load",
+    "save", "solve",
+]  # fmt: skip
+
+
+def __getattr__(name: str) -> Any:
+    if name not in __all__:
+        raise AttributeError(f"module 'jaxbeam' has no attribute {name!r}")
+    globals()[name] = getattr(import_module("jaxbeam._api"), name)
+    return globals()[name]
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,14 @@
+"""The public names, which `jaxbeam` imports on first use."""
+
+from jaxbeam.analysis.solution import Solution
+from jaxbeam.analysis.solve import SolveError, solve
+from jaxbeam.model.case import Case
+from jaxbeam.model.centerline import Arc, Chain, Corner, Cosine, Points, Spiral, Straight
+from jaxbeam.model.design import Design, Requirement, Variable
+from jaxbeam.model.faults import CaseError
+from jaxbeam.model.load import Displacement, Distributed, Force, Gravity, Moment, Rotation
+from jaxbeam.model.material import Material
+from jaxbeam.model.profile import Profile
+from jaxbeam.model.section import Circle, Custom, Rectangle, Tube
+from jaxbeam.model.settings import Analysis, Solver
+from jaxbeam.model.support import Support, Supports

@@ -1,0 +1,1 @@
+"""Solving a case, and measuring the solution."""

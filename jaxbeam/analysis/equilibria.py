@@ -1,0 +1,152 @@
+"""The solved states, and what can be read from them without the case."""
+
+from typing import NamedTuple
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float, Int
+
+from jaxbeam.analysis.peak import peak
+from jaxbeam.model.shapes import safe_sqrt
+from jaxbeam.rods.rod import Rod
+from jaxbeam.shooting import dense
+from jaxbeam.shooting.implicit import solve_linearised
+from jaxbeam.shooting.mesh import NARROWEST
+from jaxbeam.shooting.native import take
+from jaxbeam.shooting.problem import Scalar, State, States
+
+PerStep = Float[Array, " step"]
+# Beyond this, in units of EI/L³, a stiffness is a rigid constraint seen through rounding errors.
+_RIGID = 1e15
+
+
+class Equilibria(NamedTuple):
+    rod: Rod
+    edges: Float[Array, " edge"]
+    load_factor: PerStep
+    states: Float[Array, "step edge state"]
+    row: Int[Array, " step"]
+    iterations: Int[Array, " step"]
+    reached: Int[Array, ""]
+    """The rows below this one were solved."""
+
+    def rows(self, index: np.ndarray) -> "Equilibria":
+        per_step = ("load_factor", "states", "row", "iterations")
+        return self._replace(**{name: getattr(self, name)[index] for name in per_step})
+
+    @property
+    def solved(self) -> PerStep:
+        """1 or NaN. Multiplying by it spoils the derivatives of a failed step too."""
+        return jnp.where(self.row < self.reached, 1.0, jnp.nan)
+
+
+def spans(edges: Array) -> Array:
+    """Which segments have a length; the others part coinciding breaks, or are not in use."""
+    return jnp.diff(edges) > NARROWEST
+
+
+def _outermost(edges: Array) -> tuple[Array, Array]:
+    real = spans(edges)
+    return jnp.argmax(real), real.size - 1 - jnp.argmax(real[::-1])
+
+
+def segment_at(edges: Array, u: Array) -> Array:
+    """At a break, the segment after it."""
+    index = jnp.searchsorted(edges, u + 2 * NARROWEST, side="right") - 1
+    return jnp.clip(index, *_outermost(edges))
+
+
+def state_in(edges: Array, series: dense.Series, segment: Array, u: Array) -> State:
+    width = edges[segment + 1] - edges[segment]
+    fraction = (u - edges[segment]) / jnp.where(width > 0, width, 1.0)
+    return dense.evaluate(series[segment], fraction)
+
+
+@jax.jit
+def series_of(solved: Equilibria) -> Float[Array, "step segment term state"]:
+    rod = solved.rod
+    return jax.vmap(dense.series, (None, None, 0, 0))(
+        rod, rod.interior, solved.states, solved.load_factor
+    )
+
+
+def _by_direction(solved: Equilibria, values: Float[Array, "step 6"]) -> tuple[PerStep, ...]:
+    return tuple(values.T * solved.solved)
+
+
+@jax.jit
+def end_motions(solved: Equilibria, end: Array) -> tuple[PerStep, ...]:
+    rod = solved.rod
+    motions = jax.vmap(rod.motion, (0, None))(solved.states[:, end * rod.count], rod.ends.arm[end])
+    return _by_direction(solved, motions * rod.scales.motions)
+
+
+@jax.jit
+def probe_motions(solved: Equilibria, series: Array, u: Array) -> tuple[PerStep, ...]:
+    def motion(series: dense.Series) -> Array:
+        state = state_in(solved.edges, series, segment_at(solved.edges, u), u)
+        return solved.rod.motion(state, jnp.zeros(3))
+
+    return _by_direction(solved, jax.vmap(motion)(series) * solved.rod.scales.motions)
+
+
+def _end_wrench(rod: Rod, edges: Array, states: States, load: Scalar, end: Array) -> Array:
+    """All that acts on an end is what the section just inside its point loads carries."""
+    first, last = _outermost(edges)
+    entry = rod.join(states[first], take(rod.segments.joint, first), load)
+    state = jnp.where(end == 0, entry, states[last + 1])
+    return (2 * end - 1) * rod.wrench(state, rod.ends.arm[end])
+
+
+@jax.jit
+def end_wrenches(solved: Equilibria, end: Array) -> tuple[PerStep, ...]:
+    wrenches = jax.vmap(_end_wrench, (None, None, 0, 0, None))(
+        solved.rod, solved.edges, solved.states, solved.load_factor, end
+    )
+    return _by_direction(solved, wrenches * solved.rod.scales.wrenches + 0.0)
+
+
+@jax.jit
+def end_stiffness(solved: Equilibria, end: Array, direction: Array) -> PerStep:
+    """Hold the direction, move it by one unit, and read the change in what acts there."""
+    rod = solved.rod
+    held = eqx.tree_at(lambda r: r.ends.held, rod, rod.ends.held.at[end, direction].set(True))
+    row = end * len(rod.directions) + jnp.argmax(jnp.array(rod.directions) == direction)
+    unit = jnp.zeros(solved.states.shape[1:]).at[0, row].set(1.0)
+
+    def at_step(states: States, load: Scalar) -> Scalar:
+        response = solve_linearised(held, states, load, unit)
+        return jax.jvp(
+            lambda states: _end_wrench(rod, solved.edges, states, load, end)[direction],
+            (states,),
+            (response,),
+        )[1]
+
+    stiffness = jax.vmap(at_step)(solved.states, solved.load_factor)
+    stiffness = jnp.where(abs(stiffness) < _RIGID, stiffness, jnp.inf)
+    return stiffness * (rod.scales.wrenches / rod.scales.motions)[direction] * solved.solved
+
+
+@jax.jit
+def energy(solved: Equilibria, series: Array) -> PerStep:
+    rod = solved.rod
+    density = jax.vmap(jax.vmap(jax.vmap(rod.energy_density)), (0, None))
+    integrals = density(dense.at_nodes(series), rod.interior) @ dense.NODE_WEIGHTS
+    return integrals @ rod.segments.width * rod.scales.moment * solved.solved
+
+
+@jax.jit
+def deflection(solved: Equilibria, series: Array) -> PerStep:
+    def squared(terms: dense.Series, fraction: Array) -> Scalar:
+        return (dense.evaluate(terms, fraction)[solved.rod.kinds[0]] ** 2).sum()
+
+    peaks = jax.vmap(jax.vmap(lambda terms: peak(squared, terms)))(series)
+    largest = jnp.where(spans(solved.edges), peaks, 0.0).max(axis=1)
+    return safe_sqrt(largest) * solved.rod.scales.length * solved.solved
+
+
+@jax.jit
+def counters(solved: Equilibria) -> tuple[PerStep, PerStep]:
+    return solved.load_factor * solved.solved, solved.iterations * solved.solved

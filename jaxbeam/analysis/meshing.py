@@ -1,0 +1,156 @@
+"""Follow the load path on finer and finer meshes until it meets the tolerance."""
+
+from functools import partial
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jax.custom_batching import sequential_vmap
+from jaxtyping import Array
+
+from jaxbeam.model.case import Case, profiles_of
+from jaxbeam.model.centerline import winds
+from jaxbeam.model.faults import CaseError, Fault
+from jaxbeam.model.profile import Formula
+from jaxbeam.model.schema import all_rules
+from jaxbeam.model.settings import MAX_SEGMENTS
+from jaxbeam.rods.beam import SURVEY_PLACES, Beam, preloading
+from jaxbeam.rods.rod import Rod
+from jaxbeam.rods.soundness import geometric_rules
+from jaxbeam.shooting import mesh as meshes
+from jaxbeam.shooting.continuation import Outcome, Path, follow
+from jaxbeam.shooting.mesh import Mesh
+from jaxbeam.shooting.native import choose
+
+MAX_PASSES = 30
+# Room for segments beyond those that the breaks need. Unused room costs little in a solve, but is
+# paid for in derivatives and stresses. A traced solve cannot add room later, so it starts with more.
+_SPARE, _SPARE_TRACED, _WINDING_FACTOR = 24, 56, 4
+
+
+class Pass(NamedTuple):
+    mesh: Mesh
+    path: Path
+    preloaded: Array
+    """Whether the preload was reached, so that `path` is about the load factor."""
+
+
+def _capacity(segments: int) -> int:
+    """One of a few sizes, so that similar cases share compiled programs."""
+    grain = max(32, 2 ** (segments.bit_length() - 2))
+    return -(-segments // grain) * grain
+
+
+def _first_count(beam: Beam) -> Array:
+    """A guess at the segments needed, from how far the beam may curl. A poor one costs a pass."""
+    ends = beam.ends()
+    joints = [beam.joint(load, ends.arm) for load in beam.point_loads]
+    survey = jax.vmap(beam.local)(SURVEY_PLACES)
+    force = sum(abs(joint.force + joint.follower).sum() for joint in joints)
+    force += abs(survey.line_load).sum() / SURVEY_PLACES.size / 2
+    curl = sum(abs(joint.moment).sum() for joint in joints) + abs(ends.motion).sum()
+    curl = 0.0 if beam.case.analysis.linear else jnp.sqrt(force) + curl
+    turning = jnp.linalg.norm(jnp.diff(survey.tangent, axis=0), axis=1).sum()
+    count = (4 + 1.2 * curl + 1.5 * turning) * (1e-8 / beam.case.solver.tolerance) ** (1 / 7)
+    # A narrow feature of a function could fall between the stages of a few long segments.
+    formulas = any(isinstance(profile, Formula) for profile in profiles_of(beam.case).values())
+    return jnp.maximum(count, 16 if formulas else 2)
+
+
+@partial(jax.jit, static_argnames="spare")
+def _prepare(case: Case, spare: int) -> tuple[Mesh, Array, dict[Fault, Array]]:
+    beam = Beam(case)
+    breaks = beam.breaks()
+    least = case.solver.segments or 0
+    spare *= _WINDING_FACTOR if winds(case.centerline) else 1
+    capacity = _capacity(3 * (breaks.size - 1) // 2 + least + spare)
+    count = jnp.maximum(jnp.minimum(jnp.nan_to_num(_first_count(beam)), 0.7 * spare), least)
+    places = meshes.within(breaks[:-1, None], breaks[1:, None], np.linspace(0, 1, 5)).ravel()
+    places = jnp.concatenate([places, np.linspace(0.001, 0.999, 257)])
+    rules = [*all_rules(case), *geometric_rules(beam, places)]
+    held = {Fault(r.place, r.message): r.holds for r in rules if isinstance(r.holds, jax.Array)}
+    return meshes.even_mesh(breaks, count, capacity), breaks, held
+
+
+@jax.jit
+def build_rod(case: Case, mesh: Mesh) -> tuple[Rod, Array]:
+    beam = Beam(case)
+    return beam.rod(mesh), mesh.edges(beam.breaks())
+
+
+@partial(jax.jit, static_argnames="capacity")
+def _refine(last: Pass, breaks: Array, passes: Array, capacity: int) -> Mesh:
+    # Aiming lower each time ends the search even where the error falls slowly, as at a kink.
+    return meshes.refine(last.mesh, breaks, last.path.excess, 0.4**passes, capacity)
+
+
+@jax.jit
+def _after_preload(before: Path, after: Path) -> tuple[Path, Array]:
+    preloaded = before.outcome == Outcome.FINISHED
+    failed = after._replace(
+        states=0 * after.states,
+        reached=0 * after.reached,
+        outcome=before.outcome,
+        load=before.load,
+        excess=before.excess,
+    )
+    iterations = after.iterations.at[0].add(before.iterations.sum())
+    joined = after._replace(iterations=iterations, excess=jnp.maximum(before.excess, after.excess))
+    return choose(preloaded, joined, failed), preloaded
+
+
+def _run(case: Case, mesh: Mesh, stops: Array) -> Pass:
+    rod, _ = build_rod(case, mesh)
+    rest, tolerance = np.zeros((rod.capacity + 1, rod.size)), case.solver.tolerance
+    if not any(load.preload for load in case.loads):
+        return Pass(mesh, follow(rod, rest, stops, tolerance), jnp.asarray(np.True_))
+    # As many stops as the load itself has, so that one compiled program serves both.
+    before = follow(preloading(rod), rest, np.linspace(0, 1, stops.size), tolerance)
+    return Pass(mesh, *_after_preload(before, follow(rod, before.states[-1], stops, tolerance)))
+
+
+def follow_known(case: Case, stops: Array) -> Pass:
+    """For known numbers: refuses an unsound case, and adds room for segments as needed."""
+    mesh, breaks, held = _prepare(case, _SPARE)
+    if faults := [fault for fault, holds in jax.device_get(held).items() if not holds]:
+        raise CaseError(faults)
+    last = _run(case, mesh, stops)
+    for passes in np.arange(1, MAX_PASSES):
+        if int(last.path.outcome) != Outcome.COARSE:
+            break
+        mesh = _refine(last, breaks, passes, last.mesh.capacity)
+        if (wanted := int(mesh.wanted)) > mesh.capacity:
+            if wanted > 2 * MAX_SEGMENTS:
+                break
+            mesh = _refine(last, breaks, passes, _capacity(3 * wanted // 2))
+        last = _run(case, mesh, stops)
+    return last
+
+
+@jax.jit
+def follow_traced(case: Case, stops: Array) -> Pass:
+    """For traced numbers: an unsound case, or too little room, shows in the outcome."""
+    return _follow_traced(case, stops)
+
+
+@sequential_vmap  # spares the members of a batch the passes that only others need
+def _follow_traced(case: Case, stops: Array) -> Pass:
+    mesh, breaks, held = _prepare(case, _SPARE_TRACED)
+    sound = jnp.stack(list(held.values())).all()
+
+    def one_pass(carry: tuple[Pass, Mesh, Array]) -> tuple[Pass, Mesh, Array]:
+        last, passes = _run(case, carry[1], stops), carry[2] + 1
+        return last, _refine(last, breaks, passes, mesh.capacity), passes
+
+    def wants_more(carry: tuple[Pass, Mesh, Array]) -> Array:
+        last, _, passes = carry
+        crowded = (last.mesh.wanted > mesh.capacity) & (passes >= 6)
+        coarse = (last.path.outcome == Outcome.COARSE) & ~crowded & (passes < MAX_PASSES)
+        return sound & ((passes == 0) | coarse)
+
+    shapes = jax.eval_shape(_run, case, mesh, stops)
+    blank = jax.tree.map(lambda leaf: jnp.zeros(leaf.shape, leaf.dtype), shapes)
+    blank = Pass(mesh, blank.path._replace(outcome=jnp.array(Outcome.INVALID)), jnp.array(True))
+    return lax.while_loop(wants_more, one_pass, (blank, mesh, jnp.zeros((), int)))[0]

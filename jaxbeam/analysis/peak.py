@@ -1,0 +1,48 @@
+"""The maximum of a function on [0, 1], with its true derivatives."""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jaxtyping import Array
+
+_SAMPLES, _ROUNDS, _ZOOM = 7, 3, 8.0
+_STENCIL = 5e-4
+
+
+def _vertex(left: Array, middle: Array, right: Array) -> tuple[Array, Array]:
+    """Where on [-1, 1] the parabola through three values is highest, and its value there."""
+    slope, bend = (right - left) / 2, left - 2 * middle + right
+    inside = (abs(slope) < -bend) & (-bend > 1e-13 * abs(middle))
+    offset = jnp.where(inside, -slope / jnp.where(inside, bend, 1.0), jnp.sign(slope))
+    value = middle + offset * (slope + offset * bend / 2)
+    return offset, value
+
+
+def locate_peak(function: Callable[[Any, Array], Array], inputs: Any) -> Array:
+    """Where `function(inputs, x)` is highest; not differentiated."""
+    inputs = lax.stop_gradient(inputs)
+
+    def zoom(centre: Array, width: Array) -> tuple[Array, None]:
+        places = jnp.clip(centre - width / 2, 0, 1 - width) + width * np.linspace(0, 1, _SAMPLES)
+        values = jax.vmap(function, (None, 0))(inputs, places)
+        best = jnp.argmax(values)
+        middle = jnp.clip(best, 1, _SAMPLES - 2)
+        offset, _ = _vertex(values[middle - 1], values[middle], values[middle + 1])
+        return places[middle] + offset * width / (_SAMPLES - 1), None
+
+    return lax.stop_gradient(lax.scan(zoom, jnp.array(0.5), _ZOOM ** -np.arange(_ROUNDS))[0])
+
+
+def peak(function: Callable[[Any, Array], Array], inputs: Any) -> Array:
+    """The highest `function(inputs, x)`, as a function of `inputs`.
+
+    The value is the top of a parabola through three close samples, so that second derivatives
+    take in how the place of the peak moves.
+    """
+    centre = jnp.clip(locate_peak(function, inputs), _STENCIL, 1 - _STENCIL)
+    samples = jax.vmap(function, (None, 0))(inputs, centre + _STENCIL * np.array([-1, 0, 1]))
+    return _vertex(*samples)[1]

@@ -1,0 +1,80 @@
+"""What a solve returns."""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array
+
+from jaxbeam.analysis import measures
+from jaxbeam.analysis.equilibria import Equilibria, series_of
+from jaxbeam.analysis.fields import field_dimensions, last_fields
+from jaxbeam.analysis.warnings import Warning, find_warnings
+from jaxbeam.model.case import Case
+from jaxbeam.shooting.continuation import Outcome
+
+
+class Solution(eqx.Module):
+    """The beam at each load step; a pytree.
+
+    `solution["end.uy"]` is a measure, with one value a step, and iterating gives the names of the
+    measures that apply. Measures and fields are worked out when asked for.
+    """
+
+    _case: Case
+    _equilibria: Equilibria
+    _outcome: Array
+    _last_load: Array
+    _preloaded: Array
+
+    @property
+    def ok(self) -> Array:
+        """Whether every step was reached within the tolerance."""
+        return jnp.equal(self._outcome, np.int64(Outcome.FINISHED))
+
+    def __getitem__(self, name: str) -> Array:
+        return self._measured(measures.find_measure(self._case, name).compute)
+
+    def keys(self) -> list[str]:
+        return list(measures.applicable(self._case))
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.keys())
+
+    @property
+    def fields(self) -> dict[str, Array]:
+        """The last step at `analysis.samples` evenly spaced stations."""
+        values = self._measured(lambda case, solved: last_fields(case, solved, series_of(solved)))
+        return {name: values[name] for name in field_dimensions(self._case)}
+
+    @property
+    def warnings(self) -> list[Warning]:
+        """Reasons for doubt, each with a `code` and a `message`. For one solution, outside `jit`."""
+        return find_warnings(self._case, self._equilibria)
+
+    def _measured(self, compute: Callable[[Case, Equilibria], Any]) -> Any:
+        if self._outcome.dtype == jax.dtypes.float0:
+            raise TypeError(
+                "This is the derivative of a whole solution, which has no measures. Pick the "
+                'measure inside the function: jax.jacfwd(lambda p: solve(...)["end.uy"]).'
+            )
+        for _ in range(self._outcome.ndim):  # a batch of solutions from vmap
+            compute = jax.vmap(compute)
+        return compute(self._case, self._equilibria)
+
+    def __repr__(self) -> str:
+        steps = self._equilibria.row.shape[-1] - 1
+        return f"Solution(ok={self.ok}, steps={steps}, measures={self.keys()})"
+
+
+def with_rows(solution: Solution, rows: np.ndarray) -> Solution:
+    return eqx.tree_at(lambda s: s._equilibria, solution, solution._equilibria.rows(rows))
+
+
+def reached_part(solution: Solution) -> Solution | None:
+    """The steps that were reached, if any."""
+    reached = int(solution._equilibria.reached)
+    return with_rows(solution, np.arange(reached)) if reached else None

@@ -1,0 +1,93 @@
+"""The entry point: from a case to its solution."""
+
+import dataclasses
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jaxtyping import Array
+
+from jaxbeam.analysis import meshing
+from jaxbeam.analysis.diagnosis import explain_failure
+from jaxbeam.analysis.equilibria import Equilibria
+from jaxbeam.analysis.solution import Solution
+from jaxbeam.model.case import Case
+from jaxbeam.model.faults import CaseError
+from jaxbeam.model.schema import is_traced, known_faults
+from jaxbeam.rods.rod import Rod
+from jaxbeam.shooting.implicit import as_root
+
+
+class SolveError(RuntimeError):
+    """No equilibrium was found. `solution` holds the steps reached, and NaN for the rest."""
+
+    def __init__(self, message: str, solution: Solution) -> None:
+        super().__init__(message, solution)
+        self.solution = solution
+
+    def __str__(self) -> str:
+        return self.args[0]
+
+
+def solve(case: Case) -> Solution:
+    """Follow the beam from load factor 0 to 1.
+
+    Works under `jit`, `vmap`, `grad`, `jacfwd` and `hessian`. Called plainly, it raises `CaseError`
+    for a faulty case and `SolveError` where it finds no equilibrium. Under a transformation it gives
+    `ok = False` instead, and NaN for the steps not reached.
+    """
+    if not isinstance(case, Case):
+        raise TypeError(f"solve takes a Case, not {case!r}; read a file with jaxbeam.load.")
+    solution = solve_at(case, step_factors(case))
+    if not is_traced(solution) and not solution.ok:
+        raise SolveError(explain_failure(solution), solution)
+    return solution
+
+
+def step_factors(case: Case) -> np.ndarray:
+    return np.arange(case.analysis.steps + 1) / case.analysis.steps
+
+
+@jax.jit
+def _differentiable(rod: Rod, load_factor: Array, states: Array) -> Array:
+    return jax.vmap(as_root, (None, 0, 0))(rod, load_factor, states)
+
+
+def _known(leaf: Array) -> Array | np.ndarray:
+    """The numbers of a leaf, where they can be had: under `grad` alone they can."""
+    leaf = lax.stop_gradient(leaf) if is_traced(leaf) else leaf
+    return leaf if is_traced(leaf) else np.asarray(leaf)
+
+
+def _is_staging() -> bool:
+    """Whether this code is being traced by `jit`, even if all its numbers are known."""
+    return is_traced(lax.optimization_barrier(np.zeros(())))
+
+
+def solve_at(case: Case, load_factors: np.ndarray) -> Solution:
+    """Solve at the rising `load_factors`, the first of which is 0. Does not raise `SolveError`."""
+    case = dataclasses.replace(case, design=None, title="")
+    numbers = jax.tree.map(_known, case)
+    faults = known_faults(numbers)
+    transformed = is_traced(case)
+    if faults and not (transformed and not known_faults(case)):
+        raise CaseError(faults)
+    stops = jnp.asarray(load_factors) if _is_staging() else load_factors
+    last = None
+    if not (faults or is_traced((numbers, stops))):
+        try:
+            last = meshing.follow_known(numbers, stops)
+        except CaseError:
+            if not transformed:
+                raise
+    if last is None:
+        last = meshing.follow_traced(numbers, stops)
+
+    rod, edges = meshing.build_rod(case, last.mesh)
+    states = last.path.states
+    if is_traced(rod):
+        states = _differentiable(rod, stops, states)
+    rows = np.arange(load_factors.size)
+    equilibria = Equilibria(rod, edges, stops, states, rows, last.path.iterations, last.path.reached)
+    return Solution(case, equilibria, last.path.outcome, last.path.load, last.preloaded)

@@ -1,0 +1,67 @@
+"""Reasons to doubt a solution that did converge."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array
+
+from jaxbeam.analysis.equilibria import Equilibria, series_of
+from jaxbeam.analysis.stress import safety_factor
+from jaxbeam.model.case import Case
+from jaxbeam.model.centerline import curve_of
+from jaxbeam.model.section import has_stresses, shape_at
+from jaxbeam.model.shapes import Solid
+from jaxbeam.shooting.mesh import within
+
+LEAST_LENGTH_TO_DEPTH = 10
+LEAST_RADIUS_TO_DEPTH = 5
+
+
+class Warning(NamedTuple):
+    code: str
+    message: str
+
+
+@jax.jit
+def _slenderness(case: Case, edges: Array) -> tuple[Array, Array]:
+    """The least ratios of length, and of radius of curvature, to the depth of the section."""
+    curve = curve_of(case.centerline)
+    u = within(edges[:-1, None], edges[1:, None], np.linspace(0, 1, 5)).ravel()
+    shape = shape_at(case.section, u)
+    # Of any other section, the depth of the rectangle that bends alike.
+    depth = shape.depth if isinstance(shape, Solid) else jnp.sqrt(12 * shape.i_in_plane / shape.area)
+    return curve.length / depth.max(), 1 / (abs(jax.vmap(curve.at)(u).curvature) * depth).max()
+
+
+def _thick(case: Case, solved: Equilibria) -> list[Warning]:
+    length, radius = (float(ratio) * (1 + 1e-9) for ratio in _slenderness(case, solved.edges))
+    if radius < LEAST_RADIUS_TO_DEPTH:
+        finding = f"The tightest bend has a radius of only {radius:.3g} times the thickness"
+    elif length < LEAST_LENGTH_TO_DEPTH:
+        finding = f"The beam is only {length:.3g} times as long as it is thick"
+    else:
+        return []
+    advice = "Beam theory is rough there; check the part with a solid model."
+    return [Warning("thick", f"{finding}. {advice}")]
+
+
+def _yielding(case: Case, solved: Equilibria) -> list[Warning]:
+    if case.material.yield_strength is None or not has_stresses(case.section):
+        return []
+    factors = np.asarray(safety_factor(case, solved, series_of(solved)))
+    beyond = factors < 1 - 1e-6  # a design may sit exactly on the limit
+    if not beyond.any():
+        return []
+    first = float(np.asarray(solved.load_factor)[beyond][0])
+    message = (
+        f"The stress is past the yield strength at load factor {first:.4g}, and reaches "
+        f"{1 / np.nanmin(factors):.3g} times it. The part would take a set; these results "
+        "assume that it stays elastic."
+    )
+    return [Warning("yield", message)]
+
+
+def find_warnings(case: Case, solved: Equilibria) -> list[Warning]:
+    return [*_yielding(case, solved), *_thick(case, solved)]

@@ -1,0 +1,120 @@
+"""A whole problem: the beam, how it is held and loaded, and what is asked."""
+
+import re
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import KW_ONLY
+from typing import Any
+
+from equinox import field
+from jaxtyping import Array
+
+from jaxbeam.model import parameters
+from jaxbeam.model.centerline import Centerline
+from jaxbeam.model.design import Design
+from jaxbeam.model.faults import join_place, refusal
+from jaxbeam.model.load import Gravity, Load, components, leaving_the_plane
+from jaxbeam.model.material import Material
+from jaxbeam.model.profile import Varying
+from jaxbeam.model.schema import Rule, Table, as_array, children, is_zero, tables_in
+from jaxbeam.model.section import Section
+from jaxbeam.model.settings import Analysis, Solver
+from jaxbeam.model.support import ENDS, Supports
+
+MAX_LOADS = 1000
+MAX_PROBES = 1000
+_RESERVED_NAMES = (*ENDS, "stress")
+
+
+def _as_loads(loads: Load | Iterable[Load]) -> tuple[Load, ...]:
+    return (loads,) if isinstance(loads, Load) else tuple(loads)
+
+
+def _as_probes(probes: Mapping[str, Any] | None) -> dict[str, Array]:
+    return {name: as_array(u) for name, u in sorted((probes or {}).items())}
+
+
+class Case(Table):
+    """An immutable pytree that mirrors the case file. `probes` maps names to places `u`."""
+
+    _: KW_ONLY
+    material: Material
+    section: Section
+    centerline: Centerline
+    supports: Supports = field(default_factory=Supports)
+    loads: tuple[Load, ...] = field(default=(), converter=_as_loads)
+    probes: dict[str, Array] = field(default=None, converter=_as_probes)
+    analysis: Analysis = field(default_factory=Analysis)
+    solver: Solver = field(default_factory=Solver)
+    design: Design | None = None
+    title: str = field(default="", static=True)
+
+    def get(self, parameter: str) -> Any:
+        """The value of a parameter such as `"loads.0.y"`; for a profile, its values."""
+        return parameters.get(self, parameter)
+
+    def replace(self, changes: Mapping[str, Any]) -> "Case":
+        """A copy with the named parameters changed.
+
+        A profile takes a scalar, a 1-D array (on the same knots if its length is unchanged, else
+        evenly spaced), a `Profile` or a JAX function of `u`.
+        """
+        return parameters.replace(self, changes)
+
+    def __check_init__(self) -> None:
+        kinds = {
+            "material": Material,
+            "section": Section,
+            "centerline": Centerline,
+            "supports": Supports,
+            "analysis": Analysis,
+            "solver": Solver,
+        }
+        parts = [(name, getattr(self, name), kind) for name, kind in kinds.items()]
+        parts += [(f"loads.{index}", load, Load) for index, load in enumerate(self.loads)]
+        parts += [] if self.design is None else [("design", self.design, Design)]
+        for place, part, kind in parts:
+            if not isinstance(part, kind):
+                raise refusal(place, f"must be a {kind.__name__}, not {part!r}.")
+        for name, most in (("loads", MAX_LOADS), ("probes", MAX_PROBES)):
+            if len(getattr(self, name)) > most:
+                raise refusal(name, f"has more than the limit of {most:,} entries.")
+
+    def rules(self) -> Iterator[Rule]:
+        for name, u in self.probes.items():
+            usable = bool(re.fullmatch(r"[\w-]+", name)) and name not in _RESERVED_NAMES
+            message = "needs another name: letters, digits, _ and -, and not start, end or stress."
+            yield Rule(f"probes.{name}", usable, message)
+            inside = u.ndim == 0 and (u >= 0) & (u <= 1)
+            yield Rule(f"probes.{name}", inside, "must lie from 0 to 1: it is a share of the length.")
+        for index, load in enumerate(self.loads):
+            yield Rule(f"loads.{index}", bool(components(load)), "needs a component x, y or z.")
+            if isinstance(load, Gravity):
+                message = f"is needed for the gravity of loads.{index}."
+                yield Rule("material.density", self.material.density is not None, message)
+        for place in out_of_plane_inputs(self):
+            yield Rule(place, False, "acts out of the x-y plane, which the planar model cannot follow.")
+
+
+def out_of_plane_inputs(case: Case) -> list[str]:
+    """The parameters that take the beam out of the x-y plane, or may as they are traced."""
+    places = [
+        f"loads.{index}.{axis}"
+        for index, load in enumerate(case.loads)
+        for axis in leaving_the_plane(load)
+    ]
+    if case.section.twist is not None:
+        places.append("section.twist")
+    for end in ENDS:
+        about = getattr(case.supports, end).about
+        if about is not None and about.size == 3 and not is_zero(about[2]):
+            places.append(f"supports.{end}.about")
+    return places
+
+
+def profiles_of(case: Case) -> dict[str, Varying]:
+    return {
+        join_place(place, name): child
+        for place, table in tables_in(case)
+        for name, child in children(table).items()
+        if isinstance(child, Varying)
+    }

@@ -1,0 +1,181 @@
+"""The shapes that an unloaded beam may have."""
+
+from abc import abstractmethod
+from collections.abc import Iterable, Iterator
+from dataclasses import KW_ONLY
+from typing import ClassVar
+
+import jax.numpy as jnp
+from equinox import field
+from jaxtyping import Array
+
+from jaxbeam.model import cubic
+from jaxbeam.model.curves import Arcs, Curve, Parametric
+from jaxbeam.model.faults import refusal
+from jaxbeam.model.schema import Dimension, Rule, Table, as_array, flag, number, numbers
+
+MAX_PIECES = 1000
+_SIZE = number(Dimension.LENGTH, positive=True)
+_ANGLE = number(Dimension.ANGLE)
+
+
+class Centerline(Table):
+    """`heading` turns the whole curve about the origin."""
+
+    _: KW_ONLY
+    heading: Array = field(default=0.0, converter=as_array, metadata=_ANGLE)
+    _winds: ClassVar[bool] = False
+    """Whether the shape usually has several turns, and so needs many segments."""
+
+    @abstractmethod
+    def _curve(self) -> Curve: ...
+
+
+class Straight(Centerline):
+    """From the origin along +x. Also a piece of a `Chain`."""
+
+    _: KW_ONLY
+    length: Array = field(converter=as_array, metadata=_SIZE)
+
+    def _curve(self) -> Curve:
+        return _join([self], self.heading)
+
+
+class Arc(Centerline):
+    """From the origin along +x; a positive `sweep` turns left. Also a piece of a `Chain`."""
+
+    _: KW_ONLY
+    radius: Array = field(converter=as_array, metadata=_SIZE)
+    sweep: Array = field(converter=as_array, metadata=_ANGLE)
+
+    def rules(self) -> Iterator[Rule]:
+        yield Rule("sweep", self.sweep != 0, "is zero, which leaves the arc no length.")
+
+    def _curve(self) -> Curve:
+        return _join([self], self.heading)
+
+
+class Corner(Table):
+    """A rigid kink in a `Chain`; a positive angle turns left."""
+
+    corner: Array = field(converter=as_array, metadata=_ANGLE)
+
+
+Piece = Straight | Arc | Corner
+
+
+def _as_pieces(pieces: Iterable[Piece]) -> tuple[Piece, ...]:
+    return tuple(pieces)
+
+
+class Chain(Centerline):
+    """`Straight`, `Arc` and `Corner` pieces end to end, from the origin along +x."""
+
+    _: KW_ONLY
+    pieces: tuple[Piece, ...] = field(converter=_as_pieces)
+
+    def __check_init__(self) -> None:
+        if not all(isinstance(piece, Piece) for piece in self.pieces):
+            raise refusal("pieces", "must each be a Straight, an Arc or a Corner.")
+        if not 1 <= len(self.pieces) <= MAX_PIECES:
+            raise refusal("pieces", f"must list 1 to {MAX_PIECES:,} pieces.")
+        if isinstance(self.pieces[-1], Corner):
+            raise refusal("pieces", "ends in a corner; remove it, or add the piece that follows.")
+
+    def rules(self) -> Iterator[Rule]:
+        for index, piece in enumerate(self.pieces):
+            if isinstance(piece, Centerline):
+                message = "a piece has no heading of its own; put a corner before it."
+                yield Rule(f"pieces.{index}.heading", piece.heading == 0, message)
+
+    def _curve(self) -> Curve:
+        return _join(self.pieces, self.heading)
+
+
+def _join(pieces: Iterable[Piece], heading: Array) -> Curve:
+    rows, corner = [], 0.0
+    for piece in pieces:
+        if isinstance(piece, Corner):
+            corner = corner + piece.corner
+            continue
+        if isinstance(piece, Arc):
+            rows.append((piece.radius * abs(piece.sweep), piece.sweep, corner))
+        else:
+            rows.append((piece.length, 0.0, corner))
+        corner = 0.0
+    lengths, sweeps, corners = (jnp.array(column, float) for column in zip(*rows, strict=True))
+    return Arcs(lengths, sweeps, corners, heading)
+
+
+class Cosine(Centerline):
+    """y = rise (1 - cos 2πx/span) / 2; `half` ends it at the crown."""
+
+    _: KW_ONLY
+    span: Array = field(converter=as_array, metadata=_SIZE)
+    rise: Array = field(converter=as_array, metadata=number(Dimension.LENGTH))
+    half: bool = field(default=False, static=True, metadata=flag())
+
+    def _curve(self) -> Curve:
+        def point(t: Array) -> Array:
+            return jnp.stack([self.span * t, self.rise * jnp.sin(jnp.pi * t) ** 2])
+
+        return Parametric(point, jnp.array([0.0, 0.5 if self.half else 1.0]), self.heading)
+
+
+class Spiral(Centerline):
+    """Archimedean, about the origin, counter-clockwise from (inner_radius, 0)."""
+
+    _: KW_ONLY
+    inner_radius: Array = field(converter=as_array, metadata=_SIZE)
+    outer_radius: Array = field(converter=as_array, metadata=_SIZE)
+    turns: Array = field(converter=as_array, metadata=number(positive=True))
+    _winds: ClassVar[bool] = True
+
+    def _curve(self) -> Curve:
+        def point(t: Array) -> Array:
+            radius = self.inner_radius + t * (self.outer_radius - self.inner_radius)
+            angle = 2 * jnp.pi * self.turns * t
+            return radius * jnp.stack([jnp.cos(angle), jnp.sin(angle)])
+
+        return Parametric(point, jnp.array([0.0, 1.0]), self.heading)
+
+
+class Points(Centerline):
+    """A cubic spline through the points, with continuous curvature."""
+
+    _: KW_ONLY
+    x: Array = field(converter=as_array, metadata=numbers(Dimension.LENGTH))
+    y: Array = field(converter=as_array, metadata=numbers(Dimension.LENGTH))
+
+    def __check_init__(self) -> None:
+        if self.x.shape != self.y.shape or self.x.size < 2:
+            counts = f"has {self.y.size} values and x has {self.x.size}"
+            raise refusal("y", f"{counts}; give as many of each, and at least 2.")
+
+    def rules(self) -> Iterator[Rule]:
+        apart = (self.x[1:] != self.x[:-1]) | (self.y[1:] != self.y[:-1])
+        yield Rule("x", apart.all(), "two successive points are the same; remove one.")
+
+    def _curve(self) -> Curve:
+        points = jnp.stack([self.x, self.y], axis=1)
+        knots = jnp.append(0.0, jnp.cumsum(jnp.linalg.norm(jnp.diff(points, axis=0), axis=1)))
+        slopes = cubic.spline_slopes(knots, points)
+        return Parametric(lambda t: cubic.hermite(knots, points, slopes, t), knots, self.heading)
+
+
+CENTERLINES: dict[str, type[Centerline]] = {
+    "straight": Straight,
+    "arc": Arc,
+    "chain": Chain,
+    "cosine": Cosine,
+    "spiral": Spiral,
+    "points": Points,
+}
+
+
+def curve_of(centerline: Centerline) -> Curve:
+    return centerline._curve()
+
+
+def winds(centerline: Centerline) -> bool:
+    return centerline._winds

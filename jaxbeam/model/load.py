@@ -1,0 +1,144 @@
+"""Loads. Their components are in fixed axes, and grow with the load factor unless a `preload`."""
+
+from collections.abc import Iterator
+from dataclasses import KW_ONLY
+from typing import Any, ClassVar
+
+from equinox import field
+from jaxtyping import Array
+
+from jaxbeam.model.faults import refusal
+from jaxbeam.model.profile import Varying, as_profile, nonzero_profile
+from jaxbeam.model.schema import (
+    Dimension,
+    Rule,
+    Table,
+    as_array,
+    count,
+    flag,
+    is_zero,
+    number,
+    optional_array,
+    profile,
+)
+
+AXES = ("x", "y", "z")
+_FORCE = number(Dimension.FORCE, implied=0.0)
+_MOMENT = number(Dimension.MOMENT, implied=0.0)
+_LINE_LOAD = profile(Dimension.LINE_LOAD, implied=0.0)
+_ACCELERATION = number(Dimension.ACCELERATION, implied=0.0)
+_LENGTH = number(Dimension.LENGTH)
+_ANGLE = number(Dimension.ANGLE)
+
+
+def _nonzero(value: Any) -> Array | None:
+    """None for a plain zero, so that the structure of a case shows that it stays in its plane."""
+    array = optional_array(value)
+    return None if is_zero(array) else array
+
+
+class Load(Table):
+    _: KW_ONLY
+    preload: bool = field(default=False, static=True, metadata=flag())
+    _out_of_plane: ClassVar[tuple[str, ...]] = ("z",)
+
+
+class PointLoad(Load):
+    _: KW_ONLY
+    at: Array = field(default=1.0, converter=as_array, metadata=number())
+
+    def rules(self) -> Iterator[Rule]:
+        message = "must lie from 0 to 1: it is a share of the length."
+        yield Rule("at", (self.at >= 0) & (self.at <= 1), message)
+
+
+class Force(PointLoad):
+    """A force at the place `at`. A `follower` turns with the section."""
+
+    _: KW_ONLY
+    x: Array = field(default=0.0, converter=as_array, metadata=_FORCE)
+    y: Array = field(default=0.0, converter=as_array, metadata=_FORCE)
+    z: Array | None = field(default=None, converter=_nonzero, metadata=_FORCE)
+    follower: bool = field(default=False, static=True, metadata=flag())
+
+
+class Moment(PointLoad):
+    """A moment at the place `at`; positive about z is counter-clockwise."""
+
+    _: KW_ONLY
+    x: Array | None = field(default=None, converter=_nonzero, metadata=_MOMENT)
+    y: Array | None = field(default=None, converter=_nonzero, metadata=_MOMENT)
+    z: Array = field(default=0.0, converter=as_array, metadata=_MOMENT)
+    _out_of_plane: ClassVar[tuple[str, ...]] = ("x", "y")
+
+
+class Distributed(Load):
+    """Force per unloaded length; each component is a profile."""
+
+    _: KW_ONLY
+    x: Varying = field(default=0.0, converter=as_profile, metadata=_LINE_LOAD)
+    y: Varying = field(default=0.0, converter=as_profile, metadata=_LINE_LOAD)
+    z: Varying | None = field(default=None, converter=nonzero_profile, metadata=_LINE_LOAD)
+
+
+class Gravity(Load):
+    """The beam's own weight under an acceleration, such as `y=-9.81`. Needs a density."""
+
+    _: KW_ONLY
+    x: Array = field(default=0.0, converter=as_array, metadata=_ACCELERATION)
+    y: Array = field(default=0.0, converter=as_array, metadata=_ACCELERATION)
+    z: Array | None = field(default=None, converter=_nonzero, metadata=_ACCELERATION)
+
+
+def _as_end(value: Any) -> int:
+    if isinstance(value, bool) or value not in (0, 1):
+        raise refusal("at", "must be 0 or 1: only an end can be moved or turned.")
+    return int(value)
+
+
+class Motion(Load):
+    _: KW_ONLY
+    at: int = field(default=1, static=True, converter=_as_end, metadata=count(0, 1))
+
+
+class Displacement(Motion):
+    """Moves an end. Each component given is held at its value, whatever the support."""
+
+    _: KW_ONLY
+    x: Array | None = field(default=None, converter=optional_array, metadata=_LENGTH)
+    y: Array | None = field(default=None, converter=optional_array, metadata=_LENGTH)
+    z: Array | None = field(default=None, converter=optional_array, metadata=_LENGTH)
+
+
+class Rotation(Motion):
+    """Turns an end. Each component given is held at its value, whatever the support."""
+
+    _: KW_ONLY
+    x: Array | None = field(default=None, converter=optional_array, metadata=_ANGLE)
+    y: Array | None = field(default=None, converter=optional_array, metadata=_ANGLE)
+    z: Array | None = field(default=None, converter=optional_array, metadata=_ANGLE)
+    _out_of_plane: ClassVar[tuple[str, ...]] = ("x", "y")
+
+
+LOADS: dict[str, type[Load]] = {
+    "force": Force,
+    "moment": Moment,
+    "distributed": Distributed,
+    "gravity": Gravity,
+    "displacement": Displacement,
+    "rotation": Rotation,
+}
+
+
+def components(load: Load) -> dict[str, Any]:
+    """The components that are given, by axis."""
+    return {axis: value for axis in AXES if (value := getattr(load, axis)) is not None}
+
+
+def leaving_the_plane(load: Load) -> list[str]:
+    """The components that act, or may act, out of the x-y plane."""
+    return [
+        axis
+        for axis, value in components(load).items()
+        if axis in load._out_of_plane and not (isinstance(load, Motion) and is_zero(value))
+    ]

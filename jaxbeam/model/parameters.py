@@ -1,0 +1,109 @@
+"""Reading and replacing the inputs of a case by name, such as `loads.0.y`."""
+
+import dataclasses
+from collections.abc import Mapping
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+
+from jaxbeam.model.faults import CaseError, join_place, refusal, suggest
+from jaxbeam.model.profile import Profile
+from jaxbeam.model.schema import Form, Key, Table, as_array, children, is_traced, keys_of
+
+
+def _parts(node: Any) -> dict[str, Any]:
+    """As `children`, and the entries of a list of numbers too, such as `centerline.y.3`."""
+    entries = node.values if isinstance(node, Profile) else node
+    is_list = getattr(entries, "ndim", 0) == 1
+    return children(node) | ({str(i): entries[i] for i in range(entries.size)} if is_list else {})
+
+
+def _step(node: Any, name: str, walked: str) -> Any:
+    if name in (named := children(node)):
+        return named[name]
+    parts = _parts(node)
+    if name in parts:
+        return parts[name]
+    remedy = suggest(name, parts) if parts else f"{walked} has no parts."
+    raise refusal(join_place(walked, name), f"is not a parameter of this case; {remedy}")
+
+
+def find(root: Table, path: str) -> tuple[Any, Key | None]:
+    """What is stored at `path`, and the declaration that governs it."""
+    node, key, walked = root, None, ""
+    for name in str(path).split("."):
+        parent, node = node, _step(node, name, walked)
+        if isinstance(parent, Table) and not name.isdigit() and name != "values":
+            key = keys_of(type(parent))[name]
+        elif isinstance(parent, Mapping):
+            key = Key(Form.NUMBER)
+        elif key is not None:
+            key = dataclasses.replace(key, form=Form.NUMBER if name.isdigit() else Form.LIST)
+        walked = join_place(walked, name)
+    return node, key
+
+
+def get(root: Table, path: str) -> Any:
+    value, key = find(root, path)
+    if value is None and key is not None and key.implied is not None:
+        value = np.float64(key.implied)
+    if isinstance(value, Profile):
+        value = value.values
+    return jnp.asarray(value) if isinstance(value, np.ndarray | np.floating) else value
+
+
+def _like(old: Any, new: Any) -> Any:
+    """New values for a profile keep its interpolation, and its knots if they still fit."""
+    if not isinstance(old, Profile) or new is None or callable(new):
+        return new
+    values = as_array(new)
+    knots = old.u if values.shape == old.values.shape else None
+    return Profile(values, u=knots, interpolation=old.interpolation)
+
+
+def _with_entry(array: Any, index: int, value: Any) -> Any:
+    if is_traced((array, value)):
+        return jnp.asarray(array).at[index].set(value)
+    return np.where(np.arange(array.size) == index, as_array(value), array)
+
+
+def replace(node: Any, changes: Mapping[str, Any], walked: str = "") -> Any:
+    """All the changes to one table are made at once, so that they need only fit together."""
+    inner: dict[str, dict[str, Any]] = {}
+    updates: dict[str, Any] = {}
+    for path, value in changes.items():
+        name, _, rest = str(path).partition(".")
+        if not (isinstance(node, Mapping) and not rest):  # a probe may be new
+            _step(node, name, walked)
+        if rest:
+            inner.setdefault(name, {})[rest] = value
+        else:
+            updates[name] = value
+    for name in updates:
+        try:
+            updates[name] = _like(children(node).get(name), updates[name])
+        except CaseError as error:
+            raise CaseError(f.under(join_place(walked, name)) for f in error.faults) from None
+    for name, nested in inner.items():
+        child = updates[name] if name in updates else _step(node, name, walked)
+        updates[name] = replace(child, nested, join_place(walked, name))
+    try:
+        return _rebuilt(node, updates)
+    except CaseError as error:
+        raise CaseError(fault.under(walked) for fault in error.faults) from None
+
+
+def _rebuilt(node: Any, updates: dict[str, Any]) -> Any:
+    if isinstance(node, Mapping):
+        return {**node, **updates}
+    if isinstance(node, tuple):
+        return tuple(updates.get(str(index), entry) for index, entry in enumerate(node))
+    if isinstance(node, Profile):
+        entries = {name: updates.pop(name) for name in list(updates) if name.isdigit()}
+        updates["values"] = _rebuilt(updates.get("values", node.values), entries)
+    if isinstance(node, Table):
+        return dataclasses.replace(node, **updates)
+    for name, value in updates.items():
+        node = _with_entry(node, int(name), value)
+    return node

@@ -1,0 +1,119 @@
+"""Quantities that vary along the beam."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import KW_ONLY
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from equinox import Module, field, filter_closure_convert
+from jaxtyping import Array
+
+from jaxbeam.model import cubic
+from jaxbeam.model.faults import refusal
+from jaxbeam.model.schema import (
+    MAX_POINTS,
+    Dimension,
+    Rule,
+    Table,
+    as_array,
+    choice,
+    is_zero,
+    numbers,
+    optional_array,
+)
+
+INTERPOLATIONS = ("linear", "spline", "step")
+
+
+class Profile(Table):
+    """Values along the beam, at the places `u` or else evenly spaced.
+
+    `"linear"` joins the values with straight lines. `"spline"` joins them smoothly and never leaves
+    their range. `"step"` holds n values on n intervals, and `u` then lists the n + 1 edges.
+
+    Wherever a profile is wanted, a number, a list or a JAX function of `u` will do too.
+    """
+
+    values: Array = field(converter=as_array)
+    _: KW_ONLY
+    u: Array | None = field(
+        default=None, converter=optional_array, metadata=numbers(Dimension.NUMBER)
+    )
+    interpolation: str = field(default="linear", static=True, metadata=choice(*INTERPOLATIONS))
+
+    def __check_init__(self) -> None:
+        if self.values.ndim > 1 or not 1 <= self.values.size <= MAX_POINTS:
+            raise refusal("", f"must be one value, or a list of 1 to {MAX_POINTS:,} values.")
+        if self.u is not None and self.u.size != self._knot_count:
+            edges = "edges of the steps" if self.interpolation == "step" else "places"
+            raise refusal(
+                "u",
+                f"has {self.u.size} entries; for these {self.values.size} values "
+                f"it must list {self._knot_count} {edges}.",
+            )
+
+    def rules(self) -> Iterator[Rule]:
+        if (u := self.u) is not None:
+            spans = (abs(u[0]) < 1e-12) & (abs(u[-1] - 1) < 1e-12)
+            yield Rule("u", spans & (u[1:] > u[:-1]).all(), "must rise from 0 to 1.")
+
+    @property
+    def _knot_count(self) -> int:
+        return self.values.size + (self.interpolation == "step")
+
+    def _knots(self) -> Array | np.ndarray:
+        """A NumPy array where they are fixed by the number of values alone."""
+        return np.linspace(0, 1, self._knot_count) if self.u is None else self.u
+
+    def __call__(self, u: Array) -> Array:
+        values = jnp.asarray(self.values)
+        if values.size == 1:
+            return jnp.broadcast_to(values.reshape(()), jnp.shape(u))
+        knots = jnp.asarray(self._knots())
+        if self.interpolation == "spline":
+            return cubic.hermite(knots, values, cubic.monotone_slopes(knots, values), u)
+        index = cubic.locate(knots, u)
+        if self.interpolation == "step":
+            return values[index]
+        slopes = jnp.diff(values) / jnp.diff(knots)
+        return values[index] + slopes[index] * (u - knots[index])
+
+
+class Formula(Module):
+    """A JAX function of `u`, frozen as it was when given, with what it closes over as leaves."""
+
+    function: Callable[[Array], Array]
+
+    def __init__(self, function: Callable[[Array], Any]) -> None:
+        def scalar(u: Array) -> Array:
+            return jnp.asarray(function(u), dtype=jnp.float64).reshape(())
+
+        self.function = filter_closure_convert(scalar, np.zeros(()))
+
+    def __call__(self, u: Array) -> Array:
+        return jnp.vectorize(lambda u: self.function(u))(jnp.asarray(u, dtype=jnp.float64))
+
+
+Varying = Profile | Formula
+
+
+def breaks_of(varying: Varying) -> Array | np.ndarray:
+    """The places inside the beam where a profile is not smooth."""
+    return varying._knots()[1:-1] if isinstance(varying, Profile) else np.zeros(0)
+
+
+def as_profile(value: Any) -> Varying:
+    if isinstance(value, Varying):
+        return value
+    return Formula(value) if callable(value) else Profile(value)
+
+
+def optional_profile(value: Any) -> Varying | None:
+    return None if value is None else as_profile(value)
+
+
+def nonzero_profile(value: Any) -> Varying | None:
+    """None for a plain zero, so that the structure of a case shows that it stays in its plane."""
+    varying = optional_profile(value)
+    return None if isinstance(varying, Profile) and is_zero(varying.values) else varying

@@ -1,0 +1,92 @@
+"""Cross-sections, whose dimensions may vary along the beam."""
+
+from abc import abstractmethod
+from dataclasses import KW_ONLY
+
+import jax.numpy as jnp
+from equinox import field
+from jaxtyping import Array
+
+from jaxbeam.model import shapes
+from jaxbeam.model.profile import Varying, as_profile, nonzero_profile
+from jaxbeam.model.schema import Dimension, Table, number, optional_array, profile
+
+_SIZE = profile(Dimension.LENGTH, positive=True)
+_SECOND_MOMENT = profile(Dimension.SECOND_MOMENT, positive=True)
+
+
+class Section(Table):
+    """`shear_factor` is the share of the area that resists shear; by default that of the shape."""
+
+    _: KW_ONLY
+    shear_factor: Array | None = field(
+        default=None, converter=optional_array, metadata=number(positive=True)
+    )
+    twist: Varying | None = field(
+        default=None, converter=nonzero_profile, metadata=profile(Dimension.ANGLE, implied=0.0)
+    )
+
+    @abstractmethod
+    def _shape(self, u: Array) -> shapes.Shape: ...
+
+
+class Rectangle(Section):
+    """`thickness` lies in the plane of the centerline, and `width` along z."""
+
+    _: KW_ONLY
+    thickness: Varying = field(converter=as_profile, metadata=_SIZE)
+    width: Varying = field(converter=as_profile, metadata=_SIZE)
+
+    def _shape(self, u: Array) -> shapes.Shape:
+        return shapes.Box(self.thickness(u), self.width(u))
+
+
+class Circle(Section):
+    """A solid round bar or wire."""
+
+    _: KW_ONLY
+    diameter: Varying = field(converter=as_profile, metadata=_SIZE)
+
+    def _shape(self, u: Array) -> shapes.Shape:
+        return shapes.Ring(self.diameter(u) / 2, jnp.zeros_like(u))
+
+
+class Tube(Section):
+    """A round tube; `diameter` is the outer one."""
+
+    _: KW_ONLY
+    diameter: Varying = field(converter=as_profile, metadata=_SIZE)
+    wall: Varying = field(converter=as_profile, metadata=_SIZE)
+
+    def _shape(self, u: Array) -> shapes.Shape:
+        radius = self.diameter(u) / 2
+        return shapes.Ring(radius, radius - self.wall(u))
+
+
+class Custom(Section):
+    """Any section, by its properties. It has no stresses."""
+
+    _: KW_ONLY
+    area: Varying = field(converter=as_profile, metadata=profile(Dimension.AREA, positive=True))
+    i_in_plane: Varying = field(converter=as_profile, metadata=_SECOND_MOMENT)
+    i_out_of_plane: Varying = field(converter=as_profile, metadata=_SECOND_MOMENT)
+    torsion_constant: Varying = field(converter=as_profile, metadata=_SECOND_MOMENT)
+
+    def _shape(self, u: Array) -> shapes.Shape:
+        return shapes.Properties(self.area(u), self.i_in_plane(u))
+
+
+SECTIONS: dict[str, type[Section]] = {
+    "rectangle": Rectangle,
+    "circle": Circle,
+    "tube": Tube,
+    "custom": Custom,
+}
+
+
+def shape_at(section: Section, u: Array) -> shapes.Shape:
+    return section._shape(u)
+
+
+def has_stresses(section: Section) -> bool:
+    return not isinstance(section, Custom)

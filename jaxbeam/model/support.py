@@ -1,0 +1,105 @@
+"""How the two ends of the beam are held."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import KW_ONLY
+from typing import Any
+
+from equinox import field
+from jaxtyping import Array
+
+from jaxbeam.model.faults import refusal, suggest
+from jaxbeam.model.schema import Dimension, Rule, Table, choice, number, numbers, optional_array
+
+DIRECTIONS = ("x", "y", "z", "rx", "ry", "rz")
+ENDS = ("start", "end")
+FREE_DIRECTIONS = {
+    "clamped": (),
+    "pinned": ("rz",),
+    "sliding-x": ("x", "rz"),
+    "sliding-y": ("y", "rz"),
+    "guided-x": ("x",),
+    "guided-y": ("y",),
+    "free": DIRECTIONS,
+}
+_LINEAR = number(Dimension.STIFFNESS, implied=0.0)
+_ROTARY = number(Dimension.ROTARY_STIFFNESS, implied=0.0)
+
+
+class Springs(Table):
+    _: KW_ONLY
+    x: Array | None = field(default=None, converter=optional_array, metadata=_LINEAR)
+    y: Array | None = field(default=None, converter=optional_array, metadata=_LINEAR)
+    z: Array | None = field(default=None, converter=optional_array, metadata=_LINEAR)
+    rx: Array | None = field(default=None, converter=optional_array, metadata=_ROTARY)
+    ry: Array | None = field(default=None, converter=optional_array, metadata=_ROTARY)
+    rz: Array | None = field(default=None, converter=optional_array, metadata=_ROTARY)
+
+
+def _check_directions(place: str, names: Iterable[Any]) -> None:
+    for name in names:
+        if name not in DIRECTIONS:
+            raise refusal(place, f'"{name}" is not a direction; {suggest(name, DIRECTIONS)}')
+
+
+def _as_springs(value: Springs | Mapping[str, Any] | None) -> Springs:
+    if isinstance(value, Springs):
+        return value
+    _check_directions("spring", value or ())
+    return Springs(**(value or {}))
+
+
+def _as_directions(value: Iterable[str] | None) -> tuple[str, ...] | None:
+    if value is None:
+        return None
+    if not isinstance(value, list | tuple | set | frozenset):
+        raise refusal("hold", 'must be a list of directions, such as ["x", "rz"].')
+    _check_directions("hold", value)
+    return tuple(name for name in DIRECTIONS if name in value)
+
+
+class Support(Table):
+    """One end: a `type` such as `"pinned"`, or the directions to `hold`; free with neither.
+
+    `spring` maps free directions to stiffnesses. `about` is a point joined rigidly to the end, such
+    as the hub of a spiral; the support, loads and measures of that end then refer to that point.
+    """
+
+    type: str | None = field(default=None, static=True, metadata=choice(*FREE_DIRECTIONS))
+    _: KW_ONLY
+    hold: tuple[str, ...] | None = field(default=None, static=True, converter=_as_directions)
+    spring: Springs = field(default=None, converter=_as_springs)
+    about: Array | None = field(
+        default=None, converter=optional_array, metadata=numbers(Dimension.LENGTH)
+    )
+
+    def __check_init__(self) -> None:
+        if self.type is not None and self.hold is not None:
+            raise refusal("hold", "says again what type says; give one of the two.")
+        if self.about is not None and self.about.shape not in ((2,), (3,)):
+            raise refusal("about", "must be a point, [x, y] or [x, y, z].")
+
+    def rules(self) -> Iterator[Rule]:
+        for name in DIRECTIONS:
+            if (stiffness := getattr(self.spring, name)) is not None:
+                place = f"spring.{name}"
+                yield Rule(place, stiffness >= 0, "must not be negative.")
+                message = f"would do nothing, as the support holds {name}; choose one that frees it."
+                yield Rule(place, name not in held_by(self), message)
+
+
+def held_by(support: Support) -> tuple[str, ...]:
+    if support.hold is not None:
+        return support.hold
+    return tuple(name for name in DIRECTIONS if name not in FREE_DIRECTIONS[support.type or "free"])
+
+
+def _as_support(value: Support | str) -> Support:
+    return value if isinstance(value, Support) else Support(value)
+
+
+class Supports(Table):
+    """Each end is a `Support` or the name of one."""
+
+    _: KW_ONLY
+    start: Support = field(default="clamped", converter=_as_support)
+    end: Support = field(default="free", converter=_as_support)

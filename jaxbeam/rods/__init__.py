@@ -1,0 +1,1 @@
+"""The physics: each rod theory as equations and end conditions for the shooting code."""

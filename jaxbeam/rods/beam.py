@@ -1,0 +1,163 @@
+"""A case in the solver's terms: dimensionless coefficients, point loads and end conditions."""
+
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jaxtyping import Array
+
+from jaxbeam.model import load as loads
+from jaxbeam.model.case import Case, profiles_of
+from jaxbeam.model.centerline import curve_of
+from jaxbeam.model.curves import Curve
+from jaxbeam.model.material import moduli
+from jaxbeam.model.profile import breaks_of
+from jaxbeam.model.section import shape_at
+from jaxbeam.model.support import DIRECTIONS, ENDS, held_by
+from jaxbeam.rods.planar import PlanarRod
+from jaxbeam.rods.rod import Ends, Joint, Local, Rod, Scales
+from jaxbeam.shooting.dense import NODE_FRACTIONS
+from jaxbeam.shooting.mesh import Mesh, within
+from jaxbeam.shooting.problem import Segment
+from jaxbeam.shooting.stepper import STAGE_FRACTIONS, STAGES
+
+SURVEY_PLACES = (np.arange(32) + 0.5) / 32
+
+
+def _vector(load: loads.Load, u: Array | None = None) -> Array:
+    """A load's components, in its phase."""
+    given = loads.components(load)
+    values = [given.get(axis, 0.0) for axis in loads.AXES]
+    vector = jnp.array([value(u) if callable(value) else value for value in values], float)
+    return np.eye(2)[0 if load.preload else 1][:, None] * vector
+
+
+class Beam:
+    """A view of a case that lives for one trace."""
+
+    def __init__(self, case: Case) -> None:
+        self.case = case
+        self.curve: Curve = curve_of(case.centerline)
+        self.point_loads = [load for load in case.loads if isinstance(load, loads.PointLoad)]
+        stiffness = 1 / self._compliances(jnp.asarray(SURVEY_PLACES))[1][2].mean()
+        self.scales = Scales(self.curve.length, lax.stop_gradient(stiffness / self.curve.length))
+
+    def _unsorted_breaks(self) -> Array:
+        knots = [breaks_of(profile) for profile in profiles_of(self.case).values()]
+        # Evenly spaced knots cannot move, so those that coincide need only one edge.
+        fixed = np.concatenate([k for k in knots if isinstance(k, np.ndarray)])
+        fixed = fixed[np.unique(fixed.round(12), return_index=True)[1]]
+        moving = [k for k in knots if not isinstance(k, np.ndarray)]
+        places = [load.at[None] for load in self.point_loads]
+        return jnp.concatenate([np.zeros(1), fixed, *moving, self.curve.breaks, *places, np.ones(1)])
+
+    def breaks(self) -> Array:
+        """Both ends, and every knot, corner and point load, in order."""
+        breaks = self._unsorted_breaks()
+        return breaks[jnp.argsort(breaks, stable=True)]
+
+    def _compliances(self, u: Array) -> tuple[list[Array], list[Array]]:
+        section, analysis = self.case.section, self.case.analysis
+        shape = shape_at(section, u)
+        youngs, shear_modulus, poisson = moduli(self.case.material, u)
+        factor = shape.shear_factor if section.shear_factor is None else section.shear_factor
+        stretch = analysis.stretch / (youngs * shape.area)
+        shear = analysis.shear / (factor * shear_modulus * shape.area)
+        bending = (1 - poisson**2 if analysis.plane_strain else 1) / (youngs * shape.i_in_plane)
+        return [stretch, shear, shear], [0 * bending, 0 * bending, bending]
+
+    def _line_load(self, u: Array) -> Array:
+        total = jnp.zeros((2, 3))
+        for load in self.case.loads:
+            if isinstance(load, loads.Distributed):
+                total += _vector(load, u)
+            elif isinstance(load, loads.Gravity) and self.case.material.density is not None:
+                area = shape_at(self.case.section, u).area
+                total += _vector(load) * self.case.material.density(u) * area
+        return total
+
+    def local(self, u: Array) -> Local:
+        """The coefficients at a single `u`."""
+        scales = self.scales
+        force_compliance, moment_compliance = self._compliances(u)
+        return Local(
+            self.curve.at(u).tangent,
+            jnp.stack(force_compliance) * scales.force,
+            jnp.stack(moment_compliance) * scales.moment * scales.length,
+            self._line_load(u) * scales.length / scales.force,
+        )
+
+    def tips(self) -> Array:
+        """Where the two ends of the centerline lie."""
+        return jax.vmap(self.curve.at)(jnp.array([0.0, 1.0])).position
+
+    def ends(self) -> Ends:
+        supports = [getattr(self.case.supports, end) for end in ENDS]
+        held = np.array([[name in held_by(support) for name in DIRECTIONS] for support in supports])
+        motion = jnp.zeros((2, 2, 6))
+        for load in self.case.loads:
+            if isinstance(load, loads.Motion):
+                first = 3 * isinstance(load, loads.Rotation)
+                held[load.at, first : first + 3] |= [a in loads.components(load) for a in loads.AXES]
+                motion = motion.at[:, load.at, first : first + 3].add(_vector(load))
+        springs = [[getattr(support.spring, name) for name in DIRECTIONS] for support in supports]
+        spring = jnp.array([[0.0 if k is None else k for k in row] for row in springs], float)
+        arms = [
+            jnp.zeros(3) if s.about is None else jnp.pad(s.about, (0, 3 - s.about.size)) - self.tips()[i]
+            for i, s in enumerate(supports)
+        ]
+        motions, wrenches = self.scales.motions, self.scales.wrenches
+        return Ends(
+            jnp.asarray(held),
+            spring * motions / wrenches,
+            motion / motions,
+            jnp.stack(arms) / self.scales.length,
+        )
+
+    def joint(self, load: loads.PointLoad, arms: Array) -> Joint:
+        nothing = jnp.zeros((2, 3))
+        if not isinstance(load, loads.Force):
+            return Joint(nothing, nothing, _vector(load) / self.scales.moment, nothing[0])
+        force = _vector(load) / self.scales.force
+        arm = (load.at == 0) * arms[0] + (load.at == 1) * arms[1]
+        fixed, following = (nothing, force) if load.follower else (force, nothing)
+        return Joint(fixed, following, nothing, arm)
+
+    def _joints(self, mesh: Mesh, arms: Array) -> Joint:
+        """Each point load acts at the entry to the first segment after its break."""
+        rank = jnp.argsort(jnp.argsort(self._unsorted_breaks(), stable=True))
+        opens = jnp.diff(mesh.interval[:-1], prepend=-1) > 0
+        joints = Joint(*jnp.zeros((3, mesh.capacity, 2, 3)), jnp.zeros((mesh.capacity, 3)))
+        for index, load in enumerate(self.point_loads, start=-1 - len(self.point_loads)):
+            here = opens & (mesh.interval[:-1] == rank[index])
+            joints = jax.tree.map(
+                lambda total, part, here=here: total + jnp.tensordot(here * 1.0, part, 0),
+                joints,
+                self.joint(load, arms),
+            )
+        return joints
+
+    def rod(self, mesh: Mesh) -> Rod:
+        edges, ends = mesh.edges(self.breaks()), self.ends()
+        fractions = np.concatenate([STAGE_FRACTIONS, NODE_FRACTIONS])
+        table = jax.vmap(jax.vmap(self.local))(within(edges[:-1, None], edges[1:, None], fractions))
+
+        def columns(part: slice) -> Any:
+            return jax.tree.map(lambda array: array[:, part], table)
+
+        return PlanarRod(
+            segments=Segment(jnp.diff(edges), self._joints(mesh, ends.arm), columns(slice(STAGES))),
+            count=mesh.count,
+            ends=ends,
+            interior=columns(slice(STAGES, None)),
+            scales=self.scales,
+            preloading=jnp.array(False),
+            linear=self.case.analysis.linear,
+        )
+
+
+def preloading(rod: Rod) -> Rod:
+    return eqx.tree_at(lambda rod: rod.preloading, rod, np.array(True))

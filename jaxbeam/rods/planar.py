@@ -1,0 +1,78 @@
+"""The beam of Khavvaji et al., with Reissner's stretch and shear.
+
+The state is (ux, uy, ψ, H, V, M). Zero compliance for stretch and shear gives the elastica.
+"""
+
+from typing import ClassVar
+
+import jax.numpy as jnp
+from jax import lax
+from jaxtyping import Array
+
+from jaxbeam.model.shapes import Resultants
+from jaxbeam.rods.rod import Joint, Local, Rod, Vector, Weights, weighted
+from jaxbeam.shooting.problem import State
+
+
+def _swing(rotation: Array, vector: Array) -> tuple[Array, Array]:
+    """How much a rotation changes a vector. Half angles keep the digits of a small change."""
+    # Without the barrier XLA works the sine and cosine out again for each use.
+    sin, cos = lax.optimization_barrier((jnp.sin(rotation / 2), jnp.cos(rotation / 2)))
+    x, y = vector[0], vector[1]
+    return -2 * sin * (sin * x + cos * y), 2 * sin * (cos * x - sin * y)
+
+
+def _turned(rotation: Array, vector: Array) -> tuple[Array, Array]:
+    change_x, change_y = _swing(rotation, vector)
+    return vector[0] + change_x, vector[1] + change_y
+
+
+class PlanarRod(Rod):
+    directions: ClassVar = (0, 1, 5)
+    kinds: ClassVar = (slice(0, 2), slice(2, 3), slice(3, 5), slice(5, 6))
+
+    def _slope(self, state: State, weights: Weights, local: Local) -> State:
+        _, _, rotation, horizontal, vertical, moment = state
+        swing_x, swing_y = _swing(rotation, local.tangent)
+        cos, sin = local.tangent[0] + swing_x, local.tangent[1] + swing_y
+        stretch = (horizontal * cos + vertical * sin) * local.force_compliance[0]
+        shear = (vertical * cos - horizontal * sin) * local.force_compliance[1]
+        strain_x, strain_y = stretch * cos - shear * sin, stretch * sin + shear * cos
+        line_load = weighted(weights, local.line_load)
+        return jnp.stack(
+            [
+                swing_x + strain_x,
+                swing_y + strain_y,
+                moment * local.moment_compliance[2],
+                -line_load[0],
+                -line_load[1],
+                horizontal * (sin + strain_y) - vertical * (cos + strain_x),
+            ]
+        )
+
+    def _join(self, state: State, weights: Weights, joint: Joint) -> State:
+        force = weighted(weights, joint.force)
+        follower_x, follower_y = _turned(state[2], weighted(weights, joint.follower))
+        force_x, force_y = force[0] + follower_x, force[1] + follower_y
+        arm_x, arm_y = _turned(state[2], joint.arm)
+        moment = weighted(weights, joint.moment)[2] + arm_x * force_y - arm_y * force_x
+        return state - jnp.array([0.0, 0.0, 0.0, force_x, force_y, moment])
+
+    def _motion(self, state: State, arm: Vector) -> Array:
+        swing_x, swing_y = _swing(state[2], arm)
+        return jnp.array([state[0] + swing_x, state[1] + swing_y, 0.0, 0.0, 0.0, state[2]])
+
+    def _wrench(self, state: State, arm: Vector) -> Array:
+        _, _, rotation, horizontal, vertical, moment = state
+        arm_x, arm_y = _turned(rotation, arm)
+        about = moment - (arm_x * vertical - arm_y * horizontal)
+        return jnp.array([horizontal, vertical, 0.0, 0.0, 0.0, about])
+
+    def _resultants(self, state: State, local: Local) -> Resultants:
+        _, _, rotation, horizontal, vertical, moment = state
+        cos, sin = _turned(rotation, local.tangent)
+        return Resultants(
+            axial=horizontal * cos + vertical * sin,
+            shear_y=vertical * cos - horizontal * sin,
+            moment_z=moment,
+        )

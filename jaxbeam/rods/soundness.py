@@ -1,0 +1,76 @@
+"""Conditions on a case that need its geometry worked out."""
+
+from collections.abc import Iterator
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array
+
+from jaxbeam.model import parameters, shapes
+from jaxbeam.model.case import profiles_of
+from jaxbeam.model.profile import Formula
+from jaxbeam.model.schema import Rule
+from jaxbeam.model.section import shape_at
+from jaxbeam.rods.beam import Beam
+from jaxbeam.rods.planar import PlanarRod
+from jaxbeam.rods.rod import Ends
+
+
+def _restrains(ends: Ends, span: Array, directions: tuple[int, ...]) -> Array:
+    """Whether every rigid motion of the beam meets a support or a spring."""
+    lever = jnp.cross(jnp.eye(3), span + ends.arm[1] - ends.arm[0]).T
+    motions = jnp.stack([jnp.eye(6), jnp.eye(6).at[:3, 3:].set(lever)])
+    resisted = (motions * (ends.held | (ends.spring > 0))[..., None]).reshape(12, 6)
+    resisted = resisted[:, np.array(directions)]
+    return jnp.linalg.eigvalsh(resisted.T @ resisted)[0] > 1e-13
+
+
+def _locks_its_length(ends: Ends, tangents: Array) -> Array:
+    """Whether the beam is straight and its supports could pull on it with any force."""
+    axis = tangents[0]
+    straight = (abs(jnp.cross(tangents, axis)) < 1e-9).all()
+    pull = jnp.concatenate([jnp.stack([axis, axis]), jnp.cross(ends.arm, axis)], axis=1)
+    return straight & (ends.held | (abs(pull) < 1e-9)).all()
+
+
+def geometric_rules(beam: Beam, places: Array) -> Iterator[Rule]:
+    """`places` are the `u` at which the profiles and the centerline are examined."""
+    case, ends = beam.case, beam.ends()
+    for place, profile in profiles_of(case).items():
+        if isinstance(profile, Formula):
+            values, key = profile(places), parameters.find(case, place)[1]
+            yield Rule(place, jnp.isfinite(values).all(), "must be finite all along the beam.")
+            if key and key.positive:
+                yield Rule(place, ~(values <= 0).any(), "must be positive all along the beam.")
+
+    stations, shape = jax.vmap(beam.curve.at)(places), shape_at(case.section, places)
+    if isinstance(shape, shapes.Ring):
+        message = "must be at most half of the diameter."
+        yield Rule("section.wall", ~(shape.inner < 0).any(), message)
+    if isinstance(shape, shapes.Solid):
+        yield Rule(
+            "centerline",
+            ~(abs(stations.curvature) * shape.depth >= 2).any(),
+            "bends more tightly than the section allows; its radius must exceed half the thickness.",
+        )
+    if case.analysis.plane_strain and (shear := case.material.shear_modulus) is not None:
+        yield Rule(
+            "material.shear_modulus",
+            (3 * shear(places) >= case.material.youngs_modulus(places) * (1 - 1e-12)).all(),
+            "implies a Poisson's ratio above 0.5, which plane_strain cannot use.",
+        )
+
+    tips = beam.tips()
+    yield Rule(
+        "supports",
+        _restrains(ends, (tips[1] - tips[0]) / beam.scales.length, PlanarRod.directions),
+        "leave the beam free to slide or turn as a whole; hold more directions, or add a spring.",
+    )
+    if not case.analysis.stretch:
+        yield Rule(
+            "analysis.stretch",
+            ~_locks_its_length(ends, stations.tangent),
+            "is false, but a straight beam held lengthwise at both ends must stretch to deflect; "
+            "set stretch = true, or let one end slide.",
+        )

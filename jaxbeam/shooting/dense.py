@@ -1,0 +1,66 @@
+"""The solution between the edges, as one polynomial a segment."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jaxtyping import Array, Float
+from numpy.polynomial import chebyshev, legendre
+
+from jaxbeam.shooting.problem import Problem, Scalar, Segment, State, States
+from jaxbeam.shooting.stepper import StagedDopri8
+
+NODES = 9
+SWEEPS = 4
+_GAUSS_POINTS, _GAUSS_WEIGHTS = legendre.leggauss(NODES)
+NODE_FRACTIONS = (_GAUSS_POINTS + 1) / 2
+NODE_WEIGHTS = _GAUSS_WEIGHTS / 2
+
+# From slopes at the nodes to the Chebyshev series of their integral, and to its values there.
+_INTEGRAL = chebyshev.chebint(
+    np.linalg.inv(chebyshev.chebvander(_GAUSS_POINTS, NODES - 1)), lbnd=-1, scl=0.5
+)
+_AT_NODES = chebyshev.chebvander(_GAUSS_POINTS, NODES)
+_RAMP = np.pad([0.5, 0.5], (0, NODES - 1))
+_CONSTANT = np.eye(NODES + 1)[0]
+
+Series = Float[Array, "*segment term state"]
+
+
+def series(problem: Problem, coefficients: Any, states: States, load: Scalar) -> Series:
+    """Chebyshev series of the states. `coefficients` are tabulated at `NODE_FRACTIONS`.
+
+    Diffrax's interpolant is less accurate than its step. Each sweep integrates the slopes of the
+    last approximation, holding both ends, and gains one order.
+    """
+
+    def fit(state: State, segment: Segment, coefficients: Any) -> Series:
+        end, _, dense = problem.step(state, segment, load)
+        entry = dense["y0"]
+        interpolant = StagedDopri8.interpolation_cls(t0=0.0, t1=1.0, **dense)
+
+        def sweep(carry: tuple[Array, Series], _: None) -> tuple[tuple[Array, Series], None]:
+            slopes = jax.vmap(problem.slope, (0, 0, None))(carry[0], coefficients, load)
+            terms = segment.width * (_INTEGRAL @ slopes)
+            terms += _CONSTANT[:, None] * entry + _RAMP[:, None] * (end - entry - terms.sum(axis=0))
+            return (_AT_NODES @ terms, terms), None
+
+        start = jax.vmap(interpolant.evaluate)(NODE_FRACTIONS), jnp.zeros((NODES + 1, state.size))
+        return lax.scan(sweep, start, length=SWEEPS)[0][1]
+
+    return jax.vmap(fit)(states[:-1], problem.segments, coefficients)
+
+
+def evaluate(terms: Series, fraction: Array) -> State:
+    """The state at a fraction of one segment, by Clenshaw's recurrence."""
+    x = 2 * fraction - 1
+    current, following = terms[-1], jnp.zeros_like(terms[-1])
+    for index in range(NODES - 1, 0, -1):
+        current, following = terms[index] + 2 * x * current - following, current
+    return terms[0] + x * current - following
+
+
+def at_nodes(terms: Series) -> Float[Array, "*segment node state"]:
+    return _AT_NODES @ terms

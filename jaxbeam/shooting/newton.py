@@ -1,0 +1,137 @@
+"""Damped Newton iteration on the shooting equations, with the exact Jacobian from autodiff."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jaxtyping import Array, Bool, Float, Int
+
+from jaxbeam.shooting import blocks
+from jaxbeam.shooting.native import product, put, take
+from jaxbeam.shooting.problem import Problem, Scalar, State, States
+
+MAX_ITERATIONS = 12
+
+
+class Linearisation(NamedTuple):
+    blocks: blocks.Blocks
+    residual: States
+    load_rate: States
+    """The derivative of the residual with respect to the load."""
+    error: States
+    """The integrator's estimate of its own error in the residual."""
+    transfer_errors: Float[Array, "segment n n"]
+
+
+class Correction(NamedTuple):
+    states: States
+    converged: Bool[Array, ""]
+    iterations: Int[Array, ""]
+    tangent: States
+    """The derivative of the states with respect to the load."""
+    drift: States
+    """What the integration errors of all segments do to the states."""
+    response: States
+    """The answer to an arbitrary nudge at the ends. Its accuracy stands for that of derivatives."""
+    linearisation: Linearisation
+
+
+def linearise(problem: Problem, states: States, load: Scalar) -> Linearisation:
+    edges, n = states.shape
+
+    def cross(index: Array, tables: tuple[Array, ...]) -> tuple[Array, ...]:
+        segment = take(problem.segments, index)
+
+        def along(state_change: State, load_change: Scalar) -> tuple[Array, ...]:
+            return jax.jvp(
+                lambda state, load: problem.step(state, segment, load)[:2],
+                (take(states, index), load),
+                (state_change, load_change),
+            )
+
+        (end, error), (rates, error_rates) = jax.vmap(along, out_axes=(None, 0))(
+            np.eye(n + 1, n), np.eye(n + 1)[n]
+        )
+        gap = end - take(states, index + 1)
+        return (
+            *put(tables[:3], index + 1, (gap, rates[n], error)),
+            *put(tables[3:], index, (rates[:n].T, error_rates[:n].T)),
+        )
+
+    def boundary(inputs: Array) -> tuple[State, State]:
+        residual = problem.boundary(inputs[:n], inputs[n : 2 * n], inputs[2 * n])
+        return residual, residual
+
+    ends = jnp.concatenate([states[0], take(states, problem.count), load[None]])
+    jacobian, mismatch = jax.jacfwd(boundary, has_aux=True)(ends)
+    rows, matrices = jnp.zeros_like(states), jnp.zeros((edges - 1, n, n))
+    empty = (put(rows, 0, mismatch), put(rows, 0, jacobian[:, -1]), rows, matrices, matrices)
+    residual, load_rate, error, transfers, transfer_errors = lax.fori_loop(
+        0, problem.count, cross, empty
+    )
+    system = blocks.Blocks(jacobian[:, :n], jacobian[:, n:-1], transfers, problem.count)
+    return Linearisation(system, residual, load_rate, error, transfer_errors)
+
+
+def relative(change: Array, magnitude: State) -> Scalar:
+    return jnp.max(jnp.abs(change) * (1 / magnitude))
+
+
+def correct(
+    problem: Problem, guess: States, load: Scalar, tolerance: Scalar, floor: State
+) -> Correction:
+    """Iterate from `guess`, giving up early: a shorter load step is the better cure.
+
+    `floor` is the least magnitude that errors are measured against.
+    """
+    edges, n = guess.shape
+    nudge = np.zeros((edges, n))
+    nudge[0] = np.cos(1.0 + np.arange(n))
+
+    def iterate(carry: tuple[Correction, Scalar, Array]) -> tuple[Correction, Scalar, Array]:
+        current, previous_size, _ = carry
+        linear = linearise(problem, current.states, load)
+        rhs = jnp.stack([linear.residual, linear.load_rate, linear.error, nudge], axis=-1)
+        solved = -blocks.solve(blocks.factorise(linear.blocks), rhs)
+        change, tangent, drift, response = (solved[..., column] for column in range(4))
+
+        damping = jnp.minimum(1.0, 1 / problem.reach(change))
+        states = current.states + damping * change
+        size = relative(change, jnp.maximum(problem.magnitude(states), floor))
+        iterations = current.iterations + 1
+        # What remains after a step is at most the step times its rate of contraction.
+        contraction = jnp.where(iterations > 1, size / previous_size, 1.0)
+        converged = (damping == 1) & (size * jnp.minimum(contraction, 1.0) <= tolerance)
+        converged &= jnp.all(jnp.isfinite(solved))
+        promising = jnp.isfinite(size) & ((iterations <= 2) | (contraction < 1))
+        going = ~converged & promising & (iterations < MAX_ITERATIONS)
+        result = Correction(states, converged, iterations, tangent, drift, response, linear)
+        return result, size, going
+
+    rows, matrices, square = jnp.zeros_like(guess), jnp.zeros((edges - 1, n, n)), jnp.zeros((n, n))
+    blank = Linearisation(
+        blocks.Blocks(square, square, matrices, problem.count), rows, rows, rows, matrices
+    )
+    start = Correction(guess, jnp.array(False), jnp.array(0), rows, rows, rows, blank)
+    return lax.while_loop(lambda carry: carry[2], iterate, (start, jnp.inf, jnp.array(True)))[0]
+
+
+def segment_errors(problem: Problem, point: Correction, magnitude: State) -> Array:
+    """Each segment's relative integration error, in the states or in their derivatives.
+
+    The states alone would not do: a straight column has a trivial state and a hard Jacobian.
+    """
+    linear = point.linearisation
+    response_error = product(linear.transfer_errors, point.response[:-1, :, None])[..., 0]
+    return jnp.maximum(
+        jnp.abs(linear.error[1:]) * (1 / magnitude),
+        jnp.abs(response_error) * (1 / problem.magnitude(point.response)),
+    ).max(axis=1)
+
+
+def transfer_errors(linear: Linearisation) -> Array:
+    """The relative error of each transfer matrix, large where a segment spans too much growth."""
+    largest = jnp.abs(linear.blocks.transfers).max(axis=(1, 2))
+    return jnp.abs(linear.transfer_errors).max(axis=(1, 2)) / jnp.maximum(largest, 1.0)

@@ -1,0 +1,81 @@
+"""What the shooting code needs to know about a boundary-value problem."""
+
+from abc import abstractmethod
+from typing import Any, NamedTuple
+
+import diffrax
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float, Int
+
+from jaxbeam.shooting.stepper import StagedDopri8
+
+State = Float[Array, " state"]
+States = Float[Array, "edge state"]
+Scalar = Float[Array, ""]
+
+
+class Segment(NamedTuple):
+    """One segment, or all of them along a leading axis."""
+
+    width: Array
+    joint: Any
+    """What acts on the state as it enters the segment."""
+    coefficients: Any
+    """The coefficients of the equations at each of `STAGE_FRACTIONS`."""
+
+
+class Problem(eqx.Module):
+    """y' = slope(y, load) on each segment, with jumps between them and conditions at the ends.
+
+    The conditions may couple the two ends. An unknown constant is a state with zero slope, and
+    several members are one problem with their states side by side.
+
+    Arrays have room for more segments than the `count` in use, so that a mesh can be refined
+    without compiling again. States beyond edge `count` are zero and mean nothing.
+    """
+
+    segments: Segment
+    count: Int[Array, ""]
+
+    @abstractmethod
+    def slope(self, state: State, coefficients: Any, load: Scalar) -> State: ...
+
+    @abstractmethod
+    def join(self, state: State, joint: Any, load: Scalar) -> State:
+        """The state just after a joint, from the state just before it."""
+
+    @abstractmethod
+    def boundary(self, first: State, last: State, load: Scalar) -> State:
+        """Zero where the end conditions hold."""
+
+    @abstractmethod
+    def magnitude(self, states: States) -> State:
+        """For each component, the positive size against which its error is measured."""
+
+    @abstractmethod
+    def reach(self, change: States) -> Scalar:
+        """The size of a change, where 1 is as far as a linearisation can be trusted."""
+
+    @property
+    def capacity(self) -> int:
+        return self.segments.width.shape[0]
+
+    def step(self, state: State, segment: Segment, load: Scalar) -> tuple[State, State, Any]:
+        """The state at the far edge of a segment, its error estimate, and diffrax's dense data."""
+        term = diffrax.ODETerm(lambda _, y, coefficients: self.slope(y, coefficients, load))
+        entry = self.join(state, segment.joint, load)
+        end, error, dense, _, _ = StagedDopri8().step(
+            term, 0.0, segment.width, entry, segment.coefficients, None, False
+        )
+        return end, error, dense
+
+    def residual(self, states: States, load: Scalar) -> States:
+        """The end conditions, then the gap that each segment leaves to the next."""
+        ends = jax.vmap(lambda y, segment: self.step(y, segment, load)[0])(
+            states[:-1], self.segments
+        )
+        in_use = jnp.arange(self.capacity)[:, None] < self.count
+        boundary = self.boundary(states[0], states[self.count], load)
+        return jnp.concatenate([boundary[None], jnp.where(in_use, ends, 0.0) - states[1:]])

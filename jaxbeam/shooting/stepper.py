@@ -1,0 +1,63 @@
+"""The diffrax solver that carries a state across one segment."""
+
+from collections.abc import Callable
+from typing import Any, ClassVar
+
+import diffrax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jaxtyping import Array
+
+from jaxbeam.shooting.native import put, take
+
+_TABLEAU = diffrax.Dopri8.tableau
+STAGES = len(_TABLEAU.b_sol)
+STAGE_FRACTIONS = np.concatenate([[0.0], _TABLEAU.c])
+ERROR_ORDER = 8
+
+# Row i combines the slopes so far into the input of stage i + 1; the last stage's input is the result.
+_COMBINATIONS = np.array(
+    [np.pad(row, (0, STAGES - len(row))) for row in (*_TABLEAU.a_lower, _TABLEAU.b_sol)]
+)
+
+
+class StagedDopri8(diffrax.AbstractSolver):
+    """Diffrax's Dopri8 method, with `args` holding one entry for each stage.
+
+    The coefficients of the equations are thereby worked out once per mesh, not once per Newton
+    iteration. Unlike the stock solver, a step differentiates in both modes and to any order.
+    """
+
+    term_structure: ClassVar = diffrax.ODETerm
+    interpolation_cls: ClassVar[Callable[..., Any]] = diffrax.Dopri8.interpolation_cls
+
+    def order(self, terms: Any) -> int:
+        return 8
+
+    def init(self, terms: Any, t0: Any, t1: Any, y0: Any, args: Any) -> None:
+        return None
+
+    def func(self, terms: Any, t0: Any, y0: Any, args: Any) -> Any:
+        return terms.vf(t0, y0, take(args, 0))
+
+    def step(
+        self, terms: Any, t0: Any, t1: Any, y0: Any, args: Any, solver_state: Any, made_jump: Any
+    ) -> tuple[Array, Array, dict[str, Any], None, diffrax.RESULTS]:
+        width = terms.contr(t0, t1)
+
+        def combine(weights: Any, increments: Array) -> Array:
+            parts = [weights[stage] * increments[stage] for stage in range(STAGES - 1)]
+            return sum(parts[1:], parts[0])
+
+        def advance(carry: tuple[Array, Array], stage: Any) -> tuple[tuple[Array, Array], None]:
+            state, increments = carry
+            index, fraction, weights, coefficients = stage
+            slope = terms.vf(t0 + fraction * width, state, coefficients)
+            increments = put(increments, index, width * slope)
+            return (y0 + combine(weights, increments), increments), None
+
+        stages = (np.arange(STAGES), STAGE_FRACTIONS, _COMBINATIONS, args)
+        (y1, increments), _ = lax.scan(advance, (y0, jnp.zeros((STAGES, *y0.shape))), stages)
+        error = combine(_TABLEAU.b_error, increments)
+        return y1, error, {"y0": y0, "y1": y1, "k": increments}, None, diffrax.RESULTS.successful

@@ -12,3 +12,7 @@ from jaxbeam.model.profile import Profile
 from jaxbeam.model.section import Circle, Custom, Rectangle, Tube
 from jaxbeam.model.settings import Analysis, Solver
 from jaxbeam.model.support import Support, Supports
+from jaxbeam.files.reader import load
+from jaxbeam.files.writer import save
+from jaxbeam.optimize.design import design
+from jaxbeam.optimize.result import DesignResult

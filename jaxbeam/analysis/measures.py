@@ -69,7 +69,10 @@ def _peak_stress(criterion: np.ndarray, case: Case, solved: Equilibria) -> PerSt
 
 
 def _directional(
-    point: str, names: tuple[str, ...], dimensions: tuple[Dimension, Dimension], compute: Callable[..., Array]
+    point: str,
+    names: tuple[str, ...],
+    dimensions: tuple[Dimension, Dimension],
+    compute: Callable[..., Array],
 ) -> dict[str, Measure]:
     return {
         f"{point}.{name}": Measure(
@@ -107,7 +110,9 @@ def catalogue(case: Case) -> dict[str, Measure]:
             lambda case, s: stress.safety_factor(case, s, series_of(s)),
             no_stress or no_yield,
         ),
-        "deflection": Measure(Dimension.LENGTH, lambda _, s: equilibria.deflection(s, series_of(s))),
+        "deflection": Measure(
+            Dimension.LENGTH, lambda _, s: equilibria.deflection(s, series_of(s))
+        ),
         "energy": Measure(Dimension.ENERGY, lambda _, s: equilibria.energy(s, series_of(s))),
         "volume": Measure(Dimension.VOLUME, partial(_size, "volume")),
         "mass": Measure(Dimension.MASS, partial(_size, "mass"), no_density),

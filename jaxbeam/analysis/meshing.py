@@ -14,7 +14,7 @@ from jaxbeam.model.case import Case, profiles_of
 from jaxbeam.model.centerline import winds
 from jaxbeam.model.faults import CaseError, Fault
 from jaxbeam.model.profile import Formula
-from jaxbeam.model.schema import all_rules
+from jaxbeam.model.schema import all_rules, known_faults
 from jaxbeam.model.settings import MAX_SEGMENTS
 from jaxbeam.rods.beam import SURVEY_PLACES, Beam, preloading
 from jaxbeam.rods.rod import Rod
@@ -111,12 +111,14 @@ def _run(case: Case, mesh: Mesh, stops: Array) -> Pass:
     return Pass(mesh, *_after_preload(before, follow(rod, before.states[-1], stops, tolerance)))
 
 
-def follow_known(case: Case, stops: Array) -> Pass:
+def follow_known(case: Case, stops: Array, first_mesh: Mesh | None = None) -> Pass:
     """For known numbers: refuses an unsound case, and adds room for segments as needed."""
+    if faults := known_faults(case):
+        raise CaseError(faults)
     mesh, breaks, held = _prepare(case, _SPARE)
     if faults := [fault for fault, holds in jax.device_get(held).items() if not holds]:
         raise CaseError(faults)
-    last = _run(case, mesh, stops)
+    last = _run(case, first_mesh or mesh, stops)
     for passes in np.arange(1, MAX_PASSES):
         if int(last.path.outcome) != Outcome.COARSE:
             break

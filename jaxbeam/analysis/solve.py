@@ -1,9 +1,9 @@
 """The entry point: from a case to its solution."""
 
 import dataclasses
+from typing import cast
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 from jax import lax
 from jaxtyping import Array
@@ -65,29 +65,31 @@ def _is_staging() -> bool:
     return is_traced(lax.optimization_barrier(np.zeros(())))
 
 
+def physical(case: Case) -> Case:
+    """The case without what a solve ignores, which would only make it compile again."""
+    return dataclasses.replace(case, design=None, title="")
+
+
 def solve_at(case: Case, load_factors: np.ndarray) -> Solution:
     """Solve at the rising `load_factors`, the first of which is 0. Does not raise `SolveError`."""
-    case = dataclasses.replace(case, design=None, title="")
+    case, stops = physical(case), cast(Array, load_factors)
     numbers = jax.tree.map(_known, case)
-    faults = known_faults(numbers)
-    transformed = is_traced(case)
-    if faults and not (transformed and not known_faults(case)):
-        raise CaseError(faults)
-    stops = jnp.asarray(load_factors) if _is_staging() else load_factors
-    last = None
-    if not (faults or is_traced((numbers, stops))):
+    if not (is_traced(numbers) or _is_staging()):
         try:
-            last = meshing.follow_known(numbers, stops)
+            return assemble(case, meshing.follow_known(numbers, stops), stops)
         except CaseError:
-            if not transformed:
+            if not is_traced(case):
                 raise
-    if last is None:
-        last = meshing.follow_traced(numbers, stops)
+    if faults := known_faults(case):
+        raise CaseError(faults)
+    return assemble(case, meshing.follow_traced(numbers, stops), stops)
 
+
+def assemble(case: Case, last: meshing.Pass, stops: Array) -> Solution:
+    """The solution that `last` found, as a differentiable function of the case."""
     rod, edges = meshing.build_rod(case, last.mesh)
-    states = last.path.states
-    if is_traced(rod):
-        states = _differentiable(rod, stops, states)
-    rows = np.arange(load_factors.size)
-    equilibria = Equilibria(rod, edges, stops, states, rows, last.path.iterations, last.path.reached)
-    return Solution(case, equilibria, last.path.outcome, last.path.load, last.preloaded)
+    path = last.path
+    states = _differentiable(rod, stops, path.states) if is_traced(rod) else path.states
+    rows = cast(Array, np.arange(stops.size))
+    equilibria = Equilibria(rod, edges, stops, states, rows, path.iterations, path.reached)
+    return Solution(case, equilibria, path.outcome, path.load, last.preloaded)

@@ -31,7 +31,9 @@ def _slenderness(case: Case, edges: Array) -> tuple[Array, Array]:
     u = within(edges[:-1, None], edges[1:, None], np.linspace(0, 1, 5)).ravel()
     shape = shape_at(case.section, u)
     # Of any other section, the depth of the rectangle that bends alike.
-    depth = shape.depth if isinstance(shape, Solid) else jnp.sqrt(12 * shape.i_in_plane / shape.area)
+    depth = (
+        shape.depth if isinstance(shape, Solid) else jnp.sqrt(12 * shape.i_in_plane / shape.area)
+    )
     return curve.length / depth.max(), 1 / (abs(jax.vmap(curve.at)(u).curvature) * depth).max()
 
 

@@ -85,14 +85,18 @@ class Case(Table):
             message = "needs another name: letters, digits, _ and -, and not start, end or stress."
             yield Rule(f"probes.{name}", usable, message)
             inside = u.ndim == 0 and (u >= 0) & (u <= 1)
-            yield Rule(f"probes.{name}", inside, "must lie from 0 to 1: it is a share of the length.")
+            yield Rule(
+                f"probes.{name}", inside, "must lie from 0 to 1: it is a share of the length."
+            )
         for index, load in enumerate(self.loads):
             yield Rule(f"loads.{index}", bool(components(load)), "needs a component x, y or z.")
             if isinstance(load, Gravity):
                 message = f"is needed for the gravity of loads.{index}."
                 yield Rule("material.density", self.material.density is not None, message)
         for place in out_of_plane_inputs(self):
-            yield Rule(place, False, "acts out of the x-y plane, which the planar model cannot follow.")
+            yield Rule(
+                place, False, "acts out of the x-y plane, which the planar model cannot follow."
+            )
 
 
 def out_of_plane_inputs(case: Case) -> list[str]:

@@ -106,7 +106,9 @@ class Parametric(Curve):
         self.panels = jnp.append(starts.ravel(), knots[-1])
         halves = jnp.diff(self.panels)[:, None] / 2
         speed = jnp.vectorize(lambda t: jnp.linalg.norm(jax.jacfwd(point)(t)))
-        self.series = halves * speed(self.panels[:-1, None] + halves * (1 + _NODES)) @ _LENGTH_SERIES.T
+        self.series = (
+            halves * speed(self.panels[:-1, None] + halves * (1 + _NODES)) @ _LENGTH_SERIES.T
+        )
         self.panel_ends = jnp.append(0.0, jnp.cumsum(self.series.sum(axis=1)))
         self.length = self.panel_ends[-1]
         self.breaks = self.panel_ends[cuts:-1:cuts] / self.length

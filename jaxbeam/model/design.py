@@ -63,7 +63,9 @@ class Requirement(Table):
 
     def rules(self) -> Iterator[Rule]:
         limited = self.min is not None or self.max is not None
-        yield Rule("", limited != (self.equals is not None), "needs equals, or else min and/or max.")
+        yield Rule(
+            "", limited != (self.equals is not None), "needs equals, or else min and/or max."
+        )
         if self.min is not None and self.max is not None:
             yield Rule("min", self.min <= self.max, "must not be more than max.")
         if self.at is not None:
@@ -94,7 +96,9 @@ class Design(Table):
         objectives = (self.minimize is not None) + (self.maximize is not None)
         yield Rule("maximize", objectives < 2, "cannot go with minimize; make one a requirement.")
         yield Rule("variables", bool(self.variables), "needs at least one parameter to change.")
-        yield Rule("", bool(objectives or self.requirements), "needs an objective or a requirement.")
+        yield Rule(
+            "", bool(objectives or self.requirements), "needs an objective or a requirement."
+        )
         names = [variable.parameter for variable in self.variables]
         for index, name in enumerate(names):
             yield Rule(f"variables.{index}", name not in names[:index], f"repeats {name}.")

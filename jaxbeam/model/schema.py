@@ -198,7 +198,9 @@ def all_rules(node: Any) -> Iterator[Rule]:
                 yield Rule(where, finite.all(), "must be finite.")
                 if key.positive:
                     everywhere = " all along the beam" if values.size > 1 else ""
-                    yield Rule(where, ((values > 0) | ~finite).all(), f"must be positive{everywhere}.")
+                    yield Rule(
+                        where, ((values > 0) | ~finite).all(), f"must be positive{everywhere}."
+                    )
         for rule in table.rules():
             yield rule._replace(place=join_place(place, rule.place))
 

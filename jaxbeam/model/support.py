@@ -83,7 +83,9 @@ class Support(Table):
             if (stiffness := getattr(self.spring, name)) is not None:
                 place = f"spring.{name}"
                 yield Rule(place, stiffness >= 0, "must not be negative.")
-                message = f"would do nothing, as the support holds {name}; choose one that frees it."
+                message = (
+                    f"would do nothing, as the support holds {name}; choose one that frees it."
+                )
                 yield Rule(place, name not in held_by(self), message)
 
 

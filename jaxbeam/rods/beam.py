@@ -52,7 +52,9 @@ class Beam:
         fixed = fixed[np.unique(fixed.round(12), return_index=True)[1]]
         moving = [k for k in knots if not isinstance(k, np.ndarray)]
         places = [load.at[None] for load in self.point_loads]
-        return jnp.concatenate([np.zeros(1), fixed, *moving, self.curve.breaks, *places, np.ones(1)])
+        return jnp.concatenate(
+            [np.zeros(1), fixed, *moving, self.curve.breaks, *places, np.ones(1)]
+        )
 
     def breaks(self) -> Array:
         """Both ends, and every knot, corner and point load, in order."""
@@ -101,12 +103,16 @@ class Beam:
         for load in self.case.loads:
             if isinstance(load, loads.Motion):
                 first = 3 * isinstance(load, loads.Rotation)
-                held[load.at, first : first + 3] |= [a in loads.components(load) for a in loads.AXES]
+                held[load.at, first : first + 3] |= [
+                    a in loads.components(load) for a in loads.AXES
+                ]
                 motion = motion.at[:, load.at, first : first + 3].add(_vector(load))
         springs = [[getattr(support.spring, name) for name in DIRECTIONS] for support in supports]
         spring = jnp.array([[0.0 if k is None else k for k in row] for row in springs], float)
         arms = [
-            jnp.zeros(3) if s.about is None else jnp.pad(s.about, (0, 3 - s.about.size)) - self.tips()[i]
+            jnp.zeros(3)
+            if s.about is None
+            else jnp.pad(s.about, (0, 3 - s.about.size)) - self.tips()[i]
             for i, s in enumerate(supports)
         ]
         motions, wrenches = self.scales.motions, self.scales.wrenches

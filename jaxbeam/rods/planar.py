@@ -6,7 +6,6 @@ The state is (ux, uy, ψ, H, V, M). Zero compliance for stretch and shear gives 
 from typing import ClassVar
 
 import jax.numpy as jnp
-from jax import lax
 from jaxtyping import Array
 
 from jaxbeam.model.shapes import Resultants
@@ -16,8 +15,7 @@ from jaxbeam.shooting.problem import State
 
 def _swing(rotation: Array, vector: Array) -> tuple[Array, Array]:
     """How much a rotation changes a vector. Half angles keep the digits of a small change."""
-    # Without the barrier XLA works the sine and cosine out again for each use.
-    sin, cos = lax.optimization_barrier((jnp.sin(rotation / 2), jnp.cos(rotation / 2)))
+    sin, cos = jnp.sin(rotation / 2), jnp.cos(rotation / 2)
     x, y = vector[0], vector[1]
     return -2 * sin * (sin * x + cos * y), 2 * sin * (cos * x - sin * y)
 

@@ -45,11 +45,9 @@ def eliminate(matrix: Array, columns: int) -> Array:
     def clear(index: Array, matrix: Array) -> Array:
         entries = column(matrix, index)
         best = jnp.argmax(jnp.where(rows >= index, jnp.abs(entries), -1.0))
-        pivot_row, displaced = lax.optimization_barrier(
-            (take(matrix, best) / take(entries, best), take(matrix, index))
-        )
+        pivot_row, displaced = take(matrix, best) / take(entries, best), take(matrix, index)
         matrix = put(matrix, best, displaced)
-        entries = lax.optimization_barrier(column(matrix, index))
+        entries = column(matrix, index)
         return put(matrix - entries[:, None] * pivot_row, index, pivot_row)
 
     return lax.fori_loop(0, columns, clear, matrix)

@@ -123,7 +123,9 @@ def follow(problem: Problem, start: States, stops: Array, tolerance: Scalar) -> 
         )
         growth = jnp.clip(jnp.sqrt(AIMED_MISS / miss), 0.5, 3.0)
         next_step = jnp.where(accepted, growth * step, step / 3)
-        next_step = jnp.where(recorded & (growth >= 1), jnp.maximum(next_step, march.step), next_step)
+        next_step = jnp.where(
+            recorded & (growth >= 1), jnp.maximum(next_step, march.step), next_step
+        )
         stalled = ~accepted & (next_step <= SHORTEST_STEP * jnp.abs(current.load) + 1e-30)
         stalled |= march.attempts >= MAX_ATTEMPTS_PER_STOP
 

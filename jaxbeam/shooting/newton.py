@@ -1,7 +1,9 @@
 """Damped Newton iteration on the shooting equations, with the exact Jacobian from autodiff."""
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
+import diffrax
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -10,7 +12,8 @@ from jaxtyping import Array, Bool, Float, Int
 
 from jaxbeam.shooting import blocks
 from jaxbeam.shooting.native import product, put, take
-from jaxbeam.shooting.problem import Problem, Scalar, State, States
+from jaxbeam.shooting.problem import Problem, Scalar, Segment, State, States
+from jaxbeam.shooting.stepper import StagedDopri8
 
 MAX_ITERATIONS = 12
 
@@ -38,26 +41,43 @@ class Correction(NamedTuple):
     linearisation: Linearisation
 
 
+def _cross(problem: Problem, state: State, segment: Segment, load: Scalar) -> tuple[Array, Array]:
+    """The end of a segment and its error, as columns: d/d(state), d/d(load), the value itself.
+
+    This equals `jacfwd` of the step, laid out so that each row is one vector instruction.
+    """
+    n = state.size
+    is_value = np.arange(n + 2) == n + 1
+
+    def lifted(function: Callable[..., State], block: Array, given: Any) -> Array:
+        def along(change: State, load_change: Scalar) -> tuple[list[Array], list[Array]]:
+            return jax.jvp(
+                lambda y, load: list(function(jnp.stack(y), given, load)),
+                (list(block[:, -1]), load),
+                (list(change), load_change),
+            )
+
+        values, rates = jax.vmap(along, (1, 0), (None, 0))(block, np.eye(n + 2)[n])
+        return jnp.stack([jnp.where(is_value, v, r) for v, r in zip(values, rates, strict=True)])
+
+    start = lifted(
+        problem.join, jnp.where(is_value, state[:, None], np.eye(n, n + 2)), segment.joint
+    )
+    term = diffrax.ODETerm(lambda _, block, given: lifted(problem.slope, block, given))
+    return StagedDopri8().step(term, 0.0, segment.width, start, segment.coefficients, None, False)[
+        :2
+    ]
+
+
 def linearise(problem: Problem, states: States, load: Scalar) -> Linearisation:
     edges, n = states.shape
 
     def cross(index: Array, tables: tuple[Array, ...]) -> tuple[Array, ...]:
-        segment = take(problem.segments, index)
-
-        def along(state_change: State, load_change: Scalar) -> tuple[Array, ...]:
-            return jax.jvp(
-                lambda state, load: problem.step(state, segment, load)[:2],
-                (take(states, index), load),
-                (state_change, load_change),
-            )
-
-        (end, error), (rates, error_rates) = jax.vmap(along, out_axes=(None, 0))(
-            np.eye(n + 1, n), np.eye(n + 1)[n]
-        )
-        gap = end - take(states, index + 1)
+        end, error = _cross(problem, take(states, index), take(problem.segments, index), load)
+        gap = end[:, -1] - take(states, index + 1)
         return (
-            *put(tables[:3], index + 1, (gap, rates[n], error)),
-            *put(tables[3:], index, (rates[:n].T, error_rates[:n].T)),
+            *put(tables[:3], index + 1, (gap, end[:, n], error[:, -1])),
+            *put(tables[3:], index, (end[:, :n], error[:, :n])),
         )
 
     def boundary(inputs: Array) -> tuple[State, State]:

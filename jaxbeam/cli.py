@@ -1,0 +1,59 @@
+"""The command line. It imports the rest only when there is work, so that help comes at once."""
+
+from importlib.metadata import version
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+app = typer.Typer(
+    help="Solve and design compliant beams and springs.",
+    epilog="Exit status: 0 done; 2 the input is at fault; 3 no equilibrium, or requirements not met.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+CaseArgument = Annotated[Path, typer.Argument(metavar="CASE", help="The case file (TOML).")]
+JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON object, in SI units.")]
+OutOption = Annotated[
+    Path | None,
+    typer.Option(metavar="DIR", help="Also write result.json, CSV tables and report.png there."),
+]
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"jaxbeam {version('jaxbeam')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    _: Annotated[
+        bool,
+        typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    pass
+
+
+@app.command()
+def solve(case: CaseArgument, as_json: JsonOption = False, out: OutOption = None) -> None:
+    """Follow the beam from no load to full load."""
+    from jaxbeam.files.commands import run
+
+    raise typer.Exit(run(case, as_json, out, designing=False))
+
+
+@app.command()
+def design(case: CaseArgument, as_json: JsonOption = False, out: OutOption = None) -> None:
+    """Optimise the [design] of a case, and solve the result; --out adds design.toml."""
+    from jaxbeam.files.commands import run
+
+    raise typer.Exit(run(case, as_json, out, designing=True))
+
+
+def main() -> None:
+    app(prog_name="jaxbeam")

@@ -1,0 +1,1 @@
+"""Case files, units, tables and figures: all that touches a path or a person."""

@@ -1,0 +1,116 @@
+"""`report.png`: the part, its force-travel curve, its stress, and what a design changed."""
+
+import io
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from jaxbeam.files.drawing import draw_part
+from jaxbeam.files.highlights import main_curve
+from jaxbeam.files.report import Report
+from jaxbeam.model import parameters
+from jaxbeam.model.case import Case
+from jaxbeam.model.profile import Varying
+from jaxbeam.model.schema import Dimension, Form
+from jaxbeam.optimize.variables import numeric_key
+
+BLUE, GREY, RED = "#1f5fa8", "#8a8a8a", "#c0392b"
+_ALONG = "u, from start to end"
+
+
+def _shown(report: Report, name: str, values: np.ndarray) -> tuple[np.ndarray, str]:
+    dimension = report.dimensions[name]
+    return values / report.units.size(dimension), report.units.label(name, dimension)
+
+
+def _draw_curve(report: Report, axes: Axes) -> None:
+    (travel, x_label), (force, y_label) = (
+        _shown(report, name, report.steps[name]) for name in main_curve(report)
+    )
+    axes.plot(travel, force, color=BLUE, marker="o" if travel.size <= 41 else "", markersize=4)
+    axes.set(xlabel=x_label, ylabel=y_label, title="Force and travel")
+    # A spring pushed the negative way still reads from left to right, and upward.
+    if travel[-1] < travel[0]:
+        axes.invert_xaxis()
+    if force[abs(force).argmax()] < 0:
+        axes.invert_yaxis()
+
+
+def _stress_limits(report: Report) -> dict[str, float]:
+    table = report.case.design
+    return {
+        str(requirement.measure): requirement.max
+        for requirement in (table.requirements if table else ())
+        if requirement.max is not None and str(requirement.measure).startswith("stress.")
+    }
+
+
+def _draw_stress(report: Report, axes: Axes) -> None:
+    u, limits = report.fields["u"], _stress_limits(report)
+    name = next(iter(limits), "stress.von_mises")
+    if name not in report.fields:
+        moment, label = _shown(report, "bending_moment", report.fields["bending_moment"])
+        axes.plot(u, moment, color=BLUE)
+        axes.set(xlabel=_ALONG, ylabel=label, xlim=(0, 1), title="Bending moment at the last step")
+        return
+    size = report.units.size(Dimension.STRESS)
+    axes.plot(u, report.fields[name] / size, color=BLUE, label=name, zorder=3)
+    if name in limits:
+        axes.axhline(limits[name] / size, color=RED, linestyle="--", label="limit")
+    if (strength := report.case.material.yield_strength) is not None:
+        axes.plot(u, strength(u) / size, color=GREY, linestyle=":", label="yield strength")
+    label = report.units.label("stress", Dimension.STRESS)
+    axes.set(xlabel=_ALONG, ylabel=label, xlim=(0, 1), title="Stress at the last step")
+    axes.set_ylim(0, 1.08 * axes.get_ylim()[1])
+    axes.legend()
+
+
+def _draw_profile(name: str, report: Report, axes: Axes) -> None:
+    dimension, u = numeric_key(report.case, name).dimension, np.linspace(0, 1, 801)
+    size = report.units.size(dimension)
+
+    def line(case: Case | None, **style: object) -> None:
+        profile = case and parameters.find(case, name)[0]
+        if isinstance(profile, Varying):
+            axes.plot(u, np.asarray(profile(u)) / size, **style)  # pyright: ignore[reportArgumentType]
+
+    line(report.before, color=GREY, linestyle="--", label="before")
+    line(report.case, color=BLUE, label="after")
+    low, high = axes.get_ylim()
+    for variable in report.case.design.variables if report.case.design else ():
+        if variable.parameter == name:
+            bounds = np.array([variable.min, variable.max]) / size
+            axes.hlines(bounds, 0, 1, color=RED, linestyle=":", label="bounds")
+    label = report.units.label(name, dimension)
+    axes.set(xlabel=_ALONG, ylabel=label, xlim=(0, 1), title="Profile before and after")
+    axes.set_ylim(min(low, 0.0), high + 0.15 * (high - min(low, 0.0)))
+    axes.legend()
+
+
+def report_png(report: Report) -> bytes:
+    panels: list[Callable[[Report, Axes], None]] = [_draw_curve, _draw_stress]
+    for name in report.design.variables if report.design else ():
+        if numeric_key(report.case, name).form is Form.PROFILE and len(panels) < 5:
+            panels.append(partial(_draw_profile, name))
+
+    rows = (len(panels) + 2) // 2
+    figure = Figure(figsize=(11.5, 4.1 * rows), layout="constrained")
+    grid = figure.add_gridspec(rows, 2)
+    spare = 2 * rows - 1 - len(panels)
+    draw_part(report, figure, grid[: 1 + spare, 0])
+    places = [cell for cell in range(1, 2 * rows) if not (spare and cell == 2)]
+    for draw, cell in zip(panels, places, strict=True):
+        axes = figure.add_subplot(grid[cell])
+        axes.grid(alpha=0.25)
+        draw(report, axes)
+    status = {"ok": "", "infeasible": "requirements NOT met", "not-converged": "NOT converged"}
+    title = ": ".join(part for part in (report.case.title, status[report.status]) if part)
+    if title:
+        colour = "black" if report.status == "ok" else RED
+        figure.suptitle(title, fontweight="bold", color=colour, parse_math=False, wrap=True)
+    image = io.BytesIO()
+    figure.savefig(image, format="png", dpi=120)
+    return image.getvalue()

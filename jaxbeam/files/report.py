@@ -1,0 +1,91 @@
+"""The results of a command as plain data, and as JSON and CSV."""
+
+import csv
+import io
+import json
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+import jax
+import numpy as np
+
+from jaxbeam.analysis.fields import field_dimensions
+from jaxbeam.analysis.measures import applicable
+from jaxbeam.analysis.solution import Solution, reached_part
+from jaxbeam.analysis.warnings import Warning
+from jaxbeam.files.reader import FORMAT
+from jaxbeam.files.units import Units, si_units
+from jaxbeam.model.case import Case
+from jaxbeam.model.schema import Dimension
+from jaxbeam.optimize.result import DesignResult
+
+
+@dataclass(frozen=True)
+class Report:
+    case: Case
+    units: Units
+    status: str = "ok"
+    message: str = ""
+    """Why the status is not ok."""
+    warnings: list[Warning] = field(default_factory=list)
+    steps: dict[str, np.ndarray] = field(default_factory=dict)
+    fields: dict[str, np.ndarray] = field(default_factory=dict)
+    design: DesignResult | None = None
+    before: Case | None = None
+    """The case that a design started from."""
+
+    @property
+    def dimensions(self) -> dict[str, Dimension]:
+        """Of every measure and field."""
+        measures = {name: measure.dimension for name, measure in applicable(self.case).items()}
+        return measures | field_dimensions(self.case)
+
+
+def measured(solution: Solution) -> dict[str, Any]:
+    """The steps that were reached, and the fields of the last of them."""
+    reached = reached_part(solution)
+    if reached is None:
+        return {"steps": {name: np.zeros(0) for name in solution}}
+    return {
+        "steps": {name: np.asarray(reached[name]) + 0.0 for name in reached},
+        "fields": {name: np.asarray(values) + 0.0 for name, values in reached.fields.items()},
+        "warnings": reached.warnings,
+    }
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.ndarray | jax.Array):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {name: _plain(entry) for name, entry in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(entry) for entry in value]
+    return None if isinstance(value, float) and not np.isfinite(value) else value
+
+
+def json_text(report: Report) -> str:
+    document: dict[str, Any] = {"format": FORMAT, "status": report.status}
+    if report.message:
+        document["message"] = report.message
+    document |= {
+        "warnings": [warning._asdict() for warning in report.warnings],
+        "steps": report.steps | {"iterations": report.steps["iterations"].astype(int)},
+        "fields": report.fields,
+    }
+    if (design := report.design) is not None:
+        document["design"] = {
+            "variables": design.variables,
+            "objective": design.objective,
+            "iterations": design.iterations,
+            "requirements": [asdict(verdict) for verdict in design.requirements],
+        }
+    return json.dumps(_plain(document), allow_nan=False)
+
+
+def csv_text(report: Report, columns: dict[str, np.ndarray]) -> str:
+    """In SI, like the JSON, with the unit in each header."""
+    units, dimensions, text = si_units(report.units.consistent), report.dimensions, io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(units.label(name, dimensions[name]) for name in columns)
+    writer.writerows(zip(*_plain(list(columns.values())), strict=True))
+    return text.getvalue()

@@ -1,0 +1,70 @@
+"""The short tables that a command prints for a person."""
+
+import numpy as np
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from jaxbeam.analysis.measures import find_measure
+from jaxbeam.files.highlights import main_columns
+from jaxbeam.files.report import Report
+from jaxbeam.optimize.result import DesignResult, Verdict
+from jaxbeam.optimize.variables import numeric_key
+
+MOST_ROWS = 21
+_RELATIONS = {"equals": "=", "min": "at least", "max": "at most"}
+
+
+def _steps_table(report: Report) -> Table:
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    names, dimensions = main_columns(report), report.dimensions
+    for name in names:
+        unit = report.units.name(dimensions[name])
+        table.add_column(Text(f"{name}\n{unit}"), justify="right", no_wrap=True)
+    count = report.steps["load_factor"].size
+    for row in np.unique(np.linspace(0, count - 1, min(count, MOST_ROWS)).round().astype(int)):
+        values = (report.steps[name][row] / report.units.size(dimensions[name]) for name in names)
+        table.add_row(*(f"{value:.5g}" for value in values))
+    return table
+
+
+def describe(report: Report, verdict: Verdict) -> str:
+    def text(value: float) -> str:
+        return report.units.text(value, find_measure(report.case, verdict.measure).dimension, 6)
+
+    wanted = f"{_RELATIONS[verdict.relation]} {text(verdict.target)}"
+    share = f" ({verdict.missed_by / abs(verdict.target):.2%})" if verdict.target else ""
+    outcome = "met" if verdict.met else f"MISSED by {text(verdict.missed_by)}{share}"
+    return f"{verdict.measure} is {text(verdict.value)}, wanted {wanted}: {outcome}"
+
+
+def _design_lines(report: Report, design: DesignResult) -> list[str]:
+    units, table = report.units, design.case.design
+    lines = [
+        f"{'Design' if design.ok else 'Best design found'}, after {design.iterations} iterations"
+    ]
+    for name, values in design.variables.items():
+        dimension = numeric_key(design.case, name).dimension
+        numbers = " ".join(f"{v:.5g}" for v in np.atleast_1d(values) / units.size(dimension))
+        lines.append(f"  {units.label(name, dimension)}: {numbers}")
+    if table is not None and design.objective is not None:
+        name = str(table.minimize or table.maximize)
+        value = units.text(design.objective, find_measure(design.case, name).dimension, 6)
+        lines.append(f"  {name} is {value}, {'minimised' if table.minimize else 'maximised'}")
+    return [*lines, *(f"  {describe(report, verdict)}" for verdict in design.requirements), ""]
+
+
+def print_report(report: Report) -> None:
+    lines = [report.case.title, ""] if report.case.title else []
+    if report.design is not None:
+        lines += _design_lines(report, report.design)
+    # Wide enough for any table: a terminal may wrap it, but no digit is cut off.
+    console = Console(markup=False, highlight=False, emoji=False, width=200)
+    for line in lines:
+        console.print(line, soft_wrap=True)
+    if report.fields:
+        console.print(_steps_table(report))
+        sizes = [name for name in ("length", "volume", "mass") if name in report.steps]
+        texts = (report.units.text(report.steps[n][0], report.dimensions[n]) for n in sizes)
+        console.print("\n" + ", ".join(map(" ".join, zip(sizes, texts, strict=True))))

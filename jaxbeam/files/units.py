@@ -1,0 +1,173 @@
+"""Quantities as people write them, and the units in which to answer."""
+
+import math
+import re
+import unicodedata
+from dataclasses import dataclass, field
+from functools import cache
+from typing import Any, NamedTuple
+
+from jaxbeam.model.faults import refusal
+from jaxbeam.model.schema import Dimension
+
+
+class Kind(NamedTuple):
+    noun: str
+    si: str
+    usual: str
+
+
+KINDS = {
+    Dimension.NUMBER: Kind("a plain number", "", ""),
+    Dimension.ANGLE: Kind("an angle", "rad", "deg"),
+    Dimension.LENGTH: Kind("a length", "m", "mm"),
+    Dimension.AREA: Kind("an area", "m^2", "mm^2"),
+    Dimension.VOLUME: Kind("a volume", "m^3", "mm^3"),
+    Dimension.SECOND_MOMENT: Kind("a second moment of area", "m^4", "mm^4"),
+    Dimension.MASS: Kind("a mass", "kg", "g"),
+    Dimension.DENSITY: Kind("a density", "kg/m^3", "kg/m^3"),
+    Dimension.ACCELERATION: Kind("an acceleration", "m/s^2", "m/s^2"),
+    Dimension.FORCE: Kind("a force", "N", "N"),
+    Dimension.MOMENT: Kind("a moment", "N*m", "N*m"),
+    Dimension.ENERGY: Kind("an energy", "J", "J"),
+    Dimension.STRESS: Kind("a stress", "Pa", "MPa"),
+    Dimension.LINE_LOAD: Kind("a force per length", "N/m", "N/m"),
+    Dimension.STIFFNESS: Kind("a stiffness", "N/m", "N/mm"),
+    Dimension.ROTARY_STIFFNESS: Kind("a moment per angle", "N*m/rad", "N*m/rad"),
+}
+
+_QUANTITY = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?)\s*(.*)", re.DOTALL)
+_FACTOR = re.compile(r"([*/]?)([^\W\d]+(?:_0)?|°|%)(?:\^?(-?\d)|\^\((-?\d)\))?")
+_SUPERSCRIPTS = re.compile("[⁻¹²³⁴]+")
+# What these mean to an engineer, which is not what they mean to pint.
+_SPELLINGS = {
+    "Nm": "N*m", "Nmm": "N*mm", "Ncm": "N*cm", "mNm": "mN*m", "kNm": "kN*m",
+    "mil": "thou", "mils": "thou", "°": "deg", "%": "percent", "Msi": "megapsi", "rev": "turn",
+}  # fmt: skip
+_MASS_FOR_FORCE = {"lb": "lbf", "lbs": "lbf", "oz": "ozf", "kg": "kgf", "g": "gf"}
+
+
+@cache
+def _registry() -> Any:
+    import pint  # slow to import, and files without units do not need it
+
+    return pint.UnitRegistry()
+
+
+def _factors(unit: str) -> list[tuple[str, int]]:
+    """Names with their powers. pint is given names only: it would evaluate any arithmetic."""
+    text = _SUPERSCRIPTS.sub(lambda match: "^" + match[0], unit)
+    text = (
+        unicodedata.normalize("NFKC", text.replace("º", "°")).replace("−", "-").replace("**", "^")
+    )
+    text = re.sub(r"\s*([*/^·⋅×])\s*", r"\1", text.strip())
+    text = re.sub(r"[·⋅×\s]+|(?<=[^\W\d])[-.](?=[^\W\d])", "*", text)
+    factors, position = [], 0
+    while position < len(text):
+        match = _FACTOR.match(text, position)
+        if not match or bool(match[1]) != bool(position) or len(factors) > 8:
+            raise refusal("", f'"{unit}" is not a unit; write one such as "mm" or "N/mm^2".')
+        power = int(match[3] or match[4] or 1) * (-1 if match[1] == "/" else 1)
+        factors += [(name, power) for name in _SPELLINGS.get(match[2], match[2]).split("*")]
+        position = match.end()
+    return factors
+
+
+def _in_base_units(factors: list[tuple[str, int]]) -> tuple[float, Any]:
+    registry = _registry()
+    size, base = 1.0, registry.dimensionless
+    for name, power in factors:
+        try:
+            factor, root = registry.get_root_units(registry.Unit(name))
+            size, base = size * float(factor) ** power, base * root**power
+        except Exception:  # pint has many kinds of error for a name that it cannot use
+            hint = "check its spelling and letter case"
+            raise refusal("", f'"{name}" is not a known unit; {hint}.') from None
+    return size, base
+
+
+@cache
+def _si(dimension: Dimension) -> tuple[float, Any]:
+    return _in_base_units(_factors(KINDS[dimension].si))
+
+
+@cache
+def size_of(unit: str, dimension: Dimension, written: str = "") -> float:
+    """How much one `unit` is in SI. `written` is the text to quote if it is of the wrong kind."""
+    if unit == KINDS[dimension].si:
+        return 1.0
+    factors = _factors(unit)
+    size, base = _in_base_units(factors)
+    if base == _si(dimension)[1]:
+        return float(f"{size / _si(dimension)[0]:.15g}")
+    found = next((k.noun for d, k in KINDS.items() if _si(d)[1] == base), "of another kind")
+    number = match[1] if (match := _QUANTITY.fullmatch(written)) else "1"
+    example = f"{number} {KINDS[dimension].usual}".strip()
+    as_forces = [(_MASS_FOR_FORCE.get(name, name), power) for name, power in factors]
+    if _in_base_units(as_forces)[1] == _si(dimension)[1]:
+        pattern = rf"\b({'|'.join(_MASS_FOR_FORCE)})\b"
+        example = f"{number} {re.sub(pattern, lambda match: _MASS_FOR_FORCE[match[0]], unit)}"
+    needed = f'{KINDS[dimension].noun} is needed, such as "{example}"'
+    raise refusal("", f'"{written or unit}" is {found}; {needed}.')
+
+
+def split_quantity(text: str) -> tuple[float, str]:
+    """The number and the unit, which may be empty."""
+    match = _QUANTITY.fullmatch(text.strip().replace("−", "-").replace("–", "-"))
+    if match and re.match(r"[,'’]?\d", match[2]):
+        remedy = "write a decimal point, and nothing between the thousands"
+        raise refusal("", f'"{text}" is ambiguous; {remedy}.')
+    if not match or not math.isfinite(float(match[1])):
+        raise refusal("", f'"{text}" is not a number with a unit, such as "0.4 mm".')
+    return float(match[1]), match[2]
+
+
+@dataclass(frozen=True)
+class Units:
+    """The units of a file, in which its results are shown."""
+
+    used: dict[Dimension, str] = field(default_factory=dict)
+    consistent: bool = False
+    """Whether the file gave no units, angles aside."""
+
+    def name(self, dimension: Dimension) -> str:
+        if dimension in self.used:
+            return self.used[dimension]
+        if dimension is Dimension.ANGLE:
+            return "deg"
+        if self.consistent or dimension is Dimension.NUMBER:
+            return ""
+        length = self.used.get(Dimension.LENGTH, "m")
+        imperial = length in ("in", "inch", "ft", "mil", "thou")
+        force = self.used.get(Dimension.FORCE, "lbf" if imperial else "N")
+        derived = {
+            Dimension.LENGTH: length,
+            Dimension.AREA: f"{length}^2",
+            Dimension.VOLUME: f"{length}^3",
+            Dimension.SECOND_MOMENT: f"{length}^4",
+            Dimension.MASS: "lb" if imperial else "kg" if length == "m" else "g",
+            Dimension.FORCE: force,
+            Dimension.MOMENT: f"{force}*{length}",
+            Dimension.ENERGY: f"{force}*{length}",
+            Dimension.STRESS: "psi" if imperial else "MPa",
+            Dimension.LINE_LOAD: f"{force}/{length}",
+            Dimension.STIFFNESS: f"{force}/{length}",
+            Dimension.ROTARY_STIFFNESS: f"{force}*{length}/rad",
+        }
+        compound = re.search(r"[\W\d]", length + force) is not None
+        return KINDS[dimension].si if compound else derived.get(dimension, KINDS[dimension].si)
+
+    def size(self, dimension: Dimension) -> float:
+        name = self.name(dimension)
+        return size_of(name, dimension) if name else 1.0
+
+    def label(self, name: str, dimension: Dimension) -> str:
+        return f"{name} [{unit}]" if (unit := self.name(dimension)) else name
+
+    def text(self, value: float, dimension: Dimension, digits: int = 5) -> str:
+        return f"{value / self.size(dimension) + 0.0:.{digits}g} {self.name(dimension)}".strip()
+
+
+def si_units(consistent: bool = False) -> Units:
+    kinds = {Dimension.ANGLE: KINDS[Dimension.ANGLE]} if consistent else KINDS
+    return Units({dimension: kind.si for dimension, kind in kinds.items()}, consistent)

@@ -1,0 +1,154 @@
+"""The values of a case file: quantities, lists and profiles, turned into SI."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from jaxbeam.files.columns import Column, read_columns
+from jaxbeam.files.units import KINDS, Units, size_of, split_quantity
+from jaxbeam.model.faults import CaseError, Fault, join_place, refusal, suggest
+from jaxbeam.model.profile import Profile
+from jaxbeam.model.schema import MAX_POINTS, Dimension, Form, Key
+
+# Stresses are not shown in the unit of a modulus, nor travel in that of a thickness.
+_POOR_EXAMPLES = ("material.youngs_modulus", "material.shear_modulus", "section.")
+
+
+def expect_table(raw: Any) -> dict[str, Any]:
+    if not isinstance(raw, dict):
+        raise refusal("", "must be a table of keys and values.")
+    return raw
+
+
+def unknown_keys(raw: dict[str, Any], known: list[str]) -> list[Fault]:
+    return [
+        Fault(key, f"is not a key here; {suggest(key, known)}") for key in raw if key not in known
+    ]
+
+
+class Values:
+    """Reads the values of one file, and keeps its faults and the units that it uses."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self.faults: list[Fault] = []
+        self.files: list[Path] = []
+        self._place = ""
+        self._bare: dict[str, tuple[float, Dimension]] = {}
+        self._with_unit: dict[str, tuple[str, Dimension]] = {}
+
+    @contextmanager
+    def at(self, name: object) -> Iterator[None]:
+        """A fault within is kept under its full place, and reading goes on after the block."""
+        outer, self._place = self._place, join_place(self._place, name)
+        try:
+            yield
+        except CaseError as error:
+            self.report(list(error.faults))
+        finally:
+            self._place = outer
+
+    def report(self, faults: list[Fault]) -> None:
+        self.faults += [fault.under(self._place) for fault in faults]
+
+    def _in_si(self, number: float, unit: str, dimension: Dimension, written: str) -> float:
+        if unit:
+            size = size_of(unit, dimension, written)
+            self._with_unit.setdefault(self._place, (unit, dimension))
+            return number * size
+        if number != 0 and dimension is Dimension.ANGLE:
+            raise refusal("", f'an angle needs its unit: "{number:g} deg" or "{number:g} rad".')
+        if number != 0 and dimension is not Dimension.NUMBER:
+            self._bare.setdefault(self._place, (number, dimension))
+        return number
+
+    def quantity(self, raw: Any, dimension: Dimension) -> float:
+        if isinstance(raw, str):
+            return self._in_si(*split_quantity(raw), dimension, raw)
+        if isinstance(raw, bool) or not isinstance(raw, int | float):
+            example = f'"1 {KINDS[dimension].usual}"' if KINDS[dimension].usual else "0.5"
+            raise refusal("", f"must be {KINDS[dimension].noun}, such as {example}.")
+        if abs(raw) > 1e300:
+            raise refusal("", "must be finite.")
+        return self._in_si(float(raw), "", dimension, str(raw))
+
+    def quantities(self, raw: Any, dimension: Dimension) -> list[float]:
+        if not isinstance(raw, list) or len(raw) > MAX_POINTS:
+            raise refusal("", f"must be a list in [ ], of at most {MAX_POINTS:,} values.")
+        return [self.quantity(entry, dimension) for entry in raw]
+
+    def columns(self, name: Any, wanted: dict[str, Dimension]) -> list[list[float]]:
+        """The columns of a CSV file beside the case file."""
+        if not isinstance(name, str):
+            raise refusal("file", 'must be the name of a file, such as "h.csv".')
+        self.files.append(self.folder / name)
+
+        def in_si(column: Column, dimension: Dimension) -> list[float]:
+            largest = max(map(abs, column.values))
+            if column.unit or largest:
+                self._in_si(largest, column.unit, dimension, column.unit)
+            size = size_of(column.unit, dimension) if column.unit else 1.0
+            return [value * size for value in column.values]
+
+        try:
+            columns = read_columns(self.folder / name, tuple(wanted))
+            return [in_si(*pair) for pair in zip(columns, wanted.values(), strict=True)]
+        except CaseError as error:
+            raise CaseError(Fault("file", f"{name}: {f.message}") for f in error.faults) from None
+
+    def profile(self, raw: Any, dimension: Dimension) -> Profile:
+        if not isinstance(raw, dict):
+            many = isinstance(raw, list)
+            return Profile((self.quantities if many else self.quantity)(raw, dimension))
+        if faults := unknown_keys(raw, ["values", "u", "interpolation", "file"]):
+            raise CaseError(faults)
+        if ("file" in raw) == ("values" in raw) or ("file" in raw and "u" in raw):
+            raise refusal("", "needs either values (with u, if uneven) or a file.")
+        interpolation = self.value(raw.get("interpolation", "linear"), Key(Form.CHOICE))
+        if "file" not in raw:
+            u = self.quantities(raw["u"], Dimension.NUMBER) if "u" in raw else None
+            values = self.quantities(raw["values"], dimension)
+        else:
+            u, values = self.columns(raw["file"], {"u": Dimension.NUMBER, "the value": dimension})
+            if interpolation == "step":  # each row opens a step, and one at u = 1 only closes it
+                u, values = (u, values[:-1]) if u[-1] == 1 else ([*u, 1.0], values)
+        return Profile(values, u=u, interpolation=interpolation)
+
+    def value(self, raw: Any, key: Key) -> Any:
+        match key.form:
+            case Form.NUMBER:
+                return self.quantity(raw, key.dimension)
+            case Form.LIST:
+                return self.quantities(raw, key.dimension)
+            case Form.PROFILE:
+                return self.profile(raw, key.dimension)
+            case Form.CHOICE if isinstance(raw, str):
+                return raw.strip().lower()
+            case _:
+                return raw
+
+    def units(self) -> Units:
+        """The units of the file. One that mixes numbers with and without units gains faults."""
+        given = {
+            place: (unit, dimension)
+            for place, (unit, dimension) in self._with_unit.items()
+            if dimension not in (Dimension.ANGLE, Dimension.NUMBER)
+        }
+        if given and len(self._bare) > 2 * len(given):
+            message = (
+                "has a unit, but the rest of the file has none; give units everywhere or nowhere."
+            )
+            self.faults += [Fault(place, message) for place in given]
+        elif given:
+            for place, (number, dimension) in self._bare.items():
+                remedy = f'as the rest of the file has them, such as "{number:g} {KINDS[dimension].usual}"'
+                self.faults.append(Fault(place, f"{number:g} needs a unit, {remedy}."))
+
+        used: dict[Dimension, str] = {}
+        for place in sorted(self._with_unit, key=lambda place: place.startswith(_POOR_EXAMPLES)):
+            unit, dimension = self._with_unit[place]
+            if dimension is not Dimension.NUMBER:
+                modulus = place.endswith("_modulus")
+                used.setdefault(dimension, "MPa" if modulus and unit == "GPa" else unit)
+        return Units(used, consistent=not given)

@@ -1,0 +1,106 @@
+"""From a case to a TOML file that reads back as the same case."""
+
+import dataclasses
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import tomli_w
+
+from jaxbeam.analysis.measures import find_measure
+from jaxbeam.files.reader import FORMAT
+from jaxbeam.files.text import write_whole
+from jaxbeam.files.units import Units, si_units
+from jaxbeam.model.case import Case
+from jaxbeam.model.centerline import CENTERLINES
+from jaxbeam.model.design import Requirement, Variable
+from jaxbeam.model.faults import join_place, refusal
+from jaxbeam.model.load import LOADS
+from jaxbeam.model.profile import Profile
+from jaxbeam.model.schema import Dimension, Form, Key, Table, keys_of
+from jaxbeam.model.section import SECTIONS
+from jaxbeam.optimize.variables import numeric_key
+
+_TAGS = {
+    kind: {tag: name}
+    for tag, kinds in (("shape", SECTIONS), ("shape", CENTERLINES), ("type", LOADS))
+    for name, kind in kinds.items()
+}
+
+
+def save(case: Case, path: str | os.PathLike[str]) -> None:
+    """Write a case file, in SI. A function of `u` or of the solution cannot be written."""
+    write_whole(Path(path), case_text(case, si_units()))
+
+
+def case_text(case: Case, units: Units) -> str:
+    document = _Writer(case, units).table(case, "")
+    title = {"title": document.pop("title")} if "title" in document else {}
+    return tomli_w.dumps({"format": FORMAT} | title | document)
+
+
+@dataclasses.dataclass
+class _Writer:
+    case: Case
+    units: Units
+
+    def quantity(self, value: Any, dimension: Dimension) -> Any:
+        if np.ndim(value):
+            return [self.quantity(entry, dimension) for entry in np.asarray(value)]
+        value, unit, size = float(value), self.units.name(dimension), self.units.size(dimension)
+        if not unit:
+            return value
+        shown = next(
+            (
+                text
+                for digits in (15, 16)
+                if float(text := f"{value / size:.{digits}g}") * size == value
+            ),
+            repr(value / size),
+        )
+        return f"{shown} {unit}"
+
+    def profile(self, profile: Profile, dimension: Dimension) -> Any:
+        values = self.quantity(profile.values, dimension)
+        if profile.u is None and profile.interpolation == "linear":
+            return values
+        knots = {} if profile.u is None else {"u": np.asarray(profile.u).tolist()}
+        listed = values if isinstance(values, list) else [values]
+        return {"values": listed, **knots, "interpolation": profile.interpolation}
+
+    def key_of(self, table: Table, name: str) -> Key | None:
+        if name in ("min", "max", "equals"):
+            if isinstance(table, Variable):
+                return Key(Form.NUMBER, numeric_key(self.case, table.parameter).dimension)
+            if isinstance(table, Requirement) and isinstance(table.measure, str):
+                return Key(Form.NUMBER, find_measure(self.case, table.measure).dimension)
+        return keys_of(type(table))[name]
+
+    def entry(self, value: Any, key: Key | None, place: str) -> Any:
+        if isinstance(value, Profile) and key:
+            return self.profile(value, key.dimension)
+        if isinstance(value, Table):
+            return self.table(value, place)
+        if callable(value):
+            raise refusal(place, "is a function, which a case file cannot hold.")
+        if isinstance(value, tuple):
+            return [self.entry(part, None, join_place(place, i)) for i, part in enumerate(value)]
+        if isinstance(value, dict):
+            return {name: float(part) for name, part in value.items()}
+        if key and key.form in (Form.NUMBER, Form.LIST):
+            return self.quantity(value, key.dimension)
+        return value.item() if isinstance(value, np.generic) else value
+
+    def table(self, table: Table, place: str) -> dict[str, Any]:
+        is_piece = ".pieces." in place
+        written: dict[str, Any] = {} if is_piece else dict(_TAGS.get(type(table), {}))
+        for field in dataclasses.fields(table):
+            name, value = field.name, getattr(table, field.name)
+            plain = isinstance(value, bool | str) or name in ("heading", "at")
+            if value is None or (plain and np.array_equal(value, field.default)):
+                continue
+            entry = self.entry(value, self.key_of(table, name), join_place(place, name))
+            if entry != {} and (entry != [] or name == "hold") or name in ("start", "end"):
+                written[name] = entry
+        return written

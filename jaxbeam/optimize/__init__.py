@@ -1,0 +1,1 @@
+"""Inverse design: change parameters until measures meet requirements."""

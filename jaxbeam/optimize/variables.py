@@ -1,0 +1,127 @@
+"""Design variables as coordinates in the unit box."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array
+
+from jaxbeam.model import parameters
+from jaxbeam.model.case import Case
+from jaxbeam.model.design import Variable
+from jaxbeam.model.faults import CaseError, Fault, refusal
+from jaxbeam.model.profile import Formula, Profile
+from jaxbeam.model.schema import Form, Key
+
+Layout = tuple[tuple[str, tuple[int, ...]], ...]
+"""The name and shape of each variable."""
+
+
+class Box(NamedTuple):
+    """Where both bounds have one sign the scale is logarithmic: beams follow power laws."""
+
+    low: np.ndarray
+    high: np.ndarray
+
+    @property
+    def logarithmic(self) -> np.ndarray:
+        return np.sign(self.low) * np.sign(self.high) > 0
+
+    @property
+    def span(self) -> np.ndarray:
+        ratio = np.divide(self.high, self.low, out=np.ones_like(self.low), where=self.logarithmic)
+        return np.where(self.logarithmic, np.log(ratio), self.high - self.low)
+
+    def values(self, coordinates: Any, xp: Any = np) -> Any:
+        growth = xp.exp(coordinates * self.span * self.logarithmic)
+        return xp.where(self.logarithmic, self.low * growth, self.low + coordinates * self.span)
+
+    def exact_values(self, coordinates: np.ndarray) -> np.ndarray:
+        """As `values`, but never outside the bounds, and on them to the last digit."""
+        values = np.clip(self.values(coordinates), self.low, self.high)
+        return np.select(
+            [coordinates < 1e-12, coordinates > 1 - 1e-12], [self.low, self.high], values
+        )
+
+    def rates(self, values: np.ndarray) -> np.ndarray:
+        """The derivative of each value with respect to its coordinate."""
+        return np.where(self.logarithmic, values, 1.0) * self.span
+
+    def coordinates(self, values: np.ndarray) -> np.ndarray:
+        values = np.clip(values, self.low, self.high)
+        ratio = np.divide(values, self.low, out=np.ones_like(values), where=self.logarithmic)
+        return np.where(self.logarithmic, np.log(ratio), values - self.low) / self.span
+
+
+def numeric_key(case: Case, parameter: str) -> Key:
+    """The declaration of a parameter that may vary continuously."""
+    key = parameters.find(case, parameter)[1]
+    continuous = key is not None and key.form in (Form.NUMBER, Form.LIST, Form.PROFILE)
+    if key is None or not continuous or parameter.startswith(("solver.", "design.")):
+        raise refusal(parameter, "is not a quantity of the beam that can be varied.")
+    return key
+
+
+def variable_faults(case: Case, variable: Variable) -> Iterator[Fault]:
+    try:
+        key = numeric_key(case, variable.parameter)
+    except CaseError as error:
+        yield from (Fault("parameter", f"{f.place} {f.message}") for f in error.faults)
+        return
+    if key.positive and variable.min <= 0:
+        yield Fault("min", f"must be positive, as {variable.parameter} is.")
+    if key.form is not Form.PROFILE:
+        for name in ("points", "interpolation"):
+            if getattr(variable, name) is not None:
+                yield Fault(name, f"is for profiles, and {variable.parameter} is not one.")
+    elif isinstance(case.get(variable.parameter), Formula) and variable.points is None:
+        yield Fault("points", f"is needed, as {variable.parameter} is a function.")
+
+
+def _starting_form(case: Case, variable: Variable) -> Any:
+    """The parameter in the form that the design gives it, with values close to the case's own."""
+    stored, key = parameters.find(case, variable.parameter)
+    assert key is not None
+    if stored is None:
+        stored = (variable.min + variable.max) / 2 if key.implied is None else key.implied
+        stored = Profile(stored) if key.form is Form.PROFILE else stored
+    if key.form is not Form.PROFILE:
+        return np.asarray(stored, float)
+    own = stored.interpolation if isinstance(stored, Profile) else "linear"
+    interpolation, points = variable.interpolation or own, variable.points
+    if isinstance(stored, Profile) and points in (None, stored.values.size):
+        if (interpolation == "step") == (own == "step"):
+            return Profile(stored.values, u=stored.u, interpolation=interpolation)
+        points = stored.values.size
+    assert points is not None
+    middles = (np.arange(points) + 0.5) / points
+    places = middles if interpolation == "step" or points == 1 else np.linspace(0, 1, points)
+    return Profile(stored(jnp.asarray(places)), interpolation=interpolation)
+
+
+class Space(NamedTuple):
+    template: Case
+    """The case with every variable in its final form."""
+    layout: Layout
+    box: Box
+    start: np.ndarray
+
+
+def design_space(case: Case, variables: tuple[Variable, ...]) -> Space:
+    forms = {variable.parameter: _starting_form(case, variable) for variable in variables}
+    values = [np.asarray(getattr(form, "values", form)) for form in forms.values()]
+    sizes = [value.size for value in values]
+    box = Box(*(np.repeat([getattr(v, end) for v in variables], sizes) for end in ("min", "max")))
+    layout = tuple(zip(forms, (value.shape for value in values), strict=True))
+    start = box.coordinates(np.concatenate([value.ravel() for value in values]))
+    return Space(case.replace(forms), layout, box, start)
+
+
+def unpack(layout: Layout, values: Array | np.ndarray) -> dict[str, Any]:
+    changes, first = {}, 0
+    for name, shape in layout:
+        size = int(np.prod(shape))
+        changes[name] = values[first : first + size].reshape(shape)
+        first += size
+    return changes

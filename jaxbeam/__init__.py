@@ -17,21 +17,14 @@ else:
 if TYPE_CHECKING:
     from jaxbeam._api import *  # noqa: F403
 
-__all__ = [
-    "Analysis", "Arc", "Case", "CaseError", "Chain", "Circle", "Corner", "Cosine", "Custom",
-    "Design", "DesignResult", "Displacement", "Distributed", "Force", "Gravity", "Material",
-    "Moment", "Points", "Profile", "Rectangle", "Requirement", "Rotation", "Solution", "SolveError",
-    "Solver", "Spiral", "Straight", "Support", "Supports", "Tube", "Variable", "design", "load",
-    "save", "solve",
-]  # fmt: skip
-
 
 def __getattr__(name: str) -> Any:
-    if name not in __all__:
+    api = import_module("jaxbeam._api") if name == "__all__" or name[0] != "_" else None
+    if api is None or name not in ("__all__", *api.__all__):
         raise AttributeError(f"module 'jaxbeam' has no attribute {name!r}")
-    globals()[name] = getattr(import_module("jaxbeam._api"), name)
+    globals()[name] = getattr(api, name)
     return globals()[name]
 
 
 def __dir__() -> list[str]:
-    return __all__
+    return __getattr__("__all__")

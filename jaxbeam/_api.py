@@ -2,6 +2,8 @@
 
 from jaxbeam.analysis.solution import Solution
 from jaxbeam.analysis.solve import SolveError, solve
+from jaxbeam.files.reader import load
+from jaxbeam.files.writer import save
 from jaxbeam.model.case import Case
 from jaxbeam.model.centerline import Arc, Chain, Corner, Cosine, Points, Spiral, Straight
 from jaxbeam.model.design import Design, Requirement, Variable
@@ -12,7 +14,13 @@ from jaxbeam.model.profile import Profile
 from jaxbeam.model.section import Circle, Custom, Rectangle, Tube
 from jaxbeam.model.settings import Analysis, Solver
 from jaxbeam.model.support import Support, Supports
-from jaxbeam.files.reader import load
-from jaxbeam.files.writer import save
 from jaxbeam.optimize.design import design
 from jaxbeam.optimize.result import DesignResult
+
+__all__ = [
+    "Analysis", "Arc", "Case", "CaseError", "Chain", "Circle", "Corner", "Cosine", "Custom",
+    "Design", "DesignResult", "Displacement", "Distributed", "Force", "Gravity", "Material",
+    "Moment", "Points", "Profile", "Rectangle", "Requirement", "Rotation", "Solution", "SolveError",
+    "Solver", "Spiral", "Straight", "Support", "Supports", "Tube", "Variable", "design", "load",
+    "save", "solve",
+]  # fmt: skip

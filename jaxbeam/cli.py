@@ -8,7 +8,7 @@ import typer
 
 app = typer.Typer(
     help="Solve and design compliant beams and springs.",
-    epilog="Exit status: 0 done; 2 the input is at fault; 3 no equilibrium, or requirements not met.",
+    epilog="Exit status: 0 done; 2 faulty input; 3 no equilibrium, or a requirement missed.",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,

@@ -10,7 +10,7 @@ def explain_failure(solution: Solution) -> str:
     if solution._outcome == Outcome.COARSE:
         return (
             f"The error could not be brought within solver.tolerance on the way to {where}, with "
-            f"{int(solution._equilibria.rod.count):,} segments. A step may lie on a buckling load, "
+            f"{int(solution._equilibria.rod.used):,} segments. A step may lie on a buckling load, "
             "or the tolerance may be finer than rounding allows. Try a looser solver.tolerance."
         )
     return (

@@ -79,7 +79,7 @@ def _by_direction(solved: Equilibria, values: Float[Array, "step 6"]) -> tuple[P
 @jax.jit
 def end_motions(solved: Equilibria, end: Array) -> tuple[PerStep, ...]:
     rod = solved.rod
-    motions = jax.vmap(rod.motion, (0, None))(solved.states[:, end * rod.count], rod.ends.arm[end])
+    motions = jax.vmap(rod.motion, (0, None))(solved.states[:, end * rod.used], rod.ends.arm[end])
     return _by_direction(solved, motions * rod.scales.motions)
 
 

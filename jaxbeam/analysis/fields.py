@@ -2,7 +2,6 @@
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jaxtyping import Array
 
 from jaxbeam.analysis import stress
@@ -55,4 +54,4 @@ def last_fields(case: Case, solved: Equilibria, series: Array) -> dict[str, Arra
                 values[name] = getattr(case.section, name.removeprefix("section."))(u)
         return values | {"u": place}
 
-    return jax.vmap(at)(np.linspace(0, 1, case.analysis.samples))
+    return jax.vmap(at)(jnp.linspace(0, 1, case.analysis.samples))

@@ -14,7 +14,7 @@ from jaxbeam.model.case import Case, profiles_of
 from jaxbeam.model.centerline import winds
 from jaxbeam.model.faults import CaseError, Fault
 from jaxbeam.model.profile import Formula
-from jaxbeam.model.schema import all_rules, known_faults
+from jaxbeam.model.schema import all_rules, as_array, known_faults
 from jaxbeam.model.settings import MAX_SEGMENTS
 from jaxbeam.rods.beam import SURVEY_PLACES, Beam, preloading
 from jaxbeam.rods.rod import Rod
@@ -26,7 +26,7 @@ from jaxbeam.shooting.native import choose
 
 MAX_PASSES = 30
 # Room for segments beyond those that the breaks need. Unused room costs little in a solve, but is
-# paid for in derivatives and stresses. A traced solve cannot add room later, so it starts with more.
+# paid for in derivatives and stresses. A traced solve cannot add room, so it starts with more.
 _SPARE, _SPARE_TRACED, _WINDING_FACTOR = 24, 56, 4
 
 
@@ -47,13 +47,13 @@ def _first_count(beam: Beam) -> Array:
     """A guess at the segments needed, from how far the beam may curl. A poor one costs a pass."""
     ends = beam.ends()
     joints = [beam.joint(load, ends.arm) for load in beam.point_loads]
-    survey = jax.vmap(beam.local)(SURVEY_PLACES)
+    survey = jax.vmap(beam.local)(jnp.asarray(SURVEY_PLACES))
     force = sum(abs(joint.force + joint.follower).sum() for joint in joints)
     force += abs(survey.line_load).sum() / SURVEY_PLACES.size / 2
     curl = sum(abs(joint.moment).sum() for joint in joints) + abs(ends.motion).sum()
     curl = 0.0 if beam.case.analysis.linear else jnp.sqrt(force) + curl
     turning = jnp.linalg.norm(jnp.diff(survey.tangent, axis=0), axis=1).sum()
-    count = (4 + 1.2 * curl + 1.5 * turning) * (1e-8 / beam.case.solver.tolerance) ** (1 / 7)
+    count = (4.5 + 1.5 * curl + 1.5 * turning) * (1e-8 / beam.case.solver.tolerance) ** (1 / 7)
     # A narrow feature of a function could fall between the stages of a few long segments.
     formulas = any(isinstance(profile, Formula) for profile in profiles_of(beam.case).values())
     return jnp.maximum(count, 16 if formulas else 2)
@@ -103,11 +103,11 @@ def _after_preload(before: Path, after: Path) -> tuple[Path, Array]:
 
 def _run(case: Case, mesh: Mesh, stops: Array) -> Pass:
     rod, _ = build_rod(case, mesh)
-    rest, tolerance = np.zeros((rod.capacity + 1, rod.size)), case.solver.tolerance
+    rest, tolerance = as_array(np.zeros((rod.capacity + 1, rod.size))), case.solver.tolerance
     if not any(load.preload for load in case.loads):
         return Pass(mesh, follow(rod, rest, stops, tolerance), jnp.asarray(np.True_))
     # As many stops as the load itself has, so that one compiled program serves both.
-    before = follow(preloading(rod), rest, np.linspace(0, 1, stops.size), tolerance)
+    before = follow(preloading(rod), rest, as_array(np.linspace(0, 1, stops.size)), tolerance)
     return Pass(mesh, *_after_preload(before, follow(rod, before.states[-1], stops, tolerance)))
 
 

@@ -34,15 +34,22 @@ def locate_peak(function: Callable[[Any, Array], Array], inputs: Any) -> Array:
         offset, _ = _vertex(values[middle - 1], values[middle], values[middle + 1])
         return places[middle] + offset * width / (_SAMPLES - 1), None
 
-    return lax.stop_gradient(lax.scan(zoom, jnp.array(0.5), _ZOOM ** -np.arange(_ROUNDS))[0])
+    return lax.stop_gradient(lax.scan(zoom, jnp.array(0.5), _ZOOM ** -jnp.arange(_ROUNDS))[0])
+
+
+def peak_and_samples(
+    function: Callable[[Any, Array], Array], inputs: Any, places: np.ndarray
+) -> tuple[Array, Array]:
+    """The highest `function(inputs, x)`, and its values at `places`, which compile as one.
+
+    The peak is the top of a parabola through three close samples, so that second derivatives take
+    in how its place moves.
+    """
+    centre = jnp.clip(locate_peak(function, inputs), _STENCIL, 1 - _STENCIL)
+    stencil = centre + _STENCIL * np.array([-1, 0, 1])
+    samples = jax.vmap(function, (None, 0))(inputs, jnp.append(stencil, places))
+    return _vertex(*samples[:3])[1], samples[3:]
 
 
 def peak(function: Callable[[Any, Array], Array], inputs: Any) -> Array:
-    """The highest `function(inputs, x)`, as a function of `inputs`.
-
-    The value is the top of a parabola through three close samples, so that second derivatives
-    take in how the place of the peak moves.
-    """
-    centre = jnp.clip(locate_peak(function, inputs), _STENCIL, 1 - _STENCIL)
-    samples = jax.vmap(function, (None, 0))(inputs, centre + _STENCIL * np.array([-1, 0, 1]))
-    return _vertex(*samples)[1]
+    return peak_and_samples(function, inputs, np.zeros(0))[0]

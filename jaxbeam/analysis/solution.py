@@ -52,7 +52,7 @@ class Solution(eqx.Module):
 
     @property
     def warnings(self) -> list[Warning]:
-        """Reasons for doubt, each with a `code` and a `message`. For one solution, outside `jit`."""
+        """Reasons for doubt, each with a `code` and a `message`. Not under `jit` or `vmap`."""
         return find_warnings(self._case, self._equilibria)
 
     def _measured(self, compute: Callable[[Case, Equilibria], Any]) -> Any:

@@ -34,8 +34,8 @@ def solve(case: Case) -> Solution:
     """Follow the beam from load factor 0 to 1.
 
     Works under `jit`, `vmap`, `grad`, `jacfwd` and `hessian`. Called plainly, it raises `CaseError`
-    for a faulty case and `SolveError` where it finds no equilibrium. Under a transformation it gives
-    `ok = False` instead, and NaN for the steps not reached.
+    for a faulty case and `SolveError` where it finds no equilibrium. Under a transformation it
+    gives `ok = False` instead, and NaN for the steps not reached.
     """
     if not isinstance(case, Case):
         raise TypeError(f"solve takes a Case, not {case!r}; read a file with jaxbeam.load.")

@@ -9,7 +9,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from jaxbeam.analysis.equilibria import Equilibria, PerStep, segment_at, spans, state_in
-from jaxbeam.analysis.peak import peak
+from jaxbeam.analysis.peak import peak, peak_and_samples
 from jaxbeam.model.case import Case
 from jaxbeam.model.section import shape_at
 from jaxbeam.model.shapes import Fibre, Resultants, Solid, safe_sqrt
@@ -65,7 +65,7 @@ def section_fields(section: LoadedSection) -> dict[str, Array]:
     highest = jnp.argmax(abs(normal) + 1e-9 * normal)
     centre = normal[highest] / 2
     radius = safe_sqrt(centre**2 + shear[highest] ** 2)
-    worst = jax.vmap(worst_in_section, (None, 0))(section, np.stack(list(CRITERIA.values())))
+    worst = jax.vmap(worst_in_section, (None, 0))(section, jnp.stack(list(CRITERIA.values())))
     return {
         "stress.bending": abs(bending).max(),
         "stress.torsion": jnp.zeros(()),
@@ -74,6 +74,7 @@ def section_fields(section: LoadedSection) -> dict[str, Array]:
     } | dict(zip(CRITERIA, worst, strict=True))
 
 
+@partial(jax.jit, static_argnames="of_yield")
 def _stress_between(inputs: Any, fraction: Array, of_yield: bool) -> Array:
     case, rod, edges, series, criterion, low, high = inputs
     u = within(low, high, fraction)
@@ -103,10 +104,7 @@ def stretch_peaks(
 
     def in_stretch(series: Array, low: Array, high: Array) -> Array:
         inputs = (case, solved.rod, solved.edges, series, criterion, low, high)
-        highest = peak(stress, inputs)[None]
-        if not with_edges:
-            return highest
-        return jnp.append(highest, jax.vmap(stress, (None, 0))(inputs, np.array([0.0, 1.0])))
+        return jnp.append(*peak_and_samples(stress, inputs, np.arange(2.0 * with_edges)))
 
     peaks = jax.vmap(jax.vmap(in_stretch, (None, 0, 0)), (0, None, None))(
         series, limits[:-1], limits[1:]

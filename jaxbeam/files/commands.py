@@ -4,7 +4,9 @@ import os
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import jax
 import platformdirs
@@ -65,7 +67,7 @@ def _design(file: CaseFile, status: Status) -> Report:
 
     result = run_design(file.case, None, DEFAULT_ITERATIONS, on_iteration)
     status("Measuring")
-    parts = measured(result.solution) | {"warnings": result.warnings}
+    parts: dict[str, Any] = measured(result.solution) | {"warnings": result.warnings}
     report = Report(result.case, file.units, design=result, before=file.case, **parts)
     if result.ok:
         return report
@@ -76,7 +78,7 @@ def _design(file: CaseFile, status: Status) -> Report:
         f"No design was found that meets the requirements. In the best one, {missed}. "
         "Widen the bounds, ease a requirement, or let more parameters vary."
     )
-    return Report(**vars(report) | {"status": "infeasible", "message": message})
+    return replace(report, status="infeasible", message=message)
 
 
 def run(path: Path, as_json: bool, out: Path | None, designing: bool) -> int:

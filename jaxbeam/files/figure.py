@@ -3,6 +3,7 @@
 import io
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -14,7 +15,7 @@ from jaxbeam.files.report import Report
 from jaxbeam.model import parameters
 from jaxbeam.model.case import Case
 from jaxbeam.model.profile import Varying
-from jaxbeam.model.schema import Dimension, Form
+from jaxbeam.model.schema import Dimension, Form, as_array
 from jaxbeam.optimize.variables import numeric_key
 
 BLUE, GREY, RED = "#1f5fa8", "#8a8a8a", "#c0392b"
@@ -61,7 +62,9 @@ def _draw_stress(report: Report, axes: Axes) -> None:
     if name in limits:
         axes.axhline(limits[name] / size, color=RED, linestyle="--", label="limit")
     if (strength := report.case.material.yield_strength) is not None:
-        axes.plot(u, strength(u) / size, color=GREY, linestyle=":", label="yield strength")
+        axes.plot(
+            u, strength(as_array(u)) / size, color=GREY, linestyle=":", label="yield strength"
+        )
     label = report.units.label("stress", Dimension.STRESS)
     axes.set(xlabel=_ALONG, ylabel=label, xlim=(0, 1), title="Stress at the last step")
     axes.set_ylim(0, 1.08 * axes.get_ylim()[1])
@@ -72,10 +75,10 @@ def _draw_profile(name: str, report: Report, axes: Axes) -> None:
     dimension, u = numeric_key(report.case, name).dimension, np.linspace(0, 1, 801)
     size = report.units.size(dimension)
 
-    def line(case: Case | None, **style: object) -> None:
+    def line(case: Case | None, **style: Any) -> None:
         profile = case and parameters.find(case, name)[0]
         if isinstance(profile, Varying):
-            axes.plot(u, np.asarray(profile(u)) / size, **style)  # pyright: ignore[reportArgumentType]
+            axes.plot(u, np.asarray(profile(as_array(u))) / size, **style)
 
     line(report.before, color=GREY, linestyle="--", label="before")
     line(report.case, color=BLUE, label="after")

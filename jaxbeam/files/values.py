@@ -142,7 +142,7 @@ class Values:
             self.faults += [Fault(place, message) for place in given]
         elif given:
             for place, (number, dimension) in self._bare.items():
-                remedy = f'as the rest of the file has them, such as "{number:g} {KINDS[dimension].usual}"'
+                remedy = f'such as "{number:g} {KINDS[dimension].usual}"'
                 self.faults.append(Fault(place, f"{number:g} needs a unit, {remedy}."))
 
         used: dict[Dimension, str] = {}

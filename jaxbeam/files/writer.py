@@ -3,7 +3,7 @@
 import dataclasses
 import os
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import tomli_w
@@ -22,7 +22,7 @@ from jaxbeam.model.schema import Dimension, Form, Key, Table, keys_of
 from jaxbeam.model.section import SECTIONS
 from jaxbeam.optimize.variables import numeric_key
 
-_TAGS = {
+_TAGS: dict[type, dict[str, str]] = {
     kind: {tag: name}
     for tag, kinds in (("shape", SECTIONS), ("shape", CENTERLINES), ("type", LOADS))
     for name, kind in kinds.items()
@@ -98,9 +98,9 @@ class _Writer:
         for field in dataclasses.fields(table):
             name, value = field.name, getattr(table, field.name)
             plain = isinstance(value, bool | str) or name in ("heading", "at")
-            if value is None or (plain and np.array_equal(value, field.default)):
+            if value is None or (plain and np.array_equal(value, cast(Any, field.default))):
                 continue
             entry = self.entry(value, self.key_of(table, name), join_place(place, name))
-            if entry != {} and (entry != [] or name == "hold") or name in ("start", "end"):
+            if (entry != {} and (entry != [] or name == "hold")) or name in ("start", "end"):
                 written[name] = entry
         return written

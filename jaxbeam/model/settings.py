@@ -16,8 +16,8 @@ MAX_SEGMENTS = 20_000
 class Analysis(Table):
     """Results are given at `steps` equal load steps, and fields at `samples` stations.
 
-    With `stretch` and `shear` both off the beam is an elastica. `linear` is small-deflection theory.
-    `plane_strain` bends in the plane with E / (1 - ν²), the limit of a wide blade.
+    With `stretch` and `shear` both off the beam is an elastica. `linear` is small-deflection
+    theory. `plane_strain` bends in the plane with E / (1 - ν²), the limit of a wide blade.
     `curvature_correction` raises the stress on the inside of a curved bar.
     """
 

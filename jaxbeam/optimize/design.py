@@ -73,7 +73,7 @@ def _begin(space: Space, stops: np.ndarray, aims: list[goals.Goal]) -> tuple[Pro
             message = f"No design could be solved to start from. {explain_failure(solution)}"
             errors.append(SolveError(message, solution))
             continue
-        segments = int(solution._equilibria.rod.count)
+        segments = int(solution._equilibria.rod.used)
         stretches = _LEAST_STRETCHES * max(segments // (2 * _LEAST_STRETCHES), 1)
         program = Program(space, stops, [goals.smoothed(aim, stretches) for aim in aims])
         if (x := program.begin(start)) is not None:

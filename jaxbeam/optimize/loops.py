@@ -74,7 +74,9 @@ def penalised_steps(
     @jax.jit
     def update(gradient: Array, state: Any, params: Array, value: Array, *weights: Array) -> Any:
         def value_fn(params: Array) -> Array:
-            return lagrangian(*program.traced(coordinates(params, jnp)), *weights, jnp)
+            return lagrangian(
+                *program.traced(coordinates(params, jnp)), weights[0], weights[1], jnp
+            )
 
         return optimizer.update(
             gradient, state, params, value=value, grad=gradient, value_fn=value_fn

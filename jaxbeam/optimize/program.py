@@ -23,7 +23,7 @@ _TANGENTS_AT_ONCE = 32
 
 
 class Model(NamedTuple):
-    """The program at one point: minimise `objective` with `constraints` <= 0, or = 0 where `equal`."""
+    """At one point: minimise `objective` with `constraints` <= 0, or = 0 where `equal`."""
 
     objective: float
     gradient: np.ndarray
@@ -114,7 +114,7 @@ class Program:
         self._recent: dict[bytes, Model | None] = {}
 
     def begin(self, coordinates: np.ndarray) -> np.ndarray | None:
-        """Fix the scales at a starting point, and return its `x`; None if it cannot be evaluated."""
+        """Fix the scales at a starting point and return its `x`, or None if it fails."""
         if (raw := self._raw(coordinates)) is None:
             return None
         self._scales = [_scale_for(*parts) for parts in zip(self.goals, *raw, strict=True)]

@@ -94,7 +94,7 @@ def _starting_form(case: Case, variable: Variable) -> Any:
         if (interpolation == "step") == (own == "step"):
             return Profile(stored.values, u=stored.u, interpolation=interpolation)
         points = stored.values.size
-    assert points is not None
+    assert points is not None and callable(stored)
     middles = (np.arange(points) + 0.5) / points
     places = middles if interpolation == "step" or points == 1 else np.linspace(0, 1, points)
     return Profile(stored(jnp.asarray(places)), interpolation=interpolation)

@@ -136,7 +136,8 @@ class Beam:
         """Each point load acts at the entry to the first segment after its break."""
         rank = jnp.argsort(jnp.argsort(self._unsorted_breaks(), stable=True))
         opens = jnp.diff(mesh.interval[:-1], prepend=-1) > 0
-        joints = Joint(*jnp.zeros((3, mesh.capacity, 2, 3)), jnp.zeros((mesh.capacity, 3)))
+        nothing = jnp.zeros((mesh.capacity, 2, 3))
+        joints = Joint(nothing, nothing, nothing, nothing[:, 0])
         for index, load in enumerate(self.point_loads, start=-1 - len(self.point_loads)):
             here = opens & (mesh.interval[:-1] == rank[index])
             joints = jax.tree.map(
@@ -156,7 +157,7 @@ class Beam:
 
         return PlanarRod(
             segments=Segment(jnp.diff(edges), self._joints(mesh, ends.arm), columns(slice(STAGES))),
-            count=mesh.count,
+            used=mesh.used,
             ends=ends,
             interior=columns(slice(STAGES, None)),
             scales=self.scales,

@@ -18,6 +18,7 @@ import numpy as np
 from jaxtyping import Array, Bool, Float
 
 from jaxbeam.model.shapes import Resultants
+from jaxbeam.shooting.native import largest
 from jaxbeam.shooting.problem import Problem, Scalar, State, States
 
 Vector = Float[Array, " 3"]
@@ -156,8 +157,8 @@ class Rod(Problem):
         return jnp.stack(rows)
 
     def magnitude(self, states: States) -> State:
-        largest = jnp.abs(states).max(axis=0)
-        displacement, rotation, force, moment = (largest[kind].max() for kind in self.kinds)
+        columns = largest(states, axis=0)
+        displacement, rotation, force, moment = (columns[kind].max() for kind in self.kinds)
         kinematic, static = jnp.maximum(displacement, rotation), jnp.maximum(force, moment)
         floors = (
             jnp.maximum(_NEIGHBOUR_SHARE * kinematic, _KINEMATIC_SHARE * jnp.minimum(static, 1.0)),
@@ -172,7 +173,7 @@ class Rod(Problem):
         )
 
     def reach(self, change: States) -> Scalar:
-        return jnp.zeros(()) if self.linear else abs(change[:, self.kinds[1]]).max() / _TRUSTED_TURN
+        return jnp.zeros(()) if self.linear else largest(change[:, self.kinds[1]]) / _TRUSTED_TURN
 
 
 def weighted(weights: Weights, phases: Array) -> Array:

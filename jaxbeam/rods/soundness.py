@@ -52,7 +52,7 @@ def geometric_rules(beam: Beam, places: Array) -> Iterator[Rule]:
         yield Rule(
             "centerline",
             ~(abs(stations.curvature) * shape.depth >= 2).any(),
-            "bends more tightly than the section allows; its radius must exceed half the thickness.",
+            "bends more tightly than the section allows; keep its radius above half the thickness.",
         )
     if case.analysis.plane_strain and (shear := case.material.shear_modulus) is not None:
         yield Rule(

@@ -1,6 +1,6 @@
 """The linear system of multiple shooting, solved in time linear in the number of segments.
 
-    first y[0] + last y[count] = rhs[0]
+    first y[0] + last y[used] = rhs[0]
     transfers[i] y[i] - y[i + 1] = rhs[i + 1]
 
 Multiplying the transfers together would overflow just as single shooting does. Instead y[i] is
@@ -22,17 +22,17 @@ class Blocks(NamedTuple):
     first: Float[Array, "n n"]
     last: Float[Array, "n n"]
     transfers: Float[Array, "segment n n"]
-    count: Int[Array, ""]
+    used: Int[Array, ""]
 
 
 class Factors(NamedTuple):
     operations: Float[Array, "segment 2n 2n"]
     """Turns (carried rows, a segment's rows) into (rows solved for y[i], rows to carry on)."""
     borders: Float[Array, "segment n n"]
-    """The coefficient of y[count] in the rows solved for y[i]."""
+    """The coefficient of y[used] in the rows solved for y[i]."""
     closure: Float[Array, "n n"]
-    """Gives y[count] from the last rows carried."""
-    count: Int[Array, ""]
+    """Gives y[used] from the last rows carried."""
+    used: Int[Array, ""]
 
 
 def eliminate(matrix: Array, columns: int) -> Array:
@@ -72,14 +72,14 @@ def factorise(blocks: Blocks) -> Factors:
 
     empty = jnp.zeros((capacity, 2 * n, 2 * n)), jnp.zeros((capacity, n, n))
     current, border, operations, borders = lax.fori_loop(
-        0, blocks.count, absorb, (blocks.first, blocks.last, *empty)
+        0, blocks.used, absorb, (blocks.first, blocks.last, *empty)
     )
     closure = eliminate(jnp.concatenate([current + border, jnp.eye(n)], axis=1), n)[:, n:]
-    return Factors(operations, borders, closure, blocks.count)
+    return Factors(operations, borders, closure, blocks.used)
 
 
 def solve(factors: Factors, rhs: Columns) -> Columns:
-    n, count = rhs.shape[1], factors.count
+    n, count = rhs.shape[1], factors.used
 
     def forward(index: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
         carried, partial = carry
@@ -105,7 +105,7 @@ def solve(factors: Factors, rhs: Columns) -> Columns:
 
 def solve_transposed(factors: Factors, rhs: Columns) -> Columns:
     """`solve` with every operation transposed and in reverse order."""
-    n, count = rhs.shape[1], factors.count
+    n, count = rhs.shape[1], factors.used
 
     def forward(index: Array, carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         current, through_border, partial = carry

@@ -8,7 +8,7 @@ from jax import lax
 from jaxtyping import Array, Float, Int
 
 from jaxbeam.shooting import newton
-from jaxbeam.shooting.native import choose, native, put, take
+from jaxbeam.shooting.native import choose, native, put, take, total
 from jaxbeam.shooting.problem import Problem, Scalar, State, States
 
 # Points between the stops only guide the way, and need less accuracy.
@@ -84,11 +84,11 @@ def _excess(
 ) -> Array:
     errors = newton.segment_errors(problem, point, magnitude)
     # A stiff constraint or a nearby critical point magnifies the segments' errors.
-    magnified = newton.relative(point.drift, magnitude) / (errors.sum() + 1e-300)
+    magnified = newton.relative(point.drift, magnitude) / (total(errors) + 1e-300)
     excess = jnp.where(
         at_stop, errors * jnp.maximum(magnified, 1.0) / tolerance, errors / GUIDE_TOLERANCE
     )
-    share = TRANSFER_TOLERANCE * problem.count
+    share = TRANSFER_TOLERANCE * problem.used
     return jnp.maximum(excess, newton.transfer_errors(point.linearisation) / share)
 
 
@@ -116,9 +116,9 @@ def follow(problem: Problem, start: States, stops: Array, tolerance: Scalar) -> 
         recorded = accepted & at_stop
 
         excess = jnp.where(accepted, _excess(problem, result, magnitude, tolerance, at_stop), 0.0)
-        accurate = excess.sum() <= 1
+        accurate = total(excess) <= 1
         # A slightly coarse mesh goes on, to learn what the later stops need too.
-        hopeless = excess.sum() > jnp.where(
+        hopeless = total(excess) > jnp.where(
             at_stop & (march.stop > 0), jnp.maximum(GUIDE_TOLERANCE / tolerance, 1.0), 1.0
         )
         growth = jnp.clip(jnp.sqrt(AIMED_MISS / miss), 0.5, 3.0)

@@ -63,4 +63,4 @@ def evaluate(terms: Series, fraction: Array) -> State:
 
 
 def at_nodes(terms: Series) -> Float[Array, "*segment node state"]:
-    return _AT_NODES @ terms
+    return jnp.matmul(_AT_NODES, terms)

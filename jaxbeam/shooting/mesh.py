@@ -17,9 +17,9 @@ class Mesh(NamedTuple):
 
     interval: Int[Array, " edge"]
     fraction: Float[Array, " edge"]
-    count: Int[Array, ""]
+    used: Int[Array, ""]
     wanted: Int[Array, ""]
-    """The segments asked for; more than `count` where there was no room."""
+    """The segments asked for; more than `used` where there was no room."""
 
     @property
     def capacity(self) -> int:

@@ -3,7 +3,7 @@
 XLA's CPU runtime dispatches every operation of a loop body separately, which costs more than the
 arithmetic on 6 x 6 blocks. A call marked as "small" is instead compiled whole: several times faster
 to run, and faster to compile. Such code must stay clear of operations that XLA hands to a library
-(`@`, LAPACK, sort, scatter), hence the helpers here.
+(`@`, long reductions, LAPACK, sort, scatter), hence the helpers here.
 """
 
 from collections.abc import Callable
@@ -35,7 +35,8 @@ def native(function: Function) -> Function:
 
     @sequential_vmap
     def whole(*arguments: Any) -> Any:
-        return set_xla_metadata(inner(*arguments), xla_cpu_small_call="true", inlineable="false")[0]
+        marked = set_xla_metadata(inner(*arguments), xla_cpu_small_call="true", inlineable="false")
+        return cast(Any, marked)[0]
 
     @wraps(function)
     def frozen(*arguments: Any) -> Any:
@@ -73,3 +74,17 @@ def product(left: Array, right: Array) -> Array:
     """The matrix product, over the last two axes."""
     terms = [left[..., :, k, None] * right[..., None, k, :] for k in range(left.shape[-1])]
     return sum(terms[1:], terms[0])
+
+
+def _reduce(array: Array, axis: int | None, combine: Callable[[Array, Array], Array]) -> Array:
+    # XLA hands a long `max` or `sum` to a library, but not a reduction that it does not recognise.
+    return lax.reduce(array, 0.0, combine, range(array.ndim) if axis is None else (axis,))
+
+
+def largest(array: Array, axis: int | None = None) -> Array:
+    """The largest absolute value, or NaN if there is one."""
+    return _reduce(abs(array), axis, lambda a, b: lax.select((a >= b) | (a != a), a, b))
+
+
+def total(array: Array, axis: int | None = None) -> Array:
+    return _reduce(array, axis, lambda a, b: lax.select(b == 0, a, a + b))

@@ -11,7 +11,7 @@ from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
 from jaxbeam.shooting import blocks
-from jaxbeam.shooting.native import product, put, take
+from jaxbeam.shooting.native import largest, product, put, take
 from jaxbeam.shooting.problem import Problem, Scalar, Segment, State, States
 from jaxbeam.shooting.stepper import StagedDopri8
 
@@ -84,19 +84,19 @@ def linearise(problem: Problem, states: States, load: Scalar) -> Linearisation:
         residual = problem.boundary(inputs[:n], inputs[n : 2 * n], inputs[2 * n])
         return residual, residual
 
-    ends = jnp.concatenate([states[0], take(states, problem.count), load[None]])
+    ends = jnp.concatenate([states[0], take(states, problem.used), load[None]])
     jacobian, mismatch = jax.jacfwd(boundary, has_aux=True)(ends)
     rows, matrices = jnp.zeros_like(states), jnp.zeros((edges - 1, n, n))
     empty = (put(rows, 0, mismatch), put(rows, 0, jacobian[:, -1]), rows, matrices, matrices)
     residual, load_rate, error, transfers, transfer_errors = lax.fori_loop(
-        0, problem.count, cross, empty
+        0, problem.used, cross, empty
     )
-    system = blocks.Blocks(jacobian[:, :n], jacobian[:, n:-1], transfers, problem.count)
+    system = blocks.Blocks(jacobian[:, :n], jacobian[:, n:-1], transfers, problem.used)
     return Linearisation(system, residual, load_rate, error, transfer_errors)
 
 
 def relative(change: Array, magnitude: State) -> Scalar:
-    return jnp.max(jnp.abs(change) * (1 / magnitude))
+    return largest(largest(change, axis=0) / magnitude)
 
 
 def correct(
@@ -124,7 +124,7 @@ def correct(
         # What remains after a step is at most the step times its rate of contraction.
         contraction = jnp.where(iterations > 1, size / previous_size, 1.0)
         converged = (damping == 1) & (size * jnp.minimum(contraction, 1.0) <= tolerance)
-        converged &= jnp.all(jnp.isfinite(solved))
+        converged &= jnp.isfinite(size + largest(tangent))
         promising = jnp.isfinite(size) & ((iterations <= 2) | (contraction < 1))
         going = ~converged & promising & (iterations < MAX_ITERATIONS)
         result = Correction(states, converged, iterations, tangent, drift, response, linear)
@@ -132,10 +132,12 @@ def correct(
 
     rows, matrices, square = jnp.zeros_like(guess), jnp.zeros((edges - 1, n, n)), jnp.zeros((n, n))
     blank = Linearisation(
-        blocks.Blocks(square, square, matrices, problem.count), rows, rows, rows, matrices
+        blocks.Blocks(square, square, matrices, problem.used), rows, rows, rows, matrices
     )
     start = Correction(guess, jnp.array(False), jnp.array(0), rows, rows, rows, blank)
-    return lax.while_loop(lambda carry: carry[2], iterate, (start, jnp.inf, jnp.array(True)))[0]
+    return lax.while_loop(
+        lambda carry: carry[2], iterate, (start, jnp.array(np.inf, float), jnp.array(True))
+    )[0]
 
 
 def segment_errors(problem: Problem, point: Correction, magnitude: State) -> Array:
@@ -146,12 +148,13 @@ def segment_errors(problem: Problem, point: Correction, magnitude: State) -> Arr
     linear = point.linearisation
     response_error = product(linear.transfer_errors, point.response[:-1, :, None])[..., 0]
     return jnp.maximum(
-        jnp.abs(linear.error[1:]) * (1 / magnitude),
-        jnp.abs(response_error) * (1 / problem.magnitude(point.response)),
-    ).max(axis=1)
+        largest(linear.error[1:] / magnitude, axis=1),
+        largest(response_error / problem.magnitude(point.response), axis=1),
+    )
 
 
 def transfer_errors(linear: Linearisation) -> Array:
     """The relative error of each transfer matrix, large where a segment spans too much growth."""
-    largest = jnp.abs(linear.blocks.transfers).max(axis=(1, 2))
-    return jnp.abs(linear.transfer_errors).max(axis=(1, 2)) / jnp.maximum(largest, 1.0)
+    segments = linear.transfer_errors.shape[0]
+    size = largest(linear.blocks.transfers.reshape(segments, -1), axis=1)
+    return largest(linear.transfer_errors.reshape(segments, -1), axis=1) / jnp.maximum(size, 1.0)

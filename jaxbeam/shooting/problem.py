@@ -32,12 +32,12 @@ class Problem(eqx.Module):
     The conditions may couple the two ends. An unknown constant is a state with zero slope, and
     several members are one problem with their states side by side.
 
-    Arrays have room for more segments than the `count` in use, so that a mesh can be refined
-    without compiling again. States beyond edge `count` are zero and mean nothing.
+    Arrays have room for more segments than the `used` in use, so that a mesh can be refined
+    without compiling again. States beyond edge `used` are zero and mean nothing.
     """
 
     segments: Segment
-    count: Int[Array, ""]
+    used: Int[Array, ""]
 
     @abstractmethod
     def slope(self, state: State, coefficients: Any, load: Scalar) -> State: ...
@@ -71,11 +71,12 @@ class Problem(eqx.Module):
         )
         return end, error, dense
 
+    @jax.jit  # traced once, however many derivatives need it
     def residual(self, states: States, load: Scalar) -> States:
         """The end conditions, then the gap that each segment leaves to the next."""
         ends = jax.vmap(lambda y, segment: self.step(y, segment, load)[0])(
             states[:-1], self.segments
         )
-        in_use = jnp.arange(self.capacity)[:, None] < self.count
-        boundary = self.boundary(states[0], states[self.count], load)
+        in_use = jnp.arange(self.capacity)[:, None] < self.used
+        boundary = self.boundary(states[0], states[self.used], load)
         return jnp.concatenate([boundary[None], jnp.where(in_use, ends, 0.0) - states[1:]])

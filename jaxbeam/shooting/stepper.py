@@ -16,7 +16,7 @@ STAGES = len(_TABLEAU.b_sol)
 STAGE_FRACTIONS = np.concatenate([[0.0], _TABLEAU.c])
 ERROR_ORDER = 8
 
-# Row i combines the slopes so far into the input of stage i + 1; the last stage's input is the result.
+# Row i combines the slopes so far into the input of stage i + 1, the last being the result.
 _COMBINATIONS = np.array(
     [np.pad(row, (0, STAGES - len(row))) for row in (*_TABLEAU.a_lower, _TABLEAU.b_sol)]
 )
@@ -46,7 +46,7 @@ class StagedDopri8(diffrax.AbstractSolver):
     ) -> tuple[Array, Array, dict[str, Any], None, diffrax.RESULTS]:
         width = terms.contr(t0, t1)
 
-        def combine(weights: Any, increments: Array) -> Array:
+        def combine(weights: Any, increments: Array) -> Any:
             parts = [weights[stage] * increments[stage] for stage in range(STAGES - 1)]
             return sum(parts[1:], parts[0])
 

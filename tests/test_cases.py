@@ -1,0 +1,67 @@
+"""Case files whose `#>` lines, a TOML document, say what they must give."""
+
+import tomllib
+
+import numpy as np
+import pytest
+from beams import CASES
+
+import jaxbeam as jb
+
+
+def expectations(path):
+    lines = path.read_text().splitlines()
+    return tomllib.loads("\n".join(line[2:] for line in lines if line.startswith("#>")))
+
+
+def look_up(solution, design, path):
+    part, *rest = path.split("/")
+    if part == "status":
+        return "ok" if design.ok else "infeasible"
+    if part == "design":
+        return design.variables[rest[1]]
+    values = np.asarray((solution if part == "steps" else solution.fields)[rest[0]])
+    if len(rest) == 1:
+        return values
+    return values[int(rest[1][:-1]) :] if rest[1].endswith(":") else values[int(rest[1])]
+
+
+def check(path):
+    spec, case, design = expectations(path), jb.load(path), None
+    if spec.get("run") == "design":
+        design = jb.design(case)
+        assert design.ok == (spec.get("exit", 0) == 0)
+    solution = design.solution if design else jb.solve(case)
+    assert spec["expect"]
+    for rule in spec["expect"]:
+        got = look_up(solution, design, rule["at"])
+        got = abs(got) if rule.get("magnitude") else got
+        if isinstance(rule.get("is"), str | bool):
+            assert np.all(got == rule["is"]), rule["at"]
+        elif "is" in rule:
+            tolerances = {"rtol": rule.get("rel", 0), "atol": rule.get("abs", 0)}
+            np.testing.assert_allclose(got, rule["is"], **tolerances, err_msg=rule["at"])
+        else:
+            assert np.all((got >= rule.get("min", -np.inf)) & (got <= rule.get("max", np.inf))), (
+                rule
+            )
+    if "warns" in spec:
+        assert set(spec["warns"]) <= {warning.code for warning in solution.warnings}
+
+
+def cases_in(*folders):
+    paths = [path for folder in folders for path in sorted((CASES / folder).glob("*.toml"))]
+    return pytest.mark.parametrize("path", paths, ids=lambda path: path.stem)
+
+
+@cases_in("planar", "design")
+def test_case_gives_its_expected_results(path):
+    check(path)
+
+
+@cases_in("refused")
+def test_faulty_case_is_refused_with_its_cause(path):
+    with pytest.raises(jb.CaseError) as caught:
+        jb.solve(jb.load(path))
+    message = "\n".join(map(str, caught.value.faults))
+    assert all(text in message for text in expectations(path)["says"])

@@ -1,0 +1,89 @@
+"""The commands, as a user runs them."""
+
+import csv
+import json
+import subprocess
+import sys
+
+import pytest
+from beams import CASES, CONFIGS
+from matplotlib.image import imread
+from numpy.testing import assert_allclose
+from typer.testing import CliRunner
+
+from jaxbeam.cli import app
+
+
+def run(*arguments):
+    return CliRunner().invoke(
+        app, [str(argument) for argument in arguments], catch_exceptions=False
+    )
+
+
+def test_help_does_not_import_jax():
+    command = [sys.executable, "-X", "importtime", "-m", "jaxbeam", "--help"]
+    result = subprocess.run(command, capture_output=True, text=True, check=True)
+    assert "design" in result.stdout
+    assert not any(line.endswith(" jax") for line in result.stderr.splitlines())
+
+
+def test_the_table_is_in_the_units_of_the_file():
+    result = run("solve", CASES / "planar/guided-leaf-inches.toml")
+    lines = result.stdout.splitlines()
+    assert result.exit_code == 0 and lines[1].split() == ["lbf", "in", "in", "lbf/in", "psi"]
+    assert lines[7].split()[:3] == ["1", "7.6352", "1.2"]
+
+
+def test_design_writes_a_folder_whose_case_solves_to_the_same_numbers(tmp_path):
+    result = run("design", CONFIGS / "leaf-spring.toml", "--json", "--out", tmp_path)
+    designed = json.loads(result.stdout)
+    assert result.exit_code == 0 and designed["status"] == "ok"
+    assert designed == json.loads((tmp_path / "result.json").read_text())
+    assert [entry["met"] for entry in designed["design"]["requirements"]] == [True, True]
+    assert max(designed["steps"]["stress.von_mises"]) <= 400e6
+    assert imread(tmp_path / "report.png").std() > 0.05
+    with (tmp_path / "steps.csv").open() as file:
+        assert [float(row["end.fy [N]"]) for row in csv.DictReader(file)] == designed["steps"][
+            "end.fy"
+        ]
+
+    again = json.loads(run("solve", tmp_path / "design.toml", "--json").stdout)
+    for name in ("end.fy", "end.ky", "stress.von_mises", "mass"):
+        assert_allclose(again["steps"][name], designed["steps"][name], rtol=1e-10)
+    refused = run("design", tmp_path / "design.toml", "--out", tmp_path)
+    assert refused.exit_code == 2 and "overwrite" in refused.stderr
+
+
+def test_an_infeasible_design_says_what_it_missed():
+    result = run("design", CASES / "design/impossible.toml")
+    assert result.exit_code == 3 and "MISSED by" in result.stderr and "Best design" in result.stdout
+
+
+def test_a_failed_solve_keeps_the_steps_reached(tmp_path):
+    text = (CONFIGS / "case-1-end-force.toml").read_text().replace('y = "-14.72 N"', 'x = "1e14 N"')
+    (tmp_path / "leaf.toml").write_text(text)
+    result = run("solve", tmp_path / "leaf.toml", "--json", "--out", tmp_path)
+    report = json.loads(result.stdout)
+    assert result.exit_code == 3 and report["status"] == "not-converged"
+    assert report["steps"]["load_factor"] == [0] and report["steps"]["end.kx"] == [None]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        (
+            ["solve", CASES / "refused/wrong-dimension.toml"],
+            'toml: section.thickness: "0.4 N" is a force',
+        ),
+        (["solve", CASES / "refused/not-held.toml"], "not-held.toml: supports:"),
+        (["solve", "absent.toml"], "absent.toml: cannot be read"),
+        (["design", CONFIGS / "case-1-end-force.toml"], "design: is missing"),
+        (
+            ["solve", CONFIGS / "leaf-spring.toml", "--out", CONFIGS / "leaf-spring.toml"],
+            "cannot write",
+        ),
+    ],
+)
+def test_faulty_input_exits_with_2_and_prints_no_result(arguments, words):
+    result = run(*arguments, "--json")
+    assert (result.exit_code, result.stdout) == (2, "") and words in result.stderr

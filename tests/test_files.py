@@ -1,0 +1,150 @@
+"""Quantities, case files and CSV."""
+
+import jax
+import numpy as np
+import pytest
+from beams import CASES, CONFIGS
+from numpy.testing import assert_allclose
+
+import jaxbeam as jb
+from jaxbeam.files.reader import read_case
+from jaxbeam.files.values import Values
+from jaxbeam.files.writer import case_text
+from jaxbeam.model.schema import Dimension
+
+LEAF = (CONFIGS / "case-1-end-force.toml").read_text()
+
+
+def quantity(text, dimension):
+    return Values(CASES).quantity(text, Dimension[dimension])
+
+
+@pytest.mark.parametrize(
+    ("text", "dimension", "value"),
+    [
+        ("6mm", "LENGTH", 6e-3),
+        ("6 µm", "LENGTH", 6e-6),
+        ("−2 mil", "LENGTH", -50.8e-6),
+        ("90°", "ANGLE", np.pi / 2),
+        ("2 N/mm²", "STRESS", 2e6),
+        ("1 mPa", "STRESS", 1e-3),
+        ("1 ksi", "STRESS", 6894757.293168),
+        ("2 Nm", "MOMENT", 2),
+        ("2 N·m", "MOMENT", 2),
+        ("2 N-m", "MOMENT", 2),
+        ("2 N mm", "MOMENT", 2e-3),
+        ("1 lbf*in", "MOMENT", 0.1129848290276),
+        ("1 N*m/deg", "ROTARY_STIFFNESS", 180 / np.pi),
+        ("7.85 g/cm^3", "DENSITY", 7850),
+        ("9.81 m s^-2", "ACCELERATION", 9.81),
+        (0, "ANGLE", 0),
+    ],
+)
+def test_quantities(text, dimension, value):
+    assert_allclose(quantity(text, dimension), value, rtol=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("text", "dimension", "words"),
+    [
+        ("1,500 mm", "LENGTH", "ambiguous"),
+        ("2*3 mm", "LENGTH", "not a unit"),
+        ("1 mm**9**9**9", "LENGTH", "not a unit"),
+        ("1/2 in", "LENGTH", "not a unit"),
+        ("1 Gpa", "STRESS", "letter case"),
+        ("2 lb/in", "LINE_LOAD", "2 lbf/in"),
+        ("1 N*m", "ROTARY_STIFFNESS", "N\\*m/rad"),
+        ("1 deg", "NUMBER", "is an angle"),
+        (45, "ANGLE", "45 deg"),
+        (True, "LENGTH", "must be a length"),
+    ],
+)
+def test_faulty_quantities(text, dimension, words):
+    with pytest.raises(jb.CaseError, match=words):
+        quantity(text, dimension)
+
+
+def assert_same_case(one, other):
+    assert jax.tree.structure(one.replace({"design": None})) == jax.tree.structure(
+        other.replace({"design": None})
+    )
+    for a, b in zip(jax.tree.leaves(one), jax.tree.leaves(other), strict=True):
+        assert_allclose(a, b, rtol=1e-15)
+    assert repr(one.design) == repr(other.design)
+
+
+@pytest.mark.parametrize(
+    "path",
+    [p for p in sorted(CASES.rglob("*.toml")) if p.parent.name != "refused"],
+    ids=lambda path: path.stem,
+)
+def test_a_case_written_and_read_back_is_the_same(path, tmp_path):
+    case, units, _ = read_case(path)
+    (tmp_path / "own.toml").write_text(case_text(case, units))
+    jb.save(case, tmp_path / "si.toml")
+    for name in ("own.toml", "si.toml"):
+        assert_same_case(jb.load(tmp_path / name), case)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+def test_encodings_line_ends_and_letter_case(encoding, tmp_path):
+    text = LEAF.replace("0.4 mm", "400 µm").replace('"rectangle"', '"Rectangle"')
+    (tmp_path / "leaf.toml").write_bytes(text.replace("\n", "\r\n").encode(encoding))
+    assert_same_case(jb.load(tmp_path / "leaf.toml"), jb.load(CONFIGS / "case-1-end-force.toml"))
+
+
+def with_table(tmp_path, table):
+    (tmp_path / "h.csv").write_text(table)
+    (tmp_path / "leaf.toml").write_text(LEAF.replace('"0.4 mm"', '{ file = "h.csv" }'))
+    return jb.load(tmp_path / "leaf.toml").section.thickness
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        "u,h [mm]\n0,0.6\n0.25,0.5\n1,0.4\n",
+        "A leaf\n\nu;h (mm)\n0;0,6\n\n0,25;0,5\n1;0,4\n;\n",
+        "h [um]\tu\n600\t0\n500\t0.25\n400\t1",
+    ],
+)
+def test_profile_from_csv(table, tmp_path):
+    profile = with_table(tmp_path, table)
+    assert_allclose([profile.u, profile.values], [[0, 0.25, 1], [6e-4, 5e-4, 4e-4]])
+
+
+@pytest.mark.parametrize(
+    ("table", "words"),
+    [
+        ("u,h\n0,0.6\n1,0.4\n", "needs a unit"),
+        ("u,h [mm]\n0,0.6\n1,thin\n", 'h.csv: line 3: "thin" is not a number'),
+        ("u,h [mm]\n0,0.6\n0.5,0.4\n", "must rise from 0 to 1"),
+        ("u;h [um]\n0;1,500\n1;400\n", "ambiguous"),
+        ("", "no rows of numbers"),
+    ],
+)
+def test_faulty_csv(table, words, tmp_path):
+    with pytest.raises(jb.CaseError, match=words):
+        with_table(tmp_path, table)
+
+
+def test_points_from_csv(tmp_path):
+    (tmp_path / "p.csv").write_text("x [mm],y [in]\n0,0\n20,1\n50,0\n")
+    points = LEAF.replace('"straight"\nlength = "50 mm"', '"points"\nfile = "p.csv"')
+    (tmp_path / "leaf.toml").write_text(points)
+    assert_allclose(jb.load(tmp_path / "leaf.toml").get("centerline.y"), [0, 0.0254, 0])
+
+
+def test_all_faults_of_a_file_are_named_at_once(tmp_path):
+    text = LEAF.replace("6 mm", "6 N").replace('"50 mm"', "50").replace("steps", "stepz")
+    (tmp_path / "leaf.toml").write_text(text.replace('"force"', '"forse"'))
+    with pytest.raises(jb.CaseError) as caught:
+        jb.load(tmp_path / "leaf.toml")
+    places = {"section.width", "centerline.length", "analysis.stepz", "loads.0.type"}
+    assert {fault.place for fault in caught.value.faults} == places
+    assert all("leaf.toml: " in line for line in str(caught.value).splitlines())
+
+
+def test_a_newer_format_is_refused_as_such(tmp_path):
+    (tmp_path / "leaf.toml").write_text("format = 2\nnovelty = 1\n" + LEAF)
+    with pytest.raises(jb.CaseError, match="newer"):
+        jb.load(tmp_path / "leaf.toml")

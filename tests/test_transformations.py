@@ -1,0 +1,148 @@
+"""jit, vmap, grad, jacfwd and hessian, with derivatives checked against differences."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from beams import CASES, EI, ELASTICA, B, E, H, L, leaf
+from jax.flatten_util import ravel_pytree
+from numpy.testing import assert_allclose
+
+import jaxbeam as jb
+
+
+def differences(function, point, direction, step=1e-3):
+    """Fourth-order central differences."""
+    far_back, back, ahead, far_ahead = (
+        np.asarray(function(point + k * step * direction)) for k in (-2, -1, 1, 2)
+    )
+    return (8 * (ahead - back) - (far_ahead - far_back)) / (12 * step)
+
+
+def assert_derivatives_match(case, names, seed=0):
+    """Along random directions in which every number of the case moves."""
+    case = case.replace({"solver.tolerance": 1e-11})
+    point, rebuild = ravel_pytree(case)
+    rng = np.random.default_rng(seed)
+
+    def measures(numbers):
+        solution = jb.solve(rebuild(numbers))
+        return jnp.stack([solution[name][-1] for name in names])
+
+    # The ends of a profile's u, and loads at an end, must stay where they are.
+    direction = 0.2 * point * rng.normal(size=point.size) * (point != 1)
+    values, exact = jax.jvp(measures, (point,), (direction,))
+    assert_allclose(exact / values, differences(measures, point, direction) / values, atol=2e-7)
+    weights = rng.normal(size=len(names)) / values
+    gradient = jax.grad(lambda numbers: weights @ measures(numbers))(point)
+    assert_allclose(gradient @ direction, weights @ exact, rtol=1e-8)
+
+
+def test_every_measure_against_every_number():
+    pieces = [jb.Straight(length=0.02), jb.Corner(0.4), jb.Arc(radius=0.03, sweep=-0.9)]
+    case = leaf(
+        jb.Force(x=0.4, y=-1.5, at=0.63),
+        jb.Force(y=0.3, follower=True),
+        jb.Moment(z=0.01, at=0.2, preload=True),
+        jb.Distributed(x=[3.0, -2.0], y=5.0),
+        jb.Gravity(y=-300.0),
+        jb.Rotation(z=0.1, at=0),
+        end=jb.Support(spring={"x": 30.0, "rz": 0.02}, about=[0.05, 0.01]),
+        material=jb.Material(
+            youngs_modulus=[E, 0.8 * E], poisson_ratio=0.31, density=4430.0, yield_strength=8e8
+        ),
+        section=jb.Rectangle(
+            thickness=jb.Profile([1.3 * H, 0.8 * H], u=[0, 0.3, 1], interpolation="step"),
+            width=jb.Profile([B, 0.8 * B, 0.7 * B], interpolation="spline"),
+        ),
+        centerline=jb.Chain(pieces=pieces),
+        probes={"mid": 0.55},
+        analysis={"plane_strain": True},
+    )
+    names = (
+        "end.ux end.rz end.fy start.mz end.ky start.krz mid.uy stress.von_mises stress.principal"
+    )
+    assert_derivatives_match(
+        case, [*names.split(), "safety_factor", "deflection", "energy", "mass", "length"]
+    )
+
+
+@pytest.mark.parametrize(
+    "centerline",
+    [
+        jb.Spiral(inner_radius=0.004, outer_radius=0.01, turns=1.3, heading=0.2),
+        jb.Points(x=[0.0, 0.02, 0.03, 0.05], y=[0.001, 0.01, 0.004, 0.006]),
+    ],
+    ids=["spiral", "points"],
+)
+def test_derivatives_with_respect_to_a_curve(centerline):
+    case = leaf(jb.Force(x=0.5, y=1.5), centerline=centerline, section=jb.Circle(diameter=2 * H))
+    assert_derivatives_match(case, ["end.uy", "volume"])
+
+
+def test_moving_a_load_that_sits_on_the_end():
+    case = leaf(jb.Force(y=1.0), analysis=ELASTICA | {"linear": True})
+    slope = jax.grad(lambda at: jb.solve(case.replace({"loads.0.at": at}))["end.uy"][-1])(1.0)
+    assert_allclose(slope, L**3 / (2 * EI), rtol=1e-10)
+
+
+def test_hessians_of_stiffness_and_of_a_peak_that_moves():
+    case = leaf(jb.Force(y=-1.5), steps=1).replace({"solver.tolerance": 1e-11})
+
+    def measures(ratios):
+        solution = jb.solve(case.replace({"section.thickness": H * ratios}))
+        return jnp.log(jnp.stack([solution["end.ky"][-1], solution["stress.von_mises"][-1]]))
+
+    point, direction = jnp.array([1.2, 0.4]), jnp.array([0.6, -0.3])
+    exact = jax.hessian(measures)(point) @ direction @ direction
+    samples = np.array([measures(point + k * 5e-3 * direction) for k in range(-2, 3)])
+    assert_allclose(exact, np.array([-1, 16, -30, 16, -1]) @ samples / (12 * 5e-3**2), rtol=1e-4)
+
+
+def test_gradients_are_finite_at_zero_load_and_reach_into_functions():
+    def measures(root):
+        section = jb.Rectangle(thickness=lambda u: root + 0 * u, width=B)
+        solution = jb.solve(leaf(jb.Moment(z=0.01), section=section))
+        return solution["stress.von_mises"].sum() + 0 * solution["deflection"].sum()
+
+    assert_allclose(jax.grad(measures)(H), -2 * 1.5 * 6 * 0.01 / (B * H**3), rtol=1e-8)
+
+
+def test_a_batch_flags_its_failures_and_leaves_the_rest_alone():
+    case = leaf(jb.Force(y=-5.0))
+    thicknesses = jnp.array([H, -H, 0.2 * H, jnp.nan])
+    batch = jax.jit(jax.vmap(lambda h: jb.solve(case.replace({"section.thickness": h}))))(
+        thicknesses
+    )
+    assert batch.ok.tolist() == [True, False, True, False]
+    assert np.isnan(batch["end.uy"][1::2]).all() and np.isnan(batch["volume"][1::2]).all()
+    for index in (0, 2):
+        alone = jb.solve(case.replace({"section.thickness": thicknesses[index]}))
+        assert_allclose(batch["end.uy"][index], alone["end.uy"], rtol=1e-8)
+
+
+@pytest.mark.parametrize("name", ["heavy-load", "clamped-both-ends", "spiral-torsion-spring"])
+def test_hard_cases_solve_with_every_number_traced(name):
+    case = jb.load(CASES / f"planar/{name}.toml")
+    assert_allclose(jax.jit(jb.solve)(case)["start.mz"], jb.solve(case)["start.mz"], rtol=2e-8)
+
+
+def test_too_little_room_under_jit_fails_openly():
+    case = leaf(jb.Force(x=1.0, y=1.0), analysis=ELASTICA, steps=4)
+
+    def tip(force):
+        solution = jb.solve(case.replace({"loads.0.x": force}))
+        return solution["end.uy"][-1], solution
+
+    (value, solution), slope = jax.jit(jax.value_and_grad(tip, has_aux=True))(1e6 * EI / L**2)
+    assert not solution.ok and np.isnan(value) and np.isnan(slope)
+    assert_allclose(tip(1e6 * EI / L**2)[0], L * (1 - 1e-3) / (1e6 * EI / L**2), rtol=1e-7)
+
+
+def test_a_plain_failure_raises_with_the_steps_reached():
+    # At its buckling load a column has no tangent, and so no result within tolerance.
+    case = leaf(jb.Force(x=-2 * np.pi**2 / 4 * EI / L**2, y=1e-30), analysis=ELASTICA)
+    with pytest.raises(jb.SolveError, match="load factor") as caught:
+        jb.solve(case.replace({"solver.tolerance": 1e-13}))
+    steps = caught.value.solution["end.uy"]
+    assert not caught.value.solution.ok and np.isfinite(steps[0]) and np.isnan(steps[-1])

@@ -31,7 +31,7 @@ def exact_deflection(load: float) -> float:
 
 
 def scipy_curve(tolerance: float) -> np.ndarray:
-    """The four states that this case needs, exact Jacobians, and each step started from the last."""
+    """Only the four states needed, exact Jacobians, and each step started from the last."""
     u = np.linspace(0, 1, 11)
     state, tips = np.stack([0 * u, 0 * u, u, 0 * u]), []
     ends = np.diag([1.0, 0, 1, 1]), np.diag([0.0, 1, 0, 0])

@@ -5,7 +5,7 @@ from jaxbeam.analysis.solve import SolveError, solve
 from jaxbeam.files.reader import load
 from jaxbeam.files.writer import save
 from jaxbeam.model.case import Case
-from jaxbeam.model.centerline import Arc, Chain, Corner, Cosine, Points, Spiral, Straight
+from jaxbeam.model.centerline import Arc, Chain, Corner, Cosine, Helix, Points, Spiral, Straight
 from jaxbeam.model.design import Design, Requirement, Variable
 from jaxbeam.model.faults import CaseError
 from jaxbeam.model.load import Displacement, Distributed, Force, Gravity, Moment, Rotation
@@ -19,8 +19,8 @@ from jaxbeam.optimize.result import DesignResult
 
 __all__ = [
     "Analysis", "Arc", "Case", "CaseError", "Chain", "Circle", "Corner", "Cosine", "Custom",
-    "Design", "DesignResult", "Displacement", "Distributed", "Force", "Gravity", "Material",
-    "Moment", "Points", "Profile", "Rectangle", "Requirement", "Rotation", "Solution", "SolveError",
-    "Solver", "Spiral", "Straight", "Support", "Supports", "Tube", "Variable", "design", "load",
-    "save", "solve",
+    "Design", "DesignResult", "Displacement", "Distributed", "Force", "Gravity", "Helix",
+    "Material", "Moment", "Points", "Profile", "Rectangle", "Requirement", "Rotation", "Solution",
+    "SolveError", "Solver", "Spiral", "Straight", "Support", "Supports", "Tube", "Variable",
+    "design", "load", "save", "solve",
 ]  # fmt: skip

@@ -2,7 +2,6 @@
 
 from typing import NamedTuple
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -25,6 +24,8 @@ _RIGID = 1e15
 class Equilibria(NamedTuple):
     rod: Rod
     edges: Float[Array, " edge"]
+    stops: Float[Array, " stop"]
+    """Every load factor that was solved for; `row` picks those that the steps are."""
     load_factor: PerStep
     states: Float[Array, "step edge state"]
     row: Int[Array, " step"]
@@ -79,17 +80,25 @@ def _by_direction(solved: Equilibria, values: Float[Array, "step 6"]) -> tuple[P
 @jax.jit
 def end_motions(solved: Equilibria, end: Array) -> tuple[PerStep, ...]:
     rod = solved.rod
-    motions = jax.vmap(rod.motion, (0, None))(solved.states[:, end * rod.used], rod.ends.arm[end])
+
+    def motion(states: States, load: Scalar) -> Array:
+        edge = end * rod.used
+        return rod.motion(states[edge], rod.ends.arm[end], rod.windings(states, load)[edge])
+
+    motions = jax.vmap(motion)(solved.states, solved.load_factor)
     return _by_direction(solved, motions * rod.scales.motions)
 
 
 @jax.jit
 def probe_motions(solved: Equilibria, series: Array, u: Array) -> tuple[PerStep, ...]:
-    def motion(series: dense.Series) -> Array:
-        state = state_in(solved.edges, series, segment_at(solved.edges, u), u)
-        return solved.rod.motion(state, jnp.zeros(3))
+    rod, segment = solved.rod, segment_at(solved.edges, u)
 
-    return _by_direction(solved, jax.vmap(motion)(series) * solved.rod.scales.motions)
+    def motion(series: dense.Series, states: States, load: Scalar) -> Array:
+        state = state_in(solved.edges, series, segment, u)
+        return rod.motion(state, jnp.zeros(3), rod.windings(states, load)[segment])
+
+    motions = jax.vmap(motion)(series, solved.states, solved.load_factor)
+    return _by_direction(solved, motions * rod.scales.motions)
 
 
 def _end_wrench(rod: Rod, edges: Array, states: States, load: Scalar, end: Array) -> Array:
@@ -110,22 +119,23 @@ def end_wrenches(solved: Equilibria, end: Array) -> tuple[PerStep, ...]:
 
 @jax.jit
 def end_stiffness(solved: Equilibria, end: Array, direction: Array) -> PerStep:
-    """Hold the direction, move it by one unit, and read the change in what acts there."""
+    """Nudge the end in one direction: the change in what acts there, over the change in motion."""
     rod = solved.rod
-    held = eqx.tree_at(lambda r: r.ends.held, rod, rod.ends.held.at[end, direction].set(True))
     row = end * len(rod.directions) + jnp.argmax(jnp.array(rod.directions) == direction)
     unit = jnp.zeros(solved.states.shape[1:]).at[0, row].set(1.0)
 
     def at_step(states: States, load: Scalar) -> Scalar:
-        response = solve_linearised(held, states, load, unit)
-        return jax.jvp(
-            lambda states: _end_wrench(rod, solved.edges, states, load, end)[direction],
-            (states,),
-            (response,),
-        )[1]
+        edge = end * rod.used
+
+        def observed(changed: States) -> tuple[Scalar, Scalar]:
+            motion = rod.motion(changed[edge], rod.ends.arm[end], rod.windings(states, load)[edge])
+            return _end_wrench(rod, solved.edges, changed, load, end)[direction], motion[direction]
+
+        push, give = jax.jvp(observed, (states,), (solve_linearised(rod, states, load, unit),))[1]
+        rigid = abs(push) >= _RIGID * abs(give)
+        return jnp.where(rigid, jnp.inf, push / jnp.where(rigid, 1.0, give))
 
     stiffness = jax.vmap(at_step)(solved.states, solved.load_factor)
-    stiffness = jnp.where(abs(stiffness) < _RIGID, stiffness, jnp.inf)
     return stiffness * (rod.scales.wrenches / rod.scales.motions)[direction] * solved.solved
 
 

@@ -9,6 +9,7 @@ from jaxbeam.analysis.equilibria import Equilibria, segment_at, state_in
 from jaxbeam.model.case import Case
 from jaxbeam.model.schema import Dimension, Form, keys_of
 from jaxbeam.model.section import has_stresses
+from jaxbeam.model.shapes import safe_sqrt
 from jaxbeam.rods.beam import Beam
 from jaxbeam.shooting.mesh import keep_inside
 
@@ -41,10 +42,7 @@ def last_fields(case: Case, solved: Equilibria, series: Array) -> dict[str, Arra
         values = {
             **dict(zip(("x", "y", "z"), beam.curve.at(place).position + moved, strict=True)),
             **dict(zip(("ux", "uy", "uz"), moved, strict=True)),
-            "axial_force": loads.axial,
-            "shear_force": loads.shear_y,
-            "bending_moment": loads.moment_z,
-            "torque": jnp.zeros(()),
+            **{name: 0.0 if load is None else load for name, load in loads._asdict().items()},
         }
         if has_stresses(case.section):
             values |= stress.section_fields(stress.section_at(beam, rod, state, u))
@@ -54,4 +52,20 @@ def last_fields(case: Case, solved: Equilibria, series: Array) -> dict[str, Arra
                 values[name] = getattr(case.section, name.removeprefix("section."))(u)
         return values | {"u": place}
 
-    return jax.vmap(at)(jnp.linspace(0, 1, case.analysis.samples))
+    values = jax.vmap(at)(jnp.linspace(0, 1, case.analysis.samples))
+    return values | _beam_diagrams(values, rod.scales.length)
+
+
+def _beam_diagrams(loads: dict[str, Array], length: Array) -> dict[str, Array]:
+    """Shear and bending have a sign while the beam stays in its plane; otherwise they are sizes."""
+    out_of_plane = abs(loads["moment_y"]).max() + abs(loads["shear_z"]).max() * length
+    in_plane = abs(loads["moment_z"]).max() + abs(loads["shear_y"]).max() * length
+
+    def diagram(main: Array, other: Array) -> Array:
+        return jnp.where(out_of_plane <= 1e-9 * in_plane, main, safe_sqrt(main**2 + other**2))
+
+    return {
+        "axial_force": loads["axial"],
+        "shear_force": diagram(loads["shear_y"], loads["shear_z"]),
+        "bending_moment": diagram(loads["moment_z"], loads["moment_y"]),
+    }

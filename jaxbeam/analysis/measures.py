@@ -31,6 +31,8 @@ class Measure(NamedTuple):
     lacking: str = ""
     """Why the case does not have this measure, if it does not."""
     in_plane: bool = True
+    needs_space: bool = False
+    """Whether it takes the spatial equations, even under loads in the plane."""
 
 
 @jax.jit
@@ -96,8 +98,11 @@ def catalogue(case: Case) -> dict[str, Measure]:
         measures |= _directional(name, _MOTIONS, motion, partial(_probe_motion, name))
 
     for name, measure in measures.items():
-        if ".k" in name and not measure.in_plane:
-            measures[name] = measure._replace(lacking="the planar model has no such direction.")
+        if name.rpartition(".")[2] in _STIFFNESSES and not measure.in_plane:
+            lacking = 'it needs analysis.model "auto" or "spatial".' * (
+                case.analysis.model == "planar"
+            )
+            measures[name] = measure._replace(lacking=lacking, needs_space=True)
     material = case.material
     no_stress = "" if has_stresses(case.section) else "a custom section has no stresses."
     no_yield = "it needs material.yield_strength." * (material.yield_strength is None)
@@ -122,8 +127,11 @@ def catalogue(case: Case) -> dict[str, Measure]:
 
 
 def applicable(case: Case) -> dict[str, Measure]:
-    """The measures worth reporting."""
-    return {name: m for name, m in catalogue(case).items() if m.in_plane and not m.lacking}
+    """The measures worth reporting, for a case whose model is settled."""
+    spatial = case.analysis.model == "spatial"
+    return {
+        name: m for name, m in catalogue(case).items() if (spatial or m.in_plane) and not m.lacking
+    }
 
 
 def find_measure(case: Case, name: str) -> Measure:

@@ -9,7 +9,7 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array
 
-_SAMPLES, _ROUNDS, _ZOOM = 7, 3, 8.0
+_SAMPLES, _ROUNDS, _ZOOM = 7, 4, 4.0
 _STENCIL = 5e-4
 
 

@@ -1,6 +1,7 @@
 """What a solve returns."""
 
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 import equinox as eqx
@@ -36,7 +37,10 @@ class Solution(eqx.Module):
         return jnp.equal(self._outcome, np.int64(Outcome.FINISHED))
 
     def __getitem__(self, name: str) -> Array:
-        return self._measured(measures.find_measure(self._case, name).compute)
+        measure = measures.find_measure(self._case, name)
+        if measure.needs_space and self._case.analysis.model != "spatial":
+            return self._measured(partial(_measured_in_space, name))
+        return self._measured(measure.compute)
 
     def keys(self) -> list[str]:
         return list(measures.applicable(self._case))
@@ -68,6 +72,12 @@ class Solution(eqx.Module):
     def __repr__(self) -> str:
         steps = self._equilibria.row.shape[-1] - 1
         return f"Solution(ok={self.ok}, steps={steps}, measures={self.keys()})"
+
+
+def _measured_in_space(name: str, case: Case, solved: Equilibria) -> Array:
+    from jaxbeam.analysis.solve import physical, solve_at  # which needs this module
+
+    return solve_at(physical(case, spatial=True), solved.stops)[name][solved.row]
 
 
 def with_rows(solution: Solution, rows: np.ndarray) -> Solution:

@@ -12,7 +12,7 @@ from jaxbeam.analysis import meshing
 from jaxbeam.analysis.diagnosis import explain_failure
 from jaxbeam.analysis.equilibria import Equilibria
 from jaxbeam.analysis.solution import Solution
-from jaxbeam.model.case import Case
+from jaxbeam.model.case import Case, is_spatial
 from jaxbeam.model.faults import CaseError
 from jaxbeam.model.schema import is_traced, known_faults
 from jaxbeam.rods.rod import Rod
@@ -65,16 +65,22 @@ def _is_staging() -> bool:
     return is_traced(lax.optimization_barrier(np.zeros(())))
 
 
-def physical(case: Case) -> Case:
-    """The case without what a solve ignores, which would only make it compile again."""
-    return dataclasses.replace(case, design=None, title="")
+def physical(case: Case, spatial: bool = False) -> Case:
+    """The case with its model settled, and without what would only make a solve compile again.
+
+    From here on, any model but "spatial" is the planar one.
+    """
+    analysis = case.analysis
+    if analysis.model == "auto" and (spatial or is_spatial(case)):
+        analysis = dataclasses.replace(analysis, model="spatial")
+    return dataclasses.replace(case, analysis=analysis, design=None, title="")
 
 
-def solve_at(case: Case, load_factors: np.ndarray) -> Solution:
+def solve_at(case: Case, load_factors: np.ndarray | Array) -> Solution:
     """Solve at the rising `load_factors`, the first of which is 0. Does not raise `SolveError`."""
     case, stops = physical(case), cast(Array, load_factors)
     numbers = jax.tree.map(_known, case)
-    if not (is_traced(numbers) or _is_staging()):
+    if not (is_traced((numbers, stops)) or _is_staging()):
         try:
             return assemble(case, meshing.follow_known(numbers, stops), stops)
         except CaseError:
@@ -91,5 +97,5 @@ def assemble(case: Case, last: meshing.Pass, stops: Array) -> Solution:
     path = last.path
     states = _differentiable(rod, stops, path.states) if is_traced(rod) else path.states
     rows = cast(Array, np.arange(stops.size))
-    equilibria = Equilibria(rod, edges, stops, states, rows, path.iterations, path.reached)
+    equilibria = Equilibria(rod, edges, stops, stops, states, rows, path.iterations, path.reached)
     return Solution(case, equilibria, path.outcome, path.load, last.preloaded)

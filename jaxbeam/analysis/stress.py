@@ -11,8 +11,8 @@ from jaxtyping import Array, Float
 from jaxbeam.analysis.equilibria import Equilibria, PerStep, segment_at, spans, state_in
 from jaxbeam.analysis.peak import peak, peak_and_samples
 from jaxbeam.model.case import Case
-from jaxbeam.model.section import shape_at
-from jaxbeam.model.shapes import Fibre, Resultants, Solid, safe_sqrt
+from jaxbeam.model.section import shape_at, twist_at
+from jaxbeam.model.shapes import Fibre, Resultants, Solid, Sweep, safe_sqrt
 from jaxbeam.rods.beam import Beam
 from jaxbeam.rods.rod import Rod
 from jaxbeam.shooting.mesh import within
@@ -26,52 +26,87 @@ CRITERIA = {
 }
 
 
+_NORMAL, _SHEAR = np.array([0.0, 1.0, 0.0]), np.array([0.0, 0.0, 1.0])
+
+
 class LoadedSection(NamedTuple):
     shape: Solid
     loads: Resultants
-    curvature: Array
+    curvature: tuple[Array, Array]
+    """Towards the section's y and z."""
 
-    def fibre(self, height: Array) -> Fibre:
-        return self.shape.fibre(self.loads, self.curvature, height)
+    def stresses(self, fibre: Fibre) -> tuple[Array, Array]:
+        return self.shape.stresses(self.loads, self.curvature, fibre)
 
 
 def resultants_at(beam: Beam, rod: Rod, state: State, u: Array) -> Resultants:
-    axial, shear_y, moment_z = rod.resultants(state, beam.local(u))
-    force, moment = rod.scales.force, rod.scales.moment
-    return Resultants(axial * force, shear_y * force, moment_z * moment)
+    loads, force, moment = rod.resultants(state, beam.local(u)), rod.scales.force, rod.scales.moment
+    scales = (force, force, moment, force, moment, moment)
+    return Resultants(*(v if v is None else v * s for v, s in zip(loads, scales, strict=True)))
 
 
 def section_at(beam: Beam, rod: Rod, state: State, u: Array) -> LoadedSection:
-    shape = shape_at(beam.case.section, u)
+    shape, twist = shape_at(beam.case.section, u), twist_at(beam.case.section, u)
     assert isinstance(shape, Solid)
     curvature = beam.curve.at(u).curvature * beam.case.analysis.curvature_correction
-    return LoadedSection(shape, resultants_at(beam, rod, state, u), curvature)
+    towards = curvature * jnp.cos(twist), -curvature * jnp.sin(twist)
+    return LoadedSection(shape, resultants_at(beam, rod, state, u), towards)
 
 
 def worst_in_section(section: LoadedSection, criterion: Array) -> Array:
-    def equivalent(section: LoadedSection, place: Array) -> Array:
-        axial, bending, shear = section.fibre(2 * place - 1)
-        normal = axial + bending
+    def equivalent(section: LoadedSection, fibre: Fibre) -> Array:
+        normal, shear = section.stresses(fibre)
         square = criterion[1] * normal**2 + criterion[2] * shear**2
         return criterion[0] * abs(normal) + safe_sqrt(square)
 
-    return peak(equivalent, section)
+    def along(sweep: Sweep) -> Array:
+        def at(inputs: tuple[LoadedSection, Array], place: Array) -> Array:
+            return equivalent(inputs[0], sweep.fibre(inputs[0].shape, inputs[1], place))
+
+        return jax.vmap(lambda label: peak(at, (section, label)))(sweep.labels)
+
+    planar = section.loads.torque is None
+    candidates = [along(sweep) for sweep in section.shape.sweeps(planar)]
+    if not planar and (landmarks := section.shape.landmarks(section.loads)) is not None:
+        candidates.append(equivalent(section, landmarks))
+    return jnp.concatenate(candidates).max()
+
+
+def _principal_stresses(section: LoadedSection) -> tuple[Array, Array]:
+    """At the fibre of highest normal stress; of two alike, the one in tension."""
+    loads = Resultants(*(0.0 if load is None else load for load in section.loads))
+    bending = jnp.stack([-loads.moment_z, loads.moment_y])
+    shear = jnp.stack([loads.shear_y, loads.shear_z]) * section.shape.extent[0]
+    # Where the moment passes through zero, keep to the fibre of the stations beside it.
+    unbent = abs(bending).max() <= 1e-6 * (abs(loads.torque) + abs(shear).max())
+    direction = jnp.where(unbent, shear, bending)
+    direction = jnp.where(abs(direction).max() > 0, direction, jnp.array([1.0, 0.0]))
+    fibres = jax.vmap(section.shape.outermost)(jnp.stack([direction, -direction]))
+    normal, shear = section.stresses(fibres)
+    highest = jnp.argmax(abs(normal) + 1e-7 * normal)
+    centre = normal[highest] / 2
+    radius = safe_sqrt(centre**2 + shear[highest] ** 2)
+    return centre + radius, centre - radius
 
 
 def section_fields(section: LoadedSection) -> dict[str, Array]:
-    axial, bending, shear = section.fibre(jnp.array([-1.0, 1.0]))
-    normal = axial + bending
-    # Of two fibres that are stressed alike, the one in tension.
-    highest = jnp.argmax(abs(normal) + 1e-9 * normal)
-    centre = normal[highest] / 2
-    radius = safe_sqrt(centre**2 + shear[highest] ** 2)
-    worst = jax.vmap(worst_in_section, (None, 0))(section, jnp.stack(list(CRITERIA.values())))
-    return {
-        "stress.bending": abs(bending).max(),
-        "stress.torsion": jnp.zeros(()),
-        "stress.sigma1": centre + radius,
-        "stress.sigma2": centre - radius,
-    } | dict(zip(CRITERIA, worst, strict=True))
+    everything = Resultants._fields
+    parts = {
+        "stress.bending": (("moment_y", "moment_z"), _NORMAL),
+        "stress.torsion": (("torque",), _SHEAR),
+    }
+    parts |= {name: (everything, criterion) for name, criterion in CRITERIA.items()}
+    loads = Resultants(
+        *(
+            None if load is None else load * np.array([name in kept for kept, _ in parts.values()])
+            for name, load in zip(everything, section.loads, strict=True)
+        )
+    )
+    worst = jax.vmap(
+        lambda loads, criterion: worst_in_section(section._replace(loads=loads), criterion)
+    )(loads, np.stack([criterion for _, criterion in parts.values()]))
+    sigma1, sigma2 = _principal_stresses(section)
+    return dict(zip(parts, worst, strict=True)) | {"stress.sigma1": sigma1, "stress.sigma2": sigma2}
 
 
 @partial(jax.jit, static_argnames="of_yield")

@@ -12,7 +12,6 @@ from jaxbeam.analysis.stress import safety_factor
 from jaxbeam.model.case import Case
 from jaxbeam.model.centerline import curve_of
 from jaxbeam.model.section import has_stresses, shape_at
-from jaxbeam.model.shapes import Solid
 from jaxbeam.shooting.mesh import within
 
 LEAST_LENGTH_TO_DEPTH = 10
@@ -30,11 +29,11 @@ def _slenderness(case: Case, edges: Array) -> tuple[Array, Array]:
     curve = curve_of(case.centerline)
     u = within(edges[:-1, None], edges[1:, None], np.linspace(0, 1, 5)).ravel()
     shape = shape_at(case.section, u)
-    # Of any other section, the depth of the rectangle that bends alike.
-    depth = (
-        shape.depth if isinstance(shape, Solid) else jnp.sqrt(12 * shape.i_in_plane / shape.area)
-    )
-    return curve.length / depth.max(), 1 / (abs(jax.vmap(curve.at)(u).curvature) * depth).max()
+    thickness, width = shape.extent
+    stoutest = jnp.maximum(thickness, width) if case.analysis.model == "spatial" else thickness
+    return curve.length / stoutest.max(), 1 / (
+        abs(jax.vmap(curve.at)(u).curvature) * thickness
+    ).max()
 
 
 def _thick(case: Case, solved: Equilibria) -> list[Warning]:
@@ -42,7 +41,7 @@ def _thick(case: Case, solved: Equilibria) -> list[Warning]:
     if radius < LEAST_RADIUS_TO_DEPTH:
         finding = f"The tightest bend has a radius of only {radius:.3g} times the thickness"
     elif length < LEAST_LENGTH_TO_DEPTH:
-        finding = f"The beam is only {length:.3g} times as long as it is thick"
+        finding = f"The beam is only {length:.3g} times as long as its section is deep"
     else:
         return []
     advice = "Beam theory is rough there; check the part with a solid model."

@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from jaxbeam.files.drawing import draw_part
+from jaxbeam.files.drawing import draw_part, leaves_the_plane
 from jaxbeam.files.highlights import main_curve
 from jaxbeam.files.report import Report
 from jaxbeam.model import parameters
@@ -19,6 +19,7 @@ from jaxbeam.model.schema import Dimension, Form, as_array
 from jaxbeam.optimize.variables import numeric_key
 
 BLUE, GREY, RED = "#1f5fa8", "#8a8a8a", "#c0392b"
+_PARTS = {"stress.bending": "#e08a1e", "stress.torsion": "#2e8b57", "stress.principal": "#7b4fa3"}
 _ALONG = "u, from start to end"
 
 
@@ -51,7 +52,8 @@ def _stress_limits(report: Report) -> dict[str, float]:
 
 def _draw_stress(report: Report, axes: Axes) -> None:
     u, limits = report.fields["u"], _stress_limits(report)
-    name = next(iter(limits), "stress.von_mises")
+    spatial = leaves_the_plane(report)
+    name = next(iter(limits), "stress.principal" if spatial else "stress.von_mises")
     if name not in report.fields:
         moment, label = _shown(report, "bending_moment", report.fields["bending_moment"])
         axes.plot(u, moment, color=BLUE)
@@ -59,6 +61,9 @@ def _draw_stress(report: Report, axes: Axes) -> None:
         return
     size = report.units.size(Dimension.STRESS)
     axes.plot(u, report.fields[name] / size, color=BLUE, label=name, zorder=3)
+    for part, colour in _PARTS.items() if spatial else ():
+        if part != name:
+            axes.plot(u, report.fields[part] / size, color=colour, linewidth=1, label=part)
     if name in limits:
         axes.axhline(limits[name] / size, color=RED, linestyle="--", label="limit")
     if (strength := report.case.material.yield_strength) is not None:

@@ -10,7 +10,7 @@ import jax
 import numpy as np
 
 from jaxbeam.analysis.fields import field_dimensions
-from jaxbeam.analysis.measures import applicable
+from jaxbeam.analysis.measures import catalogue
 from jaxbeam.analysis.solution import Solution, reached_part
 from jaxbeam.analysis.warnings import Warning
 from jaxbeam.files.reader import FORMAT
@@ -37,7 +37,7 @@ class Report:
     @property
     def dimensions(self) -> dict[str, Dimension]:
         """Of every measure and field."""
-        measures = {name: measure.dimension for name, measure in applicable(self.case).items()}
+        measures = {name: measure.dimension for name, measure in catalogue(self.case).items()}
         return measures | field_dimensions(self.case)
 
 

@@ -9,14 +9,14 @@ from equinox import field
 from jaxtyping import Array
 
 from jaxbeam.model import parameters
-from jaxbeam.model.centerline import Centerline
+from jaxbeam.model.centerline import Centerline, Helix
 from jaxbeam.model.design import Design
 from jaxbeam.model.faults import join_place, refusal
-from jaxbeam.model.load import Gravity, Load, components, leaving_the_plane
+from jaxbeam.model.load import Gravity, Load, components, out_of_plane_components
 from jaxbeam.model.material import Material
-from jaxbeam.model.profile import Varying
+from jaxbeam.model.profile import Formula, Varying
 from jaxbeam.model.schema import Rule, Table, as_array, children, is_zero, tables_in
-from jaxbeam.model.section import Section
+from jaxbeam.model.section import Section, is_twisted
 from jaxbeam.model.settings import Analysis, Solver
 from jaxbeam.model.support import ENDS, Supports
 
@@ -93,26 +93,37 @@ class Case(Table):
             if isinstance(load, Gravity):
                 message = f"is needed for the gravity of loads.{index}."
                 yield Rule("material.density", self.material.density is not None, message)
-        for place in out_of_plane_inputs(self):
-            yield Rule(
-                place, False, "acts out of the x-y plane, which the planar model cannot follow."
-            )
+        if self.analysis.model == "planar":
+            message = 'acts out of the x-y plane; set analysis.model to "auto" or "spatial".'
+            for place, value in _out_of_plane_inputs(self).items():
+                numbers = getattr(value, "values", value)
+                yield Rule(place, not isinstance(value, Formula) and (numbers == 0).all(), message)
 
 
-def out_of_plane_inputs(case: Case) -> list[str]:
-    """The parameters that take the beam out of the x-y plane, or may as they are traced."""
-    places = [
-        f"loads.{index}.{axis}"
+def _out_of_plane_inputs(case: Case) -> dict[str, Any]:
+    """The parameters that take the beam out of the x-y plane unless they are zero."""
+    inputs = {
+        f"loads.{index}.{axis}": value
         for index, load in enumerate(case.loads)
-        for axis in leaving_the_plane(load)
-    ]
-    if case.section.twist is not None:
-        places.append("section.twist")
+        for axis, value in out_of_plane_components(load).items()
+    }
+    if is_twisted(case.section):
+        inputs["section.twist"] = case.section.twist
+    if isinstance(case.centerline, Helix):
+        inputs["centerline.pitch"] = case.centerline.pitch
     for end in ENDS:
         about = getattr(case.supports, end).about
-        if about is not None and about.size == 3 and not is_zero(about[2]):
-            places.append(f"supports.{end}.about")
-    return places
+        if about is not None and about.size == 3:
+            inputs[f"supports.{end}.about"] = about[2]
+    return inputs
+
+
+def is_spatial(case: Case) -> bool:
+    """Whether the case needs the spatial equations. A traced number may well not be zero."""
+    if case.analysis.model != "auto":
+        return case.analysis.model == "spatial"
+    inputs = _out_of_plane_inputs(case).values()
+    return any(isinstance(value, Formula) or not is_zero(value) for value in inputs)
 
 
 def profiles_of(case: Case) -> dict[str, Varying]:

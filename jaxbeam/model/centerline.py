@@ -10,7 +10,7 @@ from equinox import field
 from jaxtyping import Array
 
 from jaxbeam.model import cubic
-from jaxbeam.model.curves import Arcs, Curve, Parametric
+from jaxbeam.model.curves import Arcs, Curve, Parametric, Screw
 from jaxbeam.model.faults import refusal
 from jaxbeam.model.schema import Dimension, Rule, Table, as_array, flag, number, numbers
 
@@ -140,6 +140,19 @@ class Spiral(Centerline):
         return Parametric(point, jnp.array([0.0, 1.0]), self.heading)
 
 
+class Helix(Centerline):
+    """About the z axis, counter-clockwise from (radius, 0, 0); a negative `pitch` runs downward."""
+
+    _: KW_ONLY
+    radius: Array = field(converter=as_array, metadata=_SIZE)
+    pitch: Array = field(converter=as_array, metadata=number(Dimension.LENGTH))
+    turns: Array = field(converter=as_array, metadata=number(positive=True))
+    _winds: ClassVar[bool] = True
+
+    def _curve(self) -> Curve:
+        return Screw(self.radius, 2 * jnp.pi * self.turns, self.pitch * self.turns, self.heading)
+
+
 class Points(Centerline):
     """A cubic spline through the points, with continuous curvature."""
 
@@ -169,6 +182,7 @@ CENTERLINES: dict[str, type[Centerline]] = {
     "chain": Chain,
     "cosine": Cosine,
     "spiral": Spiral,
+    "helix": Helix,
     "points": Points,
 }
 

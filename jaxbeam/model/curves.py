@@ -83,6 +83,28 @@ class Arcs(Curve):
         return Station(position, _direction(self.angles[index] + along * curvature), curvature)
 
 
+class Screw(Curve):
+    """About the z axis, from (radius, 0, 0)."""
+
+    radius: Array
+    angle: Array
+    height: Array
+
+    def __init__(self, radius: Array, angle: Array, height: Array, heading: Array) -> None:
+        self.radius, self.angle, self.height = radius, angle, height
+        self.length, self.breaks, self.heading = (
+            jnp.hypot(radius * angle, height),
+            jnp.zeros(0),
+            heading,
+        )
+
+    def _unturned(self, u: Array) -> Station:
+        position = jnp.stack([self.radius, 0.0, self.height * u])
+        tangent = jnp.stack([0.0, self.radius * self.angle, self.height]) / self.length
+        curvature = self.radius * (self.angle / self.length) ** 2
+        return Station(turn(position, self.angle * u), turn(tangent, self.angle * u), curvature)
+
+
 _NODES = legendre.leggauss(10)[0]
 # From speeds at the nodes of a panel to the power series, on [-1, 1], of the length along it.
 _LENGTH_SERIES = polynomial.polyint(

@@ -135,10 +135,5 @@ def components(load: Load) -> dict[str, Any]:
     return {axis: value for axis in AXES if (value := getattr(load, axis)) is not None}
 
 
-def leaving_the_plane(load: Load) -> list[str]:
-    """The components that act, or may act, out of the x-y plane."""
-    return [
-        axis
-        for axis, value in components(load).items()
-        if axis in load._out_of_plane and not (isinstance(load, Motion) and is_zero(value))
-    ]
+def out_of_plane_components(load: Load) -> dict[str, Any]:
+    return {axis: value for axis, value in components(load).items() if axis in load._out_of_plane}

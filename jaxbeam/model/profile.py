@@ -116,4 +116,5 @@ def optional_profile(value: Any) -> Varying | None:
 def nonzero_profile(value: Any) -> Varying | None:
     """None for a plain zero, so that the structure of a case shows that it stays in its plane."""
     varying = optional_profile(value)
-    return None if isinstance(varying, Profile) and is_zero(varying.values) else varying
+    plain = isinstance(varying, Profile) and varying.values.ndim == 0
+    return None if plain and is_zero(varying) else varying

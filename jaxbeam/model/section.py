@@ -16,7 +16,10 @@ _SECOND_MOMENT = profile(Dimension.SECOND_MOMENT, positive=True)
 
 
 class Section(Table):
-    """`shear_factor` is the share of the area that resists shear; by default that of the shape."""
+    """`shear_factor` is the share of the area that resists shear; by default that of the shape.
+
+    `twist` turns the section about the centerline.
+    """
 
     _: KW_ONLY
     shear_factor: Array | None = field(
@@ -73,7 +76,9 @@ class Custom(Section):
     torsion_constant: Varying = field(converter=as_profile, metadata=_SECOND_MOMENT)
 
     def _shape(self, u: Array) -> shapes.Shape:
-        return shapes.Properties(self.area(u), self.i_in_plane(u))
+        return shapes.Properties(
+            (self.area(u), self.i_in_plane(u), self.i_out_of_plane(u), self.torsion_constant(u))
+        )
 
 
 SECTIONS: dict[str, type[Section]] = {
@@ -90,3 +95,11 @@ def shape_at(section: Section, u: Array) -> shapes.Shape:
 
 def has_stresses(section: Section) -> bool:
     return not isinstance(section, Custom)
+
+
+def is_twisted(section: Section) -> bool:
+    return section.twist is not None and not isinstance(section, Circle | Tube)
+
+
+def twist_at(section: Section, u: Array) -> Array:
+    return section.twist(u) if section.twist and is_twisted(section) else jnp.zeros_like(u)

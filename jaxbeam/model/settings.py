@@ -19,6 +19,7 @@ class Analysis(Table):
     With `stretch` and `shear` both off the beam is an elastica. `linear` is small-deflection
     theory. `plane_strain` bends in the plane with E / (1 - ν²), the limit of a wide blade.
     `curvature_correction` raises the stress on the inside of a curved bar.
+    `model = "auto"` takes the planar equations unless something acts out of the x-y plane.
     """
 
     _: KW_ONLY
@@ -29,7 +30,7 @@ class Analysis(Table):
     linear: bool = field(default=False, static=True, metadata=flag())
     plane_strain: bool = field(default=False, static=True, metadata=flag())
     curvature_correction: bool = field(default=True, static=True, metadata=flag())
-    model: str = field(default="auto", static=True, metadata=choice("auto", "planar"))
+    model: str = field(default="auto", static=True, metadata=choice("auto", "planar", "spatial"))
     path: str = field(default="load", static=True, metadata=choice("load"))
 
 

@@ -7,10 +7,11 @@ import numpy as np
 import optax
 
 from jaxbeam.analysis.diagnosis import explain_failure
+from jaxbeam.analysis.measures import find_measure
 from jaxbeam.analysis.solution import with_rows
-from jaxbeam.analysis.solve import SolveError, solve_at, step_factors
+from jaxbeam.analysis.solve import SolveError, physical, solve_at, step_factors
 from jaxbeam.analysis.warnings import Warning
-from jaxbeam.model.case import Case
+from jaxbeam.model.case import Case, is_spatial
 from jaxbeam.model.design import Design
 from jaxbeam.model.faults import CaseError, Fault, refusal
 from jaxbeam.model.schema import known_faults
@@ -128,7 +129,12 @@ def run_design(
     required = [goals.goals_of(case, stops, requirement) for requirement in table.requirements]
     aims = [*([objective] if objective else []), *(goal for sides in required for goal in sides)]
 
-    program, x = _begin(space, stops, aims)
+    # The model is settled once, for every value that the variables may take.
+    spatial = is_spatial(_case_at(space, np.full_like(space.start, 1 / np.pi))) or any(
+        isinstance(measure := aim.reading.measure, str) and find_measure(case, measure).needs_space
+        for aim in aims
+    )
+    program, x = _begin(space._replace(template=physical(space.template, spatial)), stops, aims)
     search = _Search(program, x, progress)
     if optimizer is None:
         settled = search.run(loops.constrained_steps(program, program.bounded, x), max_iterations)
@@ -138,7 +144,7 @@ def run_design(
         search.run(loops.repair_steps(program, search.last), _REPAIR_ITERATIONS)
 
     designed = _case_at(space, search.best[: space.start.size])
-    checked = solve_at(designed, stops)
+    checked = solve_at(physical(designed, spatial), stops)
     if not checked.ok:
         raise SolveError(explain_failure(checked), checked)
     solution = with_rows(checked, np.array(goals.rows_at(stops, step_factors(case))))

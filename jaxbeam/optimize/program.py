@@ -10,7 +10,7 @@ from jax import lax
 from jaxtyping import Array
 
 from jaxbeam.analysis import meshing
-from jaxbeam.analysis.solve import assemble, physical, solve_at
+from jaxbeam.analysis.solve import assemble, solve_at
 from jaxbeam.model.case import Case
 from jaxbeam.model.faults import CaseError
 from jaxbeam.optimize.goals import Goal, Reading, read
@@ -106,7 +106,7 @@ class Program:
 
     def __init__(self, space: Space, stops: np.ndarray, goals: list[Goal]) -> None:
         self.space, self.stops, self.goals = space, stops, goals
-        self._template = physical(space.template)
+        self._template = space.template
         self._readings = tuple(goal.reading for goal in goals)
         self._scales: list[_Scale] = []
         self._has_ceiling = False

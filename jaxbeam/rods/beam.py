@@ -15,10 +15,11 @@ from jaxbeam.model.centerline import curve_of
 from jaxbeam.model.curves import Curve
 from jaxbeam.model.material import moduli
 from jaxbeam.model.profile import breaks_of
-from jaxbeam.model.section import shape_at
+from jaxbeam.model.section import shape_at, twist_at
 from jaxbeam.model.support import DIRECTIONS, ENDS, held_by
 from jaxbeam.rods.planar import PlanarRod
 from jaxbeam.rods.rod import Ends, Joint, Local, Rod, Scales
+from jaxbeam.rods.spatial import SpatialRod
 from jaxbeam.shooting.dense import NODE_FRACTIONS
 from jaxbeam.shooting.mesh import Mesh, within
 from jaxbeam.shooting.problem import Segment
@@ -40,9 +41,10 @@ class Beam:
 
     def __init__(self, case: Case) -> None:
         self.case = case
+        self.theory = SpatialRod if case.analysis.model == "spatial" else PlanarRod
         self.curve: Curve = curve_of(case.centerline)
         self.point_loads = [load for load in case.loads if isinstance(load, loads.PointLoad)]
-        stiffness = 1 / self._compliances(jnp.asarray(SURVEY_PLACES))[1][2].mean()
+        stiffness = 1 / jnp.stack(self._compliances(jnp.asarray(SURVEY_PLACES))[1]).mean()
         self.scales = Scales(self.curve.length, lax.stop_gradient(stiffness / self.curve.length))
 
     def _unsorted_breaks(self) -> Array:
@@ -69,7 +71,10 @@ class Beam:
         stretch = analysis.stretch / (youngs * shape.area)
         shear = analysis.shear / (factor * shear_modulus * shape.area)
         bending = (1 - poisson**2 if analysis.plane_strain else 1) / (youngs * shape.i_in_plane)
-        return [stretch, shear, shear], [0 * bending, 0 * bending, bending]
+        if self.theory is PlanarRod:
+            return [stretch, shear, shear], [bending, bending, bending]  # only the last is used
+        twisting = 1 / (shear_modulus * shape.torsion_constant)
+        return [stretch, shear, shear], [twisting, 1 / (youngs * shape.i_out_of_plane), bending]
 
     def _line_load(self, u: Array) -> Array:
         total = jnp.zeros((2, 3))
@@ -85,8 +90,11 @@ class Beam:
         """The coefficients at a single `u`."""
         scales = self.scales
         force_compliance, moment_compliance = self._compliances(u)
+        tangent, twist = self.curve.at(u).tangent, twist_at(self.case.section, u)
+        inward = jnp.stack([-tangent[1], tangent[0], 0.0]) / jnp.hypot(tangent[0], tangent[1])
         return Local(
-            self.curve.at(u).tangent,
+            tangent,
+            jnp.cos(twist) * inward + jnp.sin(twist) * jnp.cross(tangent, inward),
             jnp.stack(force_compliance) * scales.force,
             jnp.stack(moment_compliance) * scales.moment * scales.length,
             self._line_load(u) * scales.length / scales.force,
@@ -155,7 +163,7 @@ class Beam:
         def columns(part: slice) -> Any:
             return jax.tree.map(lambda array: array[:, part], table)
 
-        return PlanarRod(
+        return self.theory(
             segments=Segment(jnp.diff(edges), self._joints(mesh, ends.arm), columns(slice(STAGES))),
             used=mesh.used,
             ends=ends,

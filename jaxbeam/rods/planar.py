@@ -56,7 +56,7 @@ class PlanarRod(Rod):
         moment = weighted(weights, joint.moment)[2] + arm_x * force_y - arm_y * force_x
         return state - jnp.array([0.0, 0.0, 0.0, force_x, force_y, moment])
 
-    def _motion(self, state: State, arm: Vector) -> Array:
+    def _motion(self, state: State, arm: Vector, near: Vector) -> Array:
         swing_x, swing_y = _swing(state[2], arm)
         return jnp.array([state[0] + swing_x, state[1] + swing_y, 0.0, 0.0, 0.0, state[2]])
 

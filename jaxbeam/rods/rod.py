@@ -51,6 +51,8 @@ class Local(NamedTuple):
     """The coefficients of the equations at one place."""
 
     tangent: Vector
+    normal: Vector
+    """The direction of the section's thickness."""
     force_compliance: Vector
     """1/EA, and 1/kGA across the thickness and the width."""
     moment_compliance: Vector
@@ -91,6 +93,7 @@ class Rod(Problem):
     """Those of x, y, z, rx, ry, rz in which the theory moves."""
     kinds: ClassVar[tuple[slice, slice, slice, slice]]
     """Where a state holds its displacement, rotation, force and moment."""
+    radians_per_unit: ClassVar[float] = 1.0
 
     @abstractmethod
     def _slope(self, state: State, weights: Weights, local: Local) -> State: ...
@@ -99,7 +102,7 @@ class Rod(Problem):
     def _join(self, state: State, weights: Weights, joint: Joint) -> State: ...
 
     @abstractmethod
-    def _motion(self, state: State, arm: Vector) -> Float[Array, " 6"]: ...
+    def _motion(self, state: State, arm: Vector, near: Vector) -> Float[Array, " 6"]: ...
 
     @abstractmethod
     def _wrench(self, state: State, arm: Vector) -> Float[Array, " 6"]: ...
@@ -111,12 +114,12 @@ class Rod(Problem):
     def size(self) -> int:
         return self.kinds[-1].stop
 
-    def _by_theory(self, exact: Callable[..., Any], inputs: tuple[Array, ...], given: Any) -> Any:
+    def _by_theory(self, exact: Callable[..., Any], inputs: tuple[Array, ...], *given: Any) -> Any:
         """Small-deflection theory is the exact theory's derivative at rest."""
         if not self.linear:
-            return exact(*inputs, given)
+            return exact(*inputs, *given)
         rest = tuple(jnp.zeros_like(value) for value in inputs)
-        return jax.jvp(lambda *inputs: exact(*inputs, given), rest, inputs)[1]
+        return jax.jvp(lambda *inputs: exact(*inputs, *given), rest, inputs)[1]
 
     def weights(self, load: Scalar) -> Weights:
         return jnp.where(self.preloading, load * np.eye(2)[0], np.eye(2)[0] + load * np.eye(2)[1])
@@ -127,9 +130,17 @@ class Rod(Problem):
     def join(self, state: State, joint: Joint, load: Scalar) -> State:
         return self._by_theory(self._join, (state, self.weights(load)), joint)
 
-    def motion(self, state: State, arm: Vector) -> Float[Array, " 6"]:
-        """The displacement and rotation vector of a point joined rigidly to the section."""
-        return self._by_theory(self._motion, (state,), arm)
+    def motion(self, state: State, arm: Vector, near: Vector | None = None) -> Float[Array, " 6"]:
+        """The displacement and rotation vector of a point joined rigidly to the section.
+
+        `near`, one of the `windings`, tells how many whole turns the section has made.
+        """
+        near = jnp.zeros(3) if near is None or self.linear else near
+        return self._by_theory(self._motion, (state,), arm, near)
+
+    def windings(self, states: States, load: Scalar) -> Float[Array, "edge 3"]:
+        """Roughly the rotation vector at each edge, for a theory whose state forgets whole turns."""
+        return jnp.zeros((states.shape[0], 3))
 
     def wrench(self, state: State, arm: Vector) -> Float[Array, " 6"]:
         """The force in the section, and its moment about a point joined rigidly to it."""
@@ -140,21 +151,27 @@ class Rod(Problem):
 
     def energy_density(self, state: State, local: Local) -> Scalar:
         loads = self.resultants(state, local)
-        return 0.5 * (
-            loads.axial**2 * local.force_compliance[0]
-            + loads.shear_y**2 * local.force_compliance[1]
-            + loads.moment_z**2 * local.moment_compliance[2]
+        compliances = jnp.append(local.force_compliance, local.moment_compliance)
+        ordered = (
+            loads.axial,
+            loads.shear_y,
+            loads.shear_z,
+            loads.torque,
+            loads.moment_y,
+            loads.moment_z,
         )
+        return 0.5 * jnp.stack([ordered[d] ** 2 * compliances[d] for d in self.directions]).sum()
+
+    def end_conditions(self, end: int, state: State, load: Scalar) -> Float[Array, " 6"]:
+        """In each direction: the motion is as prescribed, or else the loads balance."""
+        arm, spring = self.ends.arm[end], self.ends.spring[end]
+        motion, prescribed = self.motion(state, arm), weighted(self.weights(load), self.ends.motion)
+        balance = ((2 * end - 1) * self.wrench(state, arm) + spring * motion) / (1 + spring)
+        return jnp.where(self.ends.held[end], motion - prescribed[end], balance)
 
     def boundary(self, first: State, last: State, load: Scalar) -> State:
-        ends, prescribed = self.ends, weighted(self.weights(load), self.ends.motion)
-        rows = []
-        for end, (state, outward) in enumerate([(first, -1.0), (last, 1.0)]):
-            motion, wrench = self.motion(state, ends.arm[end]), self.wrench(state, ends.arm[end])
-            balance = (outward * wrench + ends.spring[end] * motion) / (1 + ends.spring[end])
-            conditions = jnp.where(ends.held[end], motion - prescribed[end], balance)
-            rows += [conditions[direction] for direction in self.directions]
-        return jnp.stack(rows)
+        ends = [self.end_conditions(end, state, load) for end, state in enumerate((first, last))]
+        return jnp.stack([rows[direction] for rows in ends for direction in self.directions])
 
     def magnitude(self, states: States) -> State:
         columns = largest(states, axis=0)
@@ -173,7 +190,8 @@ class Rod(Problem):
         )
 
     def reach(self, change: States) -> Scalar:
-        return jnp.zeros(()) if self.linear else largest(change[:, self.kinds[1]]) / _TRUSTED_TURN
+        turn = self.radians_per_unit * largest(change[:, self.kinds[1]])
+        return jnp.zeros(()) if self.linear else turn / _TRUSTED_TURN
 
 
 def weighted(weights: Weights, phases: Array) -> Array:

@@ -11,9 +11,8 @@ from jaxbeam.model import parameters, shapes
 from jaxbeam.model.case import profiles_of
 from jaxbeam.model.profile import Formula
 from jaxbeam.model.schema import Rule
-from jaxbeam.model.section import shape_at
+from jaxbeam.model.section import shape_at, twist_at
 from jaxbeam.rods.beam import Beam
-from jaxbeam.rods.planar import PlanarRod
 from jaxbeam.rods.rod import Ends
 
 
@@ -49,9 +48,11 @@ def geometric_rules(beam: Beam, places: Array) -> Iterator[Rule]:
         message = "must be at most half of the diameter."
         yield Rule("section.wall", ~(shape.inner < 0).any(), message)
     if isinstance(shape, shapes.Solid):
+        twist, (thickness, width) = twist_at(case.section, places), shape.extent
+        depth = abs(jnp.cos(twist)) * thickness + abs(jnp.sin(twist)) * width
         yield Rule(
             "centerline",
-            ~(abs(stations.curvature) * shape.depth >= 2).any(),
+            ~(abs(stations.curvature) * depth >= 2).any(),
             "bends more tightly than the section allows; keep its radius above half the thickness.",
         )
     if case.analysis.plane_strain and (shear := case.material.shear_modulus) is not None:
@@ -64,7 +65,7 @@ def geometric_rules(beam: Beam, places: Array) -> Iterator[Rule]:
     tips = beam.tips()
     yield Rule(
         "supports",
-        _restrains(ends, (tips[1] - tips[0]) / beam.scales.length, PlanarRod.directions),
+        _restrains(ends, (tips[1] - tips[0]) / beam.scales.length, beam.theory.directions),
         "leave the beam free to slide or turn as a whole; hold more directions, or add a spring.",
     )
     if not case.analysis.stretch:

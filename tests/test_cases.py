@@ -54,7 +54,7 @@ def cases_in(*folders):
     return pytest.mark.parametrize("path", paths, ids=lambda path: path.stem)
 
 
-@cases_in("planar", "design")
+@cases_in("planar", "design", "spatial")
 def test_case_gives_its_expected_results(path):
     check(path)
 

@@ -14,7 +14,7 @@ from jaxbeam.model.centerline import curve_of
 U = np.linspace(0, 1, 401)
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(30))
 def test_spline_profile_is_pchip_and_stays_in_range(seed):
     rng = np.random.default_rng(seed)
     knots, values = np.r_[0, np.sort(rng.random(4)), 1], rng.random(6)

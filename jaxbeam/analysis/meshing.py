@@ -7,7 +7,6 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
-from jax.custom_batching import sequential_vmap
 from jaxtyping import Array
 
 from jaxbeam.model.case import Case, profiles_of
@@ -16,13 +15,14 @@ from jaxbeam.model.faults import CaseError, Fault
 from jaxbeam.model.profile import Formula
 from jaxbeam.model.schema import all_rules, as_array, known_faults
 from jaxbeam.model.settings import MAX_SEGMENTS
+from jaxbeam.model.support import ENDS, held_by
 from jaxbeam.rods.beam import SURVEY_PLACES, Beam, preloading
 from jaxbeam.rods.rod import Rod
 from jaxbeam.rods.soundness import geometric_rules
 from jaxbeam.shooting import mesh as meshes
 from jaxbeam.shooting.continuation import Outcome, Path, follow
 from jaxbeam.shooting.mesh import Mesh
-from jaxbeam.shooting.native import choose
+from jaxbeam.shooting.native import choose, one_by_one
 
 MAX_PASSES = 30
 # Room for segments beyond those that the breaks need. Unused room costs little in a solve, but is
@@ -126,20 +126,18 @@ def follow_known(case: Case, stops: Array, first_mesh: Mesh | None = None) -> Pa
         if (wanted := int(mesh.wanted)) > mesh.capacity:
             if wanted > 2 * MAX_SEGMENTS:
                 break
-            mesh = _refine(last, breaks, passes, _capacity(3 * wanted // 2))
+            mesh = _refine(last, breaks, passes, _capacity(2 * wanted))
         last = _run(case, mesh, stops)
     return last
 
 
-@jax.jit
+@one_by_one
 def follow_traced(case: Case, stops: Array) -> Pass:
     """For traced numbers: an unsound case, or too little room, shows in the outcome."""
-    return _follow_traced(case, stops)
-
-
-@sequential_vmap  # spares the members of a batch the passes that only others need
-def _follow_traced(case: Case, stops: Array) -> Pass:
-    mesh, breaks, held = _prepare(case, _SPARE_TRACED)
+    # Between two supports that resist it, a beam may be pulled taut and bend in thin layers.
+    taut = all({"x", "y"} & set(held_by(getattr(case.supports, end))) for end in ENDS)
+    spare = _SPARE_TRACED * (2 if taut and not winds(case.centerline) else 1)
+    mesh, breaks, held = _prepare(case, spare)
     sound = jnp.stack(list(held.values())).all()
 
     def one_pass(carry: tuple[Pass, Mesh, Array]) -> tuple[Pass, Mesh, Array]:

@@ -35,8 +35,8 @@ def monotone_slopes(knots: Array, values: Array) -> Array:
     def at_end(near: int, far: int) -> Array:
         share = widths[near] / (widths[near] + widths[far])
         slope = secants[near] + share * (secants[near] - secants[far])
-        slope = jnp.where(abs(slope) > 3 * abs(secants[near]), 3 * secants[near], slope)
-        return jnp.where(slope * secants[near] < 0, 0.0, slope)[None]
+        slope = jnp.where(slope * secants[near] < 0, 0.0, slope)
+        return jnp.where(abs(slope) > 3 * abs(secants[near]), 3 * secants[near], slope)[None]
 
     return jnp.concatenate([at_end(0, 1), inner, at_end(-1, -2)])
 

@@ -4,9 +4,11 @@ from collections.abc import Callable, Iterator
 from dataclasses import KW_ONLY
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 import numpy as np
-from equinox import Module, field, filter_closure_convert
+from equinox import Module, field
+from jax.extend.core import ClosedJaxpr, jaxpr_as_fun
 from jaxtyping import Array
 
 from jaxbeam.model import cubic
@@ -83,16 +85,22 @@ class Profile(Table):
 class Formula(Module):
     """A JAX function of `u`, frozen as it was when given, with what it closes over as leaves."""
 
-    function: Callable[[Array], Array]
+    program: Any = field(static=True)
+    constants: list[Array]
 
     def __init__(self, function: Callable[[Array], Any]) -> None:
         def scalar(u: Array) -> Array:
             return jnp.asarray(function(u), dtype=jnp.float64).reshape(())
 
-        self.function = filter_closure_convert(scalar, np.zeros(()))
+        traced = jax.make_jaxpr(scalar)(np.zeros(()))
+        self.program, self.constants = traced.jaxpr, list(traced.consts)
 
     def __call__(self, u: Array) -> Array:
-        return jnp.vectorize(lambda u: self.function(u))(jnp.asarray(u, dtype=jnp.float64))
+        scalar = jaxpr_as_fun(ClosedJaxpr(self.program, self.constants))
+        return jnp.vectorize(lambda u: scalar(u)[0])(jnp.asarray(u, dtype=jnp.float64))
+
+    def __repr__(self) -> str:
+        return "a function of u"
 
 
 Varying = Profile | Formula

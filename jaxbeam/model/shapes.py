@@ -104,7 +104,7 @@ class Solid(Shape):
     def stresses(
         self, loads: Resultants, curvature: tuple[Array, Array], fibre: Fibre
     ) -> tuple[Array, Array]:
-        """Normal and shear stress. Winkler and Bach's bending, in a form that is exact when straight."""
+        """Normal and shear stress, with Winkler and Bach's bending in a form that allows κ = 0."""
         about_z, about_y = self.curved_inertias(curvature)
         crowding = 1 / (1 - curvature[0] * fibre.y - curvature[1] * fibre.z)
         normal = loads.axial / self.area

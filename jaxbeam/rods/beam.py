@@ -114,7 +114,7 @@ class Beam:
                 held[load.at, first : first + 3] |= [
                     a in loads.components(load) for a in loads.AXES
                 ]
-                motion = motion.at[:, load.at, first : first + 3].add(_vector(load))
+                motion = motion.at[load.at, :, first : first + 3].add(_vector(load))
         springs = [[getattr(support.spring, name) for name in DIRECTIONS] for support in supports]
         spring = jnp.array([[0.0 if k is None else k for k in row] for row in springs], float)
         arms = [
@@ -130,6 +130,13 @@ class Beam:
             motion / motions,
             jnp.stack(arms) / self.scales.length,
         )
+
+    def _turns_by_measure(self) -> bool:
+        springs = [getattr(self.case.supports, end).spring for end in ENDS]
+        sprung = any(
+            getattr(spring, name) is not None for spring in springs for name in DIRECTIONS[3:]
+        )
+        return sprung or any(isinstance(load, loads.Rotation) for load in self.case.loads)
 
     def joint(self, load: loads.PointLoad, arms: Array) -> Joint:
         nothing = jnp.zeros((2, 3))
@@ -171,6 +178,7 @@ class Beam:
             scales=self.scales,
             preloading=jnp.array(False),
             linear=self.case.analysis.linear,
+            reads_rotation_vector=self.theory is SpatialRod and self._turns_by_measure(),
         )
 
 

@@ -5,6 +5,7 @@ The state is (ux, uy, ψ, H, V, M). Zero compliance for stretch and shear gives 
 
 from typing import ClassVar
 
+import jax
 import jax.numpy as jnp
 from jaxtyping import Array
 
@@ -13,11 +14,24 @@ from jaxbeam.rods.rod import Joint, Local, Rod, Vector, Weights, weighted
 from jaxbeam.shooting.problem import State
 
 
+@jax.custom_jvp
+def _sine_and_versine(angle: Array) -> tuple[Array, Array]:
+    """sin and 1 - cos from one call of the library, and with all the digits of a small angle."""
+    tangent = jnp.tan(angle / 2)
+    sine = 2 * tangent / (1 + tangent**2)
+    return sine, sine * tangent
+
+
+@_sine_and_versine.defjvp
+def _(primals: tuple[Array], tangents: tuple[Array]) -> tuple[tuple[Array, Array], ...]:
+    sine, versine = _sine_and_versine(*primals)
+    return (sine, versine), ((1 - versine) * tangents[0], sine * tangents[0])
+
+
 def _swing(rotation: Array, vector: Array) -> tuple[Array, Array]:
-    """How much a rotation changes a vector. Half angles keep the digits of a small change."""
-    sin, cos = jnp.sin(rotation / 2), jnp.cos(rotation / 2)
-    x, y = vector[0], vector[1]
-    return -2 * sin * (sin * x + cos * y), 2 * sin * (cos * x - sin * y)
+    """How much a rotation changes a vector."""
+    sine, versine = _sine_and_versine(rotation)
+    return -versine * vector[0] - sine * vector[1], sine * vector[0] - versine * vector[1]
 
 
 def _turned(rotation: Array, vector: Array) -> tuple[Array, Array]:

@@ -4,7 +4,7 @@ A state holds a displacement, a rotation, and the force and moment that the part
 puts on the part before it. It is zero in the unloaded beam, so small loads keep their digits.
 Lengths are in units of the beam's length L, and moments in units of EI / L for a typical EI.
 
-Arrays of loads have a leading axis of two phases: the preload, and what grows with the load factor.
+Arrays of loads have an axis of two phases: the preload, and what grows with the load factor.
 """
 
 from abc import abstractmethod
@@ -75,7 +75,7 @@ class Ends(NamedTuple):
 
     held: Bool[Array, "2 6"]
     spring: Float[Array, "2 6"]
-    motion: Float[Array, "phase 2 6"]
+    motion: Float[Array, "2 phase 6"]
     arm: Float[Array, "2 3"]
     """From the centerline to the point that is held."""
 
@@ -88,6 +88,8 @@ class Rod(Problem):
     preloading: Bool[Array, ""]
     """Whether `load` raises the preload, rather than the other loads on top of it."""
     linear: bool = eqx.field(static=True)
+    reads_rotation_vector: bool = eqx.field(static=True)
+    """Whether a spring or a prescribed rotation needs it; it is slow to compile in space."""
 
     directions: ClassVar[tuple[int, ...]]
     """Those of x, y, z, rx, ry, rz in which the theory moves."""
@@ -139,7 +141,7 @@ class Rod(Problem):
         return self._by_theory(self._motion, (state,), arm, near)
 
     def windings(self, states: States, load: Scalar) -> Float[Array, "edge 3"]:
-        """Roughly the rotation vector at each edge, for a theory whose state forgets whole turns."""
+        """Roughly the rotation vector at each edge, where the state forgets whole turns."""
         return jnp.zeros((states.shape[0], 3))
 
     def wrench(self, state: State, arm: Vector) -> Float[Array, " 6"]:
@@ -162,16 +164,17 @@ class Rod(Problem):
         )
         return 0.5 * jnp.stack([ordered[d] ** 2 * compliances[d] for d in self.directions]).sum()
 
-    def end_conditions(self, end: int, state: State, load: Scalar) -> Float[Array, " 6"]:
-        """In each direction: the motion is as prescribed, or else the loads balance."""
-        arm, spring = self.ends.arm[end], self.ends.spring[end]
-        motion, prescribed = self.motion(state, arm), weighted(self.weights(load), self.ends.motion)
-        balance = ((2 * end - 1) * self.wrench(state, arm) + spring * motion) / (1 + spring)
-        return jnp.where(self.ends.held[end], motion - prescribed[end], balance)
+    def _end_conditions(self, ends: Ends, outward: Array, state: State, weights: Weights) -> Array:
+        """At one end, in each direction: the motion is as prescribed, or else the loads balance."""
+        motion, wrench = self.motion(state, ends.arm), self.wrench(state, ends.arm)
+        balance = (outward * wrench + ends.spring * motion) / (1 + ends.spring)
+        return jnp.where(ends.held, motion - weighted(weights, ends.motion), balance)
 
     def boundary(self, first: State, last: State, load: Scalar) -> State:
-        ends = [self.end_conditions(end, state, load) for end, state in enumerate((first, last))]
-        return jnp.stack([rows[direction] for rows in ends for direction in self.directions])
+        conditions = jax.vmap(self._end_conditions, (0, 0, 0, None))(
+            self.ends, jnp.array([-1.0, 1.0]), jnp.stack([first, last]), self.weights(load)
+        )
+        return jnp.stack([conditions[:, d] for d in self.directions], axis=1).ravel()
 
     def magnitude(self, states: States) -> State:
         columns = largest(states, axis=0)

@@ -68,3 +68,13 @@ def to_vector(rotation: Components, near: Components = (0.0, 0.0, 0.0)) -> list[
         jnp.where(axisless, whole * near[i] + gain * vector[i], angle / sine * vector[i])
         for i in range(3)
     ]
+
+
+def vector_gradients(vector: Array) -> Array:
+    """Row i is the change in component i of a rotation vector for turns about the fixed axes."""
+    square = (vector**2).sum()
+    small = square < 1e-4
+    half = jnp.sqrt(jnp.where(small, 1.0, square)) / 2
+    bend = jnp.where(small, 1 / 12 + square / 720, (1 - half / jnp.tan(half)) / (4 * half**2))
+    skew = jnp.cross(vector, jnp.eye(3))
+    return jnp.eye(3) * (1 - bend * square) + skew / 2 + bend * jnp.outer(vector, vector)

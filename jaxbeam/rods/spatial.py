@@ -4,19 +4,20 @@ The state is the displacement, the rotation from the unloaded shape, the force a
 in fixed axes. The rotation is a quaternion less (1, 0, 0, 0), which is zero at rest.
 """
 
-from collections.abc import Callable
 from typing import ClassVar
 
-import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
 from jaxtyping import Array
 
 from jaxbeam.model.shapes import Resultants
 from jaxbeam.rods import rotation as rotations
-from jaxbeam.rods.rod import Joint, Local, Rod, Vector, Weights, weighted
+from jaxbeam.rods.rod import Ends, Joint, Local, Rod, Vector, Weights, weighted
 from jaxbeam.rods.rotation import Components, compose, cross, dot, swing, turned
 from jaxbeam.shooting.problem import Scalar, State, States
+
+_CROSS = np.cross(np.eye(3)[:, None], np.eye(3))
 
 
 def _unpack(state: State) -> tuple[list[Array], list[Array], list[Array], list[Array]]:
@@ -33,15 +34,6 @@ def _axes(rotation: Components, local: Local) -> list[list[Array]]:
 def _yield_to(load: Components, axes: list[list[Array]], compliance: Vector) -> list[Array]:
     strains = [dot(load, axis) * compliance[index] for index, axis in enumerate(axes)]
     return [dot(strains, [axis[index] for axis in axes]) for index in range(3)]
-
-
-def _gradients(function: Callable[[Components], Components], rotation: Components) -> Array:
-    """How each component of `function` changes as the section turns about the fixed axes."""
-
-    def nudged(turn: Array) -> Array:
-        return jnp.stack(list(function(compose([1.0, *(turn / 2)], rotation))))
-
-    return jax.jacfwd(nudged)(jnp.zeros(3))
 
 
 class SpatialRod(Rod):
@@ -89,37 +81,40 @@ class SpatialRod(Rod):
         torque, moment_y, moment_z = (dot(moment, axis) for axis in axes)
         return Resultants(axial, shear_y, moment_z, shear_z, torque, moment_y)
 
-    def _turning_conditions(self, end: int, state: State, moment: Vector, target: Vector) -> Array:
+    def _turning_conditions(
+        self, ends: Ends, rotation: Components, moment: Vector, target: Vector
+    ) -> Array:
         """Held rotations keep their value; the moment does no work on the turns that are left."""
-        rotation, held, spring = (
-            _unpack(state)[1],
-            self.ends.held[end, 3:],
-            self.ends.spring[end, 3:],
-        )
-        # Components of the rotation vector are singular at a full turn. Unless the user fixes only
-        # some of them, at a half turn or less, measure from the prescribed orientation instead.
-        reach = jnp.abs(jnp.cumsum(self.ends.motion[:, end, 3:], axis=0)).max()
-        by_component = ~held.all() & (reach > 0) & (reach <= jnp.pi * (1 + 1e-9))
-        back = rotations.inverse(rotations.from_vector(target))
-
-        def departure(rotation: Components) -> list[Array]:
-            vector, relative = rotations.to_vector(rotation), compose(rotation, back)
-            pairs = [(vector[i] - target[i], 2 * relative[i + 1]) for i in range(3)]
-            return [*(jnp.where(by_component, *pair) for pair in pairs), *vector]
-
-        values, gradients = jnp.stack(departure(rotation)), _gradients(departure, rotation)
-        moment += (gradients[3:] * (spring * values[3:])[:, None]).sum(axis=0)
-        normals = jnp.where(held[:, None], gradients[:3], jnp.eye(3))
+        held, spring = ends.held[3:], ends.spring[3:]
+        # Measured from the prescribed orientation, no rotation is singular.
+        w, *vector = compose(rotation, rotations.inverse(rotations.from_vector(target)))
+        departure = 2 * jnp.stack(vector)
+        normals = w * np.eye(3) + (_CROSS * jnp.stack(vector)).sum(axis=-1)
+        if self.reads_rotation_vector:
+            components = jnp.stack(rotations.to_vector(rotation))
+            gradients = rotations.vector_gradients(components)
+            moment += (gradients * (spring * components)[:, None]).sum(axis=0)
+            # Where only some components are prescribed, they are those of the rotation vector,
+            # unless they go beyond a half turn, towards where it is singular.
+            reach = jnp.maximum(abs(ends.motion[0, 3:]), abs(ends.motion[:, 3:].sum(axis=0))).max()
+            by_component = ~held.all() & (reach > 0) & (reach <= jnp.pi * (1 + 1e-9))
+            departure = jnp.where(by_component, components - target, departure)
+            normals = jnp.where(by_component, gradients, normals)
+        normals = jnp.where(held[:, None], normals, np.eye(3))
         work = [dot(moment, cross(normals[i - 2], normals[i - 1])) for i in range(3)]
-        return jnp.where(held, values[:3], jnp.stack(work) / (1 + spring))
+        return jnp.where(held, departure, jnp.stack(work) / (1 + spring))
 
-    def end_conditions(self, end: int, state: State, load: Scalar) -> Array:
-        conditions = super().end_conditions(end, state, load)
+    def _end_conditions(self, ends: Ends, outward: Array, state: State, weights: Weights) -> Array:
         if self.linear:
-            return conditions
-        moment = (2 * end - 1) * self.wrench(state, self.ends.arm[end])[3:]
-        target = weighted(self.weights(load), self.ends.motion)[end, 3:]
-        return jnp.append(conditions[:3], self._turning_conditions(end, state, moment, target))
+            return super()._end_conditions(ends, outward, state, weights)
+        displacement, rotation, _, _ = _unpack(state)
+        moved = jnp.stack(displacement) + jnp.stack(swing(rotation, ends.arm))
+        wrench, target = outward * self._wrench(state, ends.arm), weighted(weights, ends.motion)
+        balance = (wrench[:3] + ends.spring[:3] * moved) / (1 + ends.spring[:3])
+        return jnp.append(
+            jnp.where(ends.held[:3], moved - target[:3], balance),
+            self._turning_conditions(ends, rotation, wrench[3:], target[3:]),
+        )
 
     def boundary(self, first: State, last: State, load: Scalar) -> State:
         unit_length = 2 * first[3] + (0.0 if self.linear else (first[3:7] ** 2).sum())
@@ -132,7 +127,10 @@ class SpatialRod(Rod):
         turns = jnp.stack(rotations.to_vector(compose(ahead, rotations.inverse(behind))), axis=1)
         turns = jnp.where(jnp.arange(self.capacity)[:, None] < self.used, turns, 0.0)
         along = jnp.cumsum(jnp.pad(turns, ((1, 0), (0, 0))), axis=0)
-        target, held = weighted(self.weights(load), self.ends.motion)[:, 3:], self.ends.held[:, 3:]
+        target, held = (
+            weighted(self.weights(load), self.ends.motion.swapaxes(0, 1))[:, 3:],
+            self.ends.held[:, 3:],
+        )
         free = jnp.stack(rotations.to_vector([q[0] for q in quaternions]))
         start = jnp.where(held[0], target[0], jnp.where(held[1], target[1] - along[-1], free))
         return lax.stop_gradient(start + along)

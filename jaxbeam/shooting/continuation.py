@@ -8,7 +8,7 @@ from jax import lax
 from jaxtyping import Array, Float, Int
 
 from jaxbeam.shooting import newton
-from jaxbeam.shooting.native import choose, native, put, take, total
+from jaxbeam.shooting.native import choose, one_by_one, put, take, total, whole
 from jaxbeam.shooting.problem import Problem, Scalar, State, States
 
 # Points between the stops only guide the way, and need less accuracy.
@@ -89,10 +89,11 @@ def _excess(
         at_stop, errors * jnp.maximum(magnified, 1.0) / tolerance, errors / GUIDE_TOLERANCE
     )
     share = TRANSFER_TOLERANCE * problem.used
-    return jnp.maximum(excess, newton.transfer_errors(point.linearisation) / share)
+    return jnp.maximum(excess, point.linearisation.transfer_doubts / share)
 
 
-@native
+@one_by_one
+@whole
 def follow(problem: Problem, start: States, stops: Array, tolerance: Scalar) -> Path:
     """Solve at each of the rising loads `stops`. `start` is the solution at the first."""
 

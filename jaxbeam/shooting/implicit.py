@@ -7,12 +7,16 @@ import jax
 from jax import lax
 
 from jaxbeam.shooting import blocks
-from jaxbeam.shooting.native import native
+from jaxbeam.shooting.native import one_by_one, whole
 from jaxbeam.shooting.newton import linearise
 from jaxbeam.shooting.problem import Problem, Scalar, States
 
+_solve = one_by_one(whole(blocks.solve))
+_solve_transposed = one_by_one(whole(blocks.solve_transposed))
 
-@native
+
+@one_by_one
+@whole
 def _factorise(problem: Problem, states: States, load: Scalar) -> blocks.Factors:
     return blocks.factorise(linearise(problem, states, load).blocks)
 
@@ -24,8 +28,8 @@ def solve_linearised(problem: Problem, states: States, load: Scalar, rhs: States
     return lax.custom_linear_solve(
         jacobian,
         rhs,
-        lambda _, rhs: blocks.solve(factors, rhs[..., None])[..., 0],
-        lambda _, rhs: blocks.solve_transposed(factors, rhs[..., None])[..., 0],
+        lambda _, rhs: _solve(factors, rhs[..., None])[..., 0],
+        lambda _, rhs: _solve_transposed(factors, rhs[..., None])[..., 0],
     )
 
 

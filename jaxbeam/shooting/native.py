@@ -20,29 +20,37 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 Tree = TypeVar("Tree")
 
 
-def native(function: Function) -> Function:
-    """Compile `function` whole. It takes arrays only, and is not differentiated.
+def whole(function: Function) -> Function:
+    """Compile `function`, which takes arrays only, as one piece."""
+
+    @jax.jit
+    @wraps(function)
+    def inner(*arguments: Any) -> Any:
+        # XLA aborts on a whole call that ignores an argument, so each one is touched.
+        touched = sum(leaf.ravel()[0] for leaf in jax.tree.leaves(arguments))
+        return function(*arguments), touched
+
+    @wraps(function)
+    def marked(*arguments: Any) -> Any:
+        results = set_xla_metadata(inner(*arguments), xla_cpu_small_call="true", inlineable="false")
+        return cast(Any, results)[0]
+
+    return cast(Function, marked)
+
+
+def one_by_one(function: Function) -> Function:
+    """Jit an iteration that is not differentiated.
 
     Under `vmap` the members of a batch run one after another, so that each takes only the
     iterations and branches that it needs.
     """
 
     @jax.jit
-    def inner(*arguments: Any) -> Any:
-        # XLA aborts on a whole call that ignores an argument, so each one is touched.
-        touched = sum(leaf.ravel()[0] for leaf in jax.tree.leaves(arguments))
-        return function(*arguments), touched
-
-    @sequential_vmap
-    def whole(*arguments: Any) -> Any:
-        marked = set_xla_metadata(inner(*arguments), xla_cpu_small_call="true", inlineable="false")
-        return cast(Any, marked)[0]
-
     @wraps(function)
     def frozen(*arguments: Any) -> Any:
-        return whole(*lax.stop_gradient(arguments))
+        return sequential_vmap(function)(*lax.stop_gradient(arguments))
 
-    return cast(Function, jax.jit(frozen))
+    return cast(Function, frozen)
 
 
 def take(tree: Tree, index: ArrayLike) -> Tree:

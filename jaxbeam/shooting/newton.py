@@ -26,6 +26,8 @@ class Linearisation(NamedTuple):
     error: States
     """The integrator's estimate of its own error in the residual."""
     transfer_errors: Float[Array, "segment n n"]
+    transfer_doubts: Float[Array, " segment"]
+    """The relative error of each transfer matrix, large where a segment spans too much growth."""
 
 
 class Correction(NamedTuple):
@@ -64,9 +66,9 @@ def _cross(problem: Problem, state: State, segment: Segment, load: Scalar) -> tu
         problem.join, jnp.where(is_value, state[:, None], np.eye(n, n + 2)), segment.joint
     )
     term = diffrax.ODETerm(lambda _, block, given: lifted(problem.slope, block, given))
-    return StagedDopri8().step(term, 0.0, segment.width, start, segment.coefficients, None, False)[
-        :2
-    ]
+    return StagedDopri8(unrolled=True).step(
+        term, 0.0, segment.width, start, segment.coefficients, None, False
+    )[:2]
 
 
 def linearise(problem: Problem, states: States, load: Scalar) -> Linearisation:
@@ -75,9 +77,10 @@ def linearise(problem: Problem, states: States, load: Scalar) -> Linearisation:
     def cross(index: Array, tables: tuple[Array, ...]) -> tuple[Array, ...]:
         end, error = _cross(problem, take(states, index), take(problem.segments, index), load)
         gap = end[:, -1] - take(states, index + 1)
+        doubt = largest(error[:, :n]) / largest(end[:, :n])
         return (
             *put(tables[:3], index + 1, (gap, end[:, n], error[:, -1])),
-            *put(tables[3:], index, (end[:, :n], error[:, :n])),
+            *put(tables[3:], index, (end[:, :n], error[:, :n], doubt)),
         )
 
     def boundary(inputs: Array) -> tuple[State, State]:
@@ -87,12 +90,12 @@ def linearise(problem: Problem, states: States, load: Scalar) -> Linearisation:
     ends = jnp.concatenate([states[0], take(states, problem.used), load[None]])
     jacobian, mismatch = jax.jacfwd(boundary, has_aux=True)(ends)
     rows, matrices = jnp.zeros_like(states), jnp.zeros((edges - 1, n, n))
-    empty = (put(rows, 0, mismatch), put(rows, 0, jacobian[:, -1]), rows, matrices, matrices)
-    residual, load_rate, error, transfers, transfer_errors = lax.fori_loop(
-        0, problem.used, cross, empty
+    by_edge = put(rows, 0, mismatch), put(rows, 0, jacobian[:, -1]), rows
+    residual, load_rate, error, transfers, transfer_errors, doubts = lax.fori_loop(
+        0, problem.used, cross, (*by_edge, matrices, matrices, jnp.zeros(edges - 1))
     )
     system = blocks.Blocks(jacobian[:, :n], jacobian[:, n:-1], transfers, problem.used)
-    return Linearisation(system, residual, load_rate, error, transfer_errors)
+    return Linearisation(system, residual, load_rate, error, transfer_errors, doubts)
 
 
 def relative(change: Array, magnitude: State) -> Scalar:
@@ -132,7 +135,12 @@ def correct(
 
     rows, matrices, square = jnp.zeros_like(guess), jnp.zeros((edges - 1, n, n)), jnp.zeros((n, n))
     blank = Linearisation(
-        blocks.Blocks(square, square, matrices, problem.used), rows, rows, rows, matrices
+        blocks.Blocks(square, square, matrices, problem.used),
+        rows,
+        rows,
+        rows,
+        matrices,
+        rows[1:, 0],
     )
     start = Correction(guess, jnp.array(False), jnp.array(0), rows, rows, rows, blank)
     return lax.while_loop(
@@ -151,10 +159,3 @@ def segment_errors(problem: Problem, point: Correction, magnitude: State) -> Arr
         largest(linear.error[1:] / magnitude, axis=1),
         largest(response_error / problem.magnitude(point.response), axis=1),
     )
-
-
-def transfer_errors(linear: Linearisation) -> Array:
-    """The relative error of each transfer matrix, large where a segment spans too much growth."""
-    segments = linear.transfer_errors.shape[0]
-    size = largest(linear.blocks.transfers.reshape(segments, -1), axis=1)
-    return largest(linear.transfer_errors.reshape(segments, -1), axis=1) / jnp.maximum(size, 1.0)

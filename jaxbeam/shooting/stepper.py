@@ -29,6 +29,9 @@ class StagedDopri8(diffrax.AbstractSolver):
     iteration. Unlike the stock solver, a step differentiates in both modes and to any order.
     """
 
+    unrolled: bool = False
+    """Spell the sums over stages out: for `native.whole` code, but slow to differentiate."""
+
     term_structure: ClassVar = diffrax.ODETerm
     interpolation_cls: ClassVar[Callable[..., Any]] = diffrax.Dopri8.interpolation_cls
 
@@ -47,6 +50,8 @@ class StagedDopri8(diffrax.AbstractSolver):
         width = terms.contr(t0, t1)
 
         def combine(weights: Any, increments: Array) -> Any:
+            if not self.unrolled:
+                return jnp.tensordot(weights, increments, 1)
             parts = [weights[stage] * increments[stage] for stage in range(STAGES - 1)]
             return sum(parts[1:], parts[0])
 
@@ -54,7 +59,10 @@ class StagedDopri8(diffrax.AbstractSolver):
             state, increments = carry
             index, fraction, weights, coefficients = stage
             slope = terms.vf(t0 + fraction * width, state, coefficients)
-            increments = put(increments, index, width * slope)
+            if self.unrolled:
+                increments = put(increments, index, width * slope)
+            else:
+                increments += jnp.tensordot(width * (jnp.arange(STAGES) == index), slope, 0)
             return (y0 + combine(weights, increments), increments), None
 
         stages = (np.arange(STAGES), STAGE_FRACTIONS, _COMBINATIONS, args)

@@ -1,19 +1,45 @@
 """Why a solve failed, and what to try."""
 
 from jaxbeam.analysis.solution import Solution
-from jaxbeam.shooting.continuation import Outcome
+from jaxbeam.shooting.continuation import MAX_PATH_ROWS
+from jaxbeam.shooting.path import Outcome
 
 
 def explain_failure(solution: Solution) -> str:
-    load = float(solution._last_load)
+    rod, path = solution._equilibria.rod, solution._equilibria.path
+    load = float(path.load)
     where = f"load factor {load:.6g}" if solution._preloaded else f"{load:.2%} of the preload"
-    if solution._outcome == Outcome.COARSE:
-        return (
-            f"The error could not be brought within solver.tolerance on the way to {where}, with "
-            f"{int(solution._equilibria.rod.used):,} segments. A step may lie on a buckling load, "
-            "or the tolerance may be finer than rounding allows. Try a looser solver.tolerance."
-        )
-    return (
-        f"No equilibrium was found beyond {where}. The beam probably reaches the most load that it "
-        "can carry there, and snaps. Try a smaller load, or drive it by a displacement."
-    )
+    other_ways = 'Try a smaller load, a displacement in its place, or path = "arclength".'
+    match Outcome(int(path.outcome)):
+        case Outcome.COARSE:
+            return (
+                f"The error could not be kept within solver.tolerance beyond {where}, even with "
+                f"{int(rod.used):,} segments. The load may be extreme, a step may lie very near a "
+                "buckling load, or the tolerance may be finer than rounding allows. Check the "
+                "size of the loads, or try other steps or a looser solver.tolerance."
+            )
+        case Outcome.BOXED_IN:
+            return (
+                f"There is no stable solution inside solver.bounds beyond {where}. Widen the "
+                "bounds; they must hold every step, the unloaded beam included."
+            )
+        case Outcome.RESTLESS if not rod.conservative:
+            return (
+                f"The beam reaches its limit load at {where}. Under a follower force, or a moment "
+                f"in space, only a dynamic analysis can tell where it goes next. {other_ways}"
+            )
+        case Outcome.RESTLESS:
+            return (
+                f"The beam gives way at {where}, and no stable state was found beyond. {other_ways}"
+            )
+        case Outcome.ENDLESS:
+            return (
+                f"The path had not reached load factor 1 after {MAX_PATH_ROWS} points, at {where}. "
+                'It may loop or run away. Try fewer steps, a smaller load, or path = "load".'
+            )
+        case _:
+            taut = " The beam may be pulled straight: set stretch = true."
+            return (
+                f"No equilibrium was found beyond {where}. The supports may not allow the motion "
+                f"asked for.{taut * (not solution._case.analysis.stretch)} {other_ways}"
+            )

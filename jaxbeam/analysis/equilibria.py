@@ -14,33 +14,38 @@ from jaxbeam.shooting import dense
 from jaxbeam.shooting.implicit import solve_linearised
 from jaxbeam.shooting.mesh import NARROWEST
 from jaxbeam.shooting.native import take
+from jaxbeam.shooting.path import Path
 from jaxbeam.shooting.problem import Scalar, State, States
 
 PerStep = Float[Array, " step"]
 # Beyond this, in units of EI/L³, a stiffness is a rigid constraint seen through rounding errors.
-_RIGID = 1e15
+_RIGID = 5e10
 
 
 class Equilibria(NamedTuple):
     rod: Rod
     edges: Float[Array, " edge"]
+    path: Path
+    """All that was solved for, with states that are differentiable."""
     stops: Float[Array, " stop"]
-    """Every load factor that was solved for; `row` picks those that the steps are."""
-    load_factor: PerStep
-    states: Float[Array, "step edge state"]
     row: Int[Array, " step"]
-    iterations: Int[Array, " step"]
-    reached: Int[Array, ""]
-    """The rows below this one were solved."""
+    """The rows of the path that are the steps."""
+
+    @property
+    def load_factor(self) -> PerStep:
+        return self.path.loads[self.row]
+
+    @property
+    def states(self) -> Float[Array, "step edge state"]:
+        return self.path.states[self.row]
 
     def rows(self, index: np.ndarray) -> "Equilibria":
-        per_step = ("load_factor", "states", "row", "iterations")
-        return self._replace(**{name: getattr(self, name)[index] for name in per_step})
+        return self._replace(row=self.row[index])
 
     @property
     def solved(self) -> PerStep:
         """1 or NaN. Multiplying by it spoils the derivatives of a failed step too."""
-        return jnp.where(self.row < self.reached, 1.0, jnp.nan)
+        return jnp.where(self.row < self.path.reached, 1.0, jnp.nan)
 
 
 def spans(edges: Array) -> Array:
@@ -159,4 +164,4 @@ def deflection(solved: Equilibria, series: Array) -> PerStep:
 
 @jax.jit
 def counters(solved: Equilibria) -> tuple[PerStep, PerStep]:
-    return solved.load_factor * solved.solved, solved.iterations * solved.solved
+    return solved.load_factor * solved.solved, solved.path.iterations[solved.row] * solved.solved

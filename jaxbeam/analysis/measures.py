@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from jaxbeam.analysis import equilibria, stress
+from jaxbeam.analysis import equilibria, stability, stress
 from jaxbeam.analysis.equilibria import Equilibria, PerStep, series_of
 from jaxbeam.model.case import Case
 from jaxbeam.model.faults import suggest
@@ -122,6 +122,8 @@ def catalogue(case: Case) -> dict[str, Measure]:
         "volume": Measure(Dimension.VOLUME, partial(_size, "volume")),
         "mass": Measure(Dimension.MASS, partial(_size, "mass"), no_density),
         "length": Measure(Dimension.LENGTH, partial(_size, "length")),
+        "buckling_factor": Measure(Dimension.NUMBER, lambda _, s: stability.buckling_factor(s)),
+        "stable": Measure(Dimension.NUMBER, lambda _, s: stability.stable(s)),
         "iterations": Measure(Dimension.NUMBER, lambda _, s: equilibria.counters(s)[1]),
     }
 

@@ -20,9 +20,10 @@ from jaxbeam.rods.beam import SURVEY_PLACES, Beam, preloading
 from jaxbeam.rods.rod import Rod
 from jaxbeam.rods.soundness import geometric_rules
 from jaxbeam.shooting import mesh as meshes
-from jaxbeam.shooting.continuation import Outcome, Path, follow
+from jaxbeam.shooting.continuation import follow, trace_path
 from jaxbeam.shooting.mesh import Mesh
 from jaxbeam.shooting.native import choose, one_by_one
+from jaxbeam.shooting.path import Outcome, Path
 
 MAX_PASSES = 30
 # Room for segments beyond those that the breaks need. Unused room costs little in a solve, but is
@@ -95,20 +96,27 @@ def _after_preload(before: Path, after: Path) -> tuple[Path, Array]:
         outcome=before.outcome,
         load=before.load,
         excess=before.excess,
+        critical=after.critical._replace(found=0 * after.reached),
     )
     iterations = after.iterations.at[0].add(before.iterations.sum())
-    joined = after._replace(iterations=iterations, excess=jnp.maximum(before.excess, after.excess))
+    joined = after._replace(
+        iterations=iterations,
+        excess=jnp.maximum(before.excess, after.excess),
+        buckled_at=jnp.where(jnp.isnan(before.buckled_at), after.buckled_at, 0.0),
+        snapped_at=jnp.where(jnp.isnan(before.snapped_at), after.snapped_at, 0.0),
+    )
     return choose(preloaded, joined, failed), preloaded
 
 
 def _run(case: Case, mesh: Mesh, stops: Array) -> Pass:
     rod, _ = build_rod(case, mesh)
     rest, tolerance = as_array(np.zeros((rod.capacity + 1, rod.size))), case.solver.tolerance
+    go = trace_path if case.analysis.path == "arclength" else follow
     if not any(load.preload for load in case.loads):
-        return Pass(mesh, follow(rod, rest, stops, tolerance), jnp.asarray(np.True_))
+        return Pass(mesh, go(rod, rest, stops, tolerance), jnp.asarray(np.True_))
     # As many stops as the load itself has, so that one compiled program serves both.
     before = follow(preloading(rod), rest, as_array(np.linspace(0, 1, stops.size)), tolerance)
-    return Pass(mesh, *_after_preload(before, follow(rod, before.states[-1], stops, tolerance)))
+    return Pass(mesh, *_after_preload(before, go(rod, before.states[-1], stops, tolerance)))
 
 
 def follow_known(case: Case, stops: Array, first_mesh: Mesh | None = None) -> Pass:

@@ -13,9 +13,10 @@ from jaxtyping import Array
 from jaxbeam.analysis import measures
 from jaxbeam.analysis.equilibria import Equilibria, series_of
 from jaxbeam.analysis.fields import field_dimensions, last_fields
+from jaxbeam.analysis.stability import CriticalPoint, critical_points
 from jaxbeam.analysis.warnings import Warning, find_warnings
 from jaxbeam.model.case import Case
-from jaxbeam.shooting.continuation import Outcome
+from jaxbeam.shooting.path import Outcome
 
 
 class Solution(eqx.Module):
@@ -27,9 +28,11 @@ class Solution(eqx.Module):
 
     _case: Case
     _equilibria: Equilibria
-    _outcome: Array
-    _last_load: Array
     _preloaded: Array
+
+    @property
+    def _outcome(self) -> Array:
+        return self._equilibria.path.outcome
 
     @property
     def ok(self) -> Array:
@@ -59,6 +62,11 @@ class Solution(eqx.Module):
         """Reasons for doubt, each with a `code` and a `message`. Not under `jit` or `vmap`."""
         return find_warnings(self._case, self._equilibria)
 
+    @property
+    def critical_points(self) -> list[CriticalPoint]:
+        """In the order met, each with its `kind` and `load_factor`. Not under `jit` or `vmap`."""
+        return critical_points(self._equilibria)
+
     def _measured(self, compute: Callable[[Case, Equilibria], Any]) -> Any:
         if self._outcome.dtype == jax.dtypes.float0:
             raise TypeError(
@@ -77,6 +85,8 @@ class Solution(eqx.Module):
 def _measured_in_space(name: str, case: Case, solved: Equilibria) -> Array:
     from jaxbeam.analysis.solve import physical, solve_at  # which needs this module
 
+    if case.analysis.path == "arclength":
+        raise KeyError(f'"{name}" along a whole path needs analysis.model = "spatial".')
     return solve_at(physical(case, spatial=True), solved.stops)[name][solved.row]
 
 
@@ -86,5 +96,5 @@ def with_rows(solution: Solution, rows: np.ndarray) -> Solution:
 
 def reached_part(solution: Solution) -> Solution | None:
     """The steps that were reached, if any."""
-    reached = int(solution._equilibria.reached)
+    reached = int(solution._equilibria.path.reached)
     return with_rows(solution, np.arange(reached)) if reached else None

@@ -4,6 +4,7 @@ import dataclasses
 from typing import cast
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jax import lax
 from jaxtyping import Array
@@ -17,6 +18,7 @@ from jaxbeam.model.faults import CaseError
 from jaxbeam.model.schema import is_traced, known_faults
 from jaxbeam.rods.rod import Rod
 from jaxbeam.shooting.implicit import as_root
+from jaxbeam.shooting.path import Outcome
 
 
 class SolveError(RuntimeError):
@@ -94,8 +96,17 @@ def solve_at(case: Case, load_factors: np.ndarray | Array) -> Solution:
 def assemble(case: Case, last: meshing.Pass, stops: Array) -> Solution:
     """The solution that `last` found, as a differentiable function of the case."""
     rod, edges = meshing.build_rod(case, last.mesh)
-    path = last.path
-    states = _differentiable(rod, stops, path.states) if is_traced(rod) else path.states
-    rows = cast(Array, np.arange(stops.size))
-    equilibria = Equilibria(rod, edges, stops, stops, states, rows, path.iterations, path.reached)
-    return Solution(case, equilibria, path.outcome, path.load, last.preloaded)
+    path, rows = last.path, np.arange(stops.size)
+    if case.analysis.path == "arclength":
+        # Where their number is not known, the last row is repeated to fill the room.
+        reached = _known(path.reached)
+        rows = np.arange(path.loads.size if is_traced(reached) else max(int(reached), 1))
+        finished = path.outcome == Outcome.FINISHED
+        if is_traced(reached):
+            rows = jnp.where(finished, jnp.minimum(rows, reached - 1), rows)
+        else:
+            rows = rows if finished else np.arange(int(reached) + 1)
+            path = path._replace(loads=path.loads[: rows.size], states=path.states[: rows.size])
+    if is_traced(rod):
+        path = path._replace(states=_differentiable(rod, path.loads, path.states))
+    return Solution(case, Equilibria(rod, edges, path, stops, cast(Array, rows)), last.preloaded)

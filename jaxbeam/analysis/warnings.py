@@ -8,6 +8,7 @@ import numpy as np
 from jaxtyping import Array
 
 from jaxbeam.analysis.equilibria import Equilibria, series_of
+from jaxbeam.analysis.stability import stable
 from jaxbeam.analysis.stress import safety_factor
 from jaxbeam.model.case import Case
 from jaxbeam.model.centerline import curve_of
@@ -64,5 +65,45 @@ def _yielding(case: Case, solved: Equilibria) -> list[Warning]:
     return [Warning("yield", message)]
 
 
+def _instabilities(case: Case, solved: Equilibria) -> list[Warning]:
+    def when(load: Array) -> str:
+        return f"at load factor {float(load):.5g}" if load else "under its preload"
+
+    path, found = solved.path, []
+    if not np.isnan(path.buckled_at):
+        sequel = "the steps beyond follow the buckled shape. A real part may go either way"
+        if int(path.critical.found) == 0:
+            sequel = "it gives way all but at once, to the side that it is pushed"
+        found.append(Warning("buckled", f"The beam buckles {when(path.buckled_at)}; {sequel}."))
+    if not np.isnan(path.snapped_at):
+        sequel = "the steps beyond show the stable state that it jumps to"
+        found.append(Warning("snap", f"The beam snaps {when(path.snapped_at)}; {sequel}."))
+    if (unstable := np.asarray(stable(solved)) == 0).any():
+        first = float(np.asarray(solved.load_factor)[unstable][0])
+        cause = (
+            "small-deflection theory does not buckle" if case.analysis.linear else "see `stable`"
+        )
+        message = f"The real part would not stay in some of these states, the first at load factor {first:.5g}"
+        found.append(Warning("unstable", f"{message}; {cause}."))
+    return found
+
+
+@jax.jit
+def _is_deep(case: Case, edges: Array) -> Array:
+    shape = shape_at(case.section, within(edges[:-1, None], edges[1:, None], np.linspace(0, 1, 3)))
+    return (shape.i_out_of_plane < shape.i_in_plane * (1 - 1e-9)).any()
+
+
+def _sideways(case: Case, solved: Equilibria) -> list[Warning]:
+    if case.analysis.model == "spatial" or not _is_deep(case, solved.edges):
+        return []
+    message = (
+        "The section bends more easily out of the plane than in it, so the beam may tip over "
+        'sideways, which a planar solve cannot see. Check with model = "spatial" in [analysis].'
+    )
+    return [Warning("sideways", message)]
+
+
 def find_warnings(case: Case, solved: Equilibria) -> list[Warning]:
-    return [*_yielding(case, solved), *_thick(case, solved)]
+    checks = (_instabilities, _yielding, _sideways, _thick)
+    return [warning for check in checks for warning in check(case, solved)]

@@ -32,7 +32,32 @@ def _draw_curve(report: Report, axes: Axes) -> None:
     (travel, x_label), (force, y_label) = (
         _shown(report, name, report.steps[name]) for name in main_curve(report)
     )
-    axes.plot(travel, force, color=BLUE, marker="o" if travel.size <= 41 else "", markersize=4)
+    unstable, loads = report.steps["stable"] == 0, report.steps["load_factor"]
+    # Each stretch between two rows takes its style from the row that it starts at.
+    for dashed, style in ((False, "-"), (True, "--")):
+        chosen = unstable[:-1] == dashed
+        pairs = [np.stack([v[:-1], v[1:]], axis=1)[chosen] for v in (travel, force)]
+        joined = np.append(np.diff(np.flatnonzero(chosen)) == 1, False)[: chosen.sum()]
+        gaps = [
+            np.column_stack([pair, np.where(joined, pair[:, 1], np.nan)]).ravel() for pair in pairs
+        ]
+        axes.plot(*gaps, style, color=BLUE, label="unstable" if dashed and chosen.any() else None)
+    if travel.size <= 41:
+        axes.plot(travel, force, "o", color=BLUE, markersize=4)
+    whole_path = report.case.analysis.path == "arclength"
+    for index, (kind, load_factor) in enumerate(report.critical_points):
+        label = f"{kind}, load factor {load_factor:.4g}" if index < 4 else None
+        if whole_path:
+            row = abs(loads - load_factor).argmin()
+            axes.plot(
+                travel[row], force[row], "D" if kind == "limit" else "s", color=RED, label=label
+            )
+        else:  # between two rows, where only the driven quantity is known
+            by_travel = np.allclose(np.diff(travel), np.diff(travel)[:1], rtol=1e-6, atol=0)
+            line, driven = (axes.axvline, travel) if by_travel else (axes.axhline, force)
+            line(np.interp(load_factor, loads, driven), color=RED, linestyle=":", label=label)
+    if axes.get_legend_handles_labels()[0]:
+        axes.legend()
     axes.set(xlabel=x_label, ylabel=y_label, title="Force and travel")
     # A spring pushed the negative way still reads from left to right, and upward.
     if travel[-1] < travel[0]:

@@ -20,7 +20,7 @@ from jaxbeam.model.load import LOADS
 from jaxbeam.model.material import Material
 from jaxbeam.model.schema import Dimension, keys_of, known_faults
 from jaxbeam.model.section import SECTIONS
-from jaxbeam.model.settings import Analysis, Solver
+from jaxbeam.model.settings import Analysis, Bounds, Solver
 from jaxbeam.model.support import Springs, Support, Supports
 from jaxbeam.optimize.design import design_faults
 from jaxbeam.optimize.variables import numeric_key
@@ -179,7 +179,7 @@ class _Reader(Values):
             loads=self.each(lambda raw: self.table(*self.kind_of(raw, "type", LOADS))),
             probes=self.probes,
             analysis=lambda raw: self.table(Analysis, raw),
-            solver=lambda raw: self.table(Solver, raw),
+            solver=lambda raw: self.table(Solver, raw, bounds=lambda raw: self.table(Bounds, raw)),
         )
         if case is None or raw_design is None or not with_design:
             return case

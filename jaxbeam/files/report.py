@@ -12,6 +12,7 @@ import numpy as np
 from jaxbeam.analysis.fields import field_dimensions
 from jaxbeam.analysis.measures import catalogue
 from jaxbeam.analysis.solution import Solution, reached_part
+from jaxbeam.analysis.stability import CriticalPoint
 from jaxbeam.analysis.warnings import Warning
 from jaxbeam.files.reader import FORMAT
 from jaxbeam.files.units import Units, si_units
@@ -30,6 +31,7 @@ class Report:
     warnings: list[Warning] = field(default_factory=list)
     steps: dict[str, np.ndarray] = field(default_factory=dict)
     fields: dict[str, np.ndarray] = field(default_factory=dict)
+    critical_points: list[CriticalPoint] = field(default_factory=list)
     design: DesignResult | None = None
     before: Case | None = None
     """The case that a design started from."""
@@ -50,6 +52,7 @@ def measured(solution: Solution) -> dict[str, Any]:
         "steps": {name: np.asarray(reached[name]) + 0.0 for name in reached},
         "fields": {name: np.asarray(values) + 0.0 for name, values in reached.fields.items()},
         "warnings": reached.warnings,
+        "critical_points": reached.critical_points,
     }
 
 
@@ -69,8 +72,13 @@ def json_text(report: Report) -> str:
         document["message"] = report.message
     document |= {
         "warnings": [warning._asdict() for warning in report.warnings],
-        "steps": report.steps | {"iterations": report.steps["iterations"].astype(int)},
+        "steps": report.steps
+        | {
+            "stable": [None if np.isnan(flag) else bool(flag) for flag in report.steps["stable"]],
+            "iterations": report.steps["iterations"].astype(int),
+        },
         "fields": report.fields,
+        "critical_points": [point._asdict() for point in report.critical_points],
     }
     if (design := report.design) is not None:
         document["design"] = {

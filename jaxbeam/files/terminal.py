@@ -25,7 +25,8 @@ def _steps_table(report: Report) -> Table:
     count = report.steps["load_factor"].size
     for row in np.unique(np.linspace(0, count - 1, min(count, MOST_ROWS)).round().astype(int)):
         values = (report.steps[name][row] / report.units.size(dimensions[name]) for name in names)
-        table.add_row(*(f"{value:.5g}" for value in values))
+        remark = "unstable" * int(report.steps["stable"][row] == 0)
+        table.add_row(*(f"{value:.5g}" for value in values), *([remark] if remark else []))
     return table
 
 
@@ -68,3 +69,7 @@ def print_report(report: Report) -> None:
         sizes = [name for name in ("length", "volume", "mass") if name in report.steps]
         texts = (report.units.text(report.steps[n][0], report.dimensions[n]) for n in sizes)
         console.print("\n" + ", ".join(map(" ".join, zip(sizes, texts, strict=True))))
+        for kind, load_factor in report.critical_points:
+            console.print(f"{kind} point at load factor {load_factor:.7g}")
+        if not report.critical_points and np.isfinite(factor := report.steps["buckling_factor"][0]):
+            console.print(f"estimated to buckle at load factor {factor:.4g}")

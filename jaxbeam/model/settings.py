@@ -1,12 +1,27 @@
 """The choice of theory, and what is asked of the solver."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import KW_ONLY
+from typing import Any
 
 from equinox import field
 from jaxtyping import Array
 
-from jaxbeam.model.schema import Rule, Table, as_array, choice, count, flag, number
+from jaxbeam.model.faults import refusal, suggest
+from jaxbeam.model.schema import (
+    Dimension,
+    Rule,
+    Table,
+    as_array,
+    children,
+    choice,
+    count,
+    flag,
+    keys_of,
+    number,
+    numbers,
+    optional_array,
+)
 
 MAX_STEPS = 10_000
 MAX_SAMPLES = 100_000
@@ -20,6 +35,8 @@ class Analysis(Table):
     theory. `plane_strain` bends in the plane with E / (1 - ν²), the limit of a wide blade.
     `curvature_correction` raises the stress on the inside of a curved bar.
     `model = "auto"` takes the planar equations unless something acts out of the x-y plane.
+    `path = "load"` gives the stable states that the part passes through, and `"arclength"` the whole
+    equilibrium path.
     """
 
     _: KW_ONLY
@@ -31,18 +48,58 @@ class Analysis(Table):
     plane_strain: bool = field(default=False, static=True, metadata=flag())
     curvature_correction: bool = field(default=True, static=True, metadata=flag())
     model: str = field(default="auto", static=True, metadata=choice("auto", "planar", "spatial"))
-    path: str = field(default="load", static=True, metadata=choice("load"))
+    path: str = field(default="load", static=True, metadata=choice("load", "arclength"))
+
+
+class Bounds(Table):
+    """A (least, greatest) pair for any of the states of the loaded beam."""
+
+    _: KW_ONLY
+    x: Array | None = field(
+        default=None, converter=optional_array, metadata=numbers(Dimension.LENGTH)
+    )
+    y: Array | None = field(
+        default=None, converter=optional_array, metadata=numbers(Dimension.LENGTH)
+    )
+    rotation: Array | None = field(
+        default=None, converter=optional_array, metadata=numbers(Dimension.ANGLE)
+    )
+    force_x: Array | None = field(
+        default=None, converter=optional_array, metadata=numbers(Dimension.FORCE)
+    )
+    force_y: Array | None = field(
+        default=None, converter=optional_array, metadata=numbers(Dimension.FORCE)
+    )
+    moment: Array | None = field(
+        default=None, converter=optional_array, metadata=numbers(Dimension.MOMENT)
+    )
+
+    def rules(self) -> Iterator[Rule]:
+        for name, pair in children(self).items():
+            if pair is not None:
+                ordered = pair.size == 2 and pair[0] < pair[1]
+                yield Rule(name, ordered, "must be two values, the least and then the greatest.")
+
+
+def _as_bounds(value: Bounds | Mapping[str, Any] | None) -> Bounds | None:
+    if isinstance(value, Bounds) or not value:
+        return value or None
+    for name in set(value) - set(keys_of(Bounds)):
+        raise refusal(f"bounds.{name}", f"is not a state; {suggest(name, keys_of(Bounds))}")
+    return Bounds(**value)
 
 
 class Solver(Table):
     """`tolerance` is the error allowed, relative to the largest value of each quantity.
 
     `segments` is the least number of shooting segments; the solver adds what accuracy needs.
+    `bounds` boxes the states, and so picks a branch: `{"rotation": (-math.pi, 0)}`.
     """
 
     _: KW_ONLY
     tolerance: Array = field(default=1e-8, converter=as_array, metadata=number())
     segments: int | None = field(default=None, static=True, metadata=count(1, MAX_SEGMENTS))
+    bounds: Bounds | None = field(default=None, converter=_as_bounds)
 
     def rules(self) -> Iterator[Rule]:
         reachable = (self.tolerance >= 1e-13) & (self.tolerance <= 0.1)

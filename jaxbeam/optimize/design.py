@@ -46,6 +46,8 @@ def design(
 def design_faults(case: Case, table: Design) -> list[Fault]:
     """What is wrong with a design table in the light of its case."""
     faults = [fault.under("design") for fault in known_faults(table)]
+    if case.analysis.path != "load":
+        faults.append(Fault("analysis.path", 'must be "load" in a design, whose steps are fixed.'))
     for name in ("minimize", "maximize"):
         faults += goals.measure_faults(case, f"design.{name}", getattr(table, name))
     for index, variable in enumerate(table.variables):

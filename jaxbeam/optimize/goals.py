@@ -18,7 +18,7 @@ from jaxbeam.model.faults import Fault
 from jaxbeam.rods.beam import Beam
 
 _SAFETY = "safety_factor"
-_UNSMOOTH = ("iterations", "load_factor")
+_UNSMOOTH = ("iterations", "load_factor", "stable")
 
 
 class Reading(NamedTuple):

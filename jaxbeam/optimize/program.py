@@ -15,7 +15,7 @@ from jaxbeam.model.case import Case
 from jaxbeam.model.faults import CaseError
 from jaxbeam.optimize.goals import Goal, Reading, read
 from jaxbeam.optimize.variables import Layout, Space, unpack
-from jaxbeam.shooting.continuation import Outcome
+from jaxbeam.shooting.path import Outcome
 
 # Limits are aimed at from just inside, so that the result does not overstep them by a rounding.
 _MARGIN = 5e-8

@@ -15,6 +15,7 @@ from jaxbeam.model.centerline import curve_of
 from jaxbeam.model.curves import Curve
 from jaxbeam.model.material import moduli
 from jaxbeam.model.profile import breaks_of
+from jaxbeam.model.schema import children
 from jaxbeam.model.section import shape_at, twist_at
 from jaxbeam.model.support import DIRECTIONS, ENDS, held_by
 from jaxbeam.rods.planar import PlanarRod
@@ -26,6 +27,9 @@ from jaxbeam.shooting.problem import Segment
 from jaxbeam.shooting.stepper import STAGE_FRACTIONS, STAGES
 
 SURVEY_PLACES = (np.arange(32) + 0.5) / 32
+# A straight beam that cannot stretch buckles as soon as it is pushed in. This trace of axial
+# compliance, far below any tolerance, gives it a force to build up first.
+_GIVE = np.array([1e-11, 0.0, 0.0])
 
 
 def _vector(load: loads.Load, u: Array | None = None) -> Array:
@@ -162,10 +166,55 @@ class Beam:
             )
         return joints
 
+    def _conservative(self, ends: Ends) -> Array:
+        """A follower force has no potential, nor has a moment in fixed axes that can tilt."""
+        on_axle = ends.held[:, 3:].sum(axis=1) >= 2
+        conservative = jnp.array(True)
+        for load in self.point_loads:
+            idle = (_vector(load) == 0).all()
+            if isinstance(load, loads.Force):
+                conservative &= idle | (not load.follower)
+            elif self.theory is SpatialRod:
+                conservative &= idle | ((load.at == jnp.array([0, 1])) & on_axle).any()
+        return conservative
+
+    def _box(self, edges: Array) -> tuple[Array, Array] | None:
+        if (bounds := self.case.solver.bounds) is None:
+            return None
+        pairs = [np.array([-np.inf, np.inf]) if p is None else p for p in children(bounds).values()]
+        if self.theory is SpatialRod and bounds.rotation is not None:
+            pairs[2] = jnp.sin(jnp.clip(bounds.rotation, -np.pi, np.pi) / 2)
+        places = jnp.pad(jax.vmap(self.curve.at)(edges).position[:, :2], ((0, 0), (0, 4)))
+        length, moment, force = *self.scales, self.scales.force
+        limits = (jnp.stack(pairs).T[:, None] - places) / jnp.array(
+            [length, length, 1, force, force, moment]
+        )
+        # A support may hold a state right on its bound, give or take a rounding.
+        slack = np.array([-1e-10, 1e-10])[:, None, None]
+        box = jnp.broadcast_to(slack * np.inf, (2, edges.size, self.theory.kinds[-1].stop))
+        low, high = lax.stop_gradient(box.at[..., np.array(self.theory.boxed)].set(limits + slack))
+        return low, high
+
+    def locks_its_length(self, ends: Ends, places: Array) -> tuple[Array, Array]:
+        """Whether the beam is straight and held lengthwise at both ends, and whether it is pushed in."""
+        tangents = jax.vmap(self.curve.at)(places).tangent
+        axis = tangents[0]
+        straight = (abs(jnp.cross(tangents, axis)) < 1e-9).all()
+        pull = jnp.concatenate([jnp.stack([axis, axis]), jnp.cross(ends.arm, axis)], axis=1)
+        preload, growing = (ends.motion[1, :, :3] - ends.motion[0, :, :3]) @ axis
+        pushed = (preload <= 0) & (preload + growing < 0) & (not self.case.analysis.linear)
+        return straight & (ends.held | (abs(pull) < 1e-9)).all(), pushed
+
     def rod(self, mesh: Mesh) -> Rod:
         edges, ends = mesh.edges(self.breaks()), self.ends()
         fractions = np.concatenate([STAGE_FRACTIONS, NODE_FRACTIONS])
         table = jax.vmap(jax.vmap(self.local))(within(edges[:-1, None], edges[1:, None], fractions))
+
+        if not self.case.analysis.stretch and any(
+            isinstance(load, loads.Displacement) for load in self.case.loads
+        ):
+            locked = self.locks_its_length(ends, jnp.asarray(SURVEY_PLACES))[0]
+            table = table._replace(force_compliance=table.force_compliance + locked * _GIVE)
 
         def columns(part: slice) -> Any:
             return jax.tree.map(lambda array: array[:, part], table)
@@ -173,6 +222,8 @@ class Beam:
         return self.theory(
             segments=Segment(jnp.diff(edges), self._joints(mesh, ends.arm), columns(slice(STAGES))),
             used=mesh.used,
+            conservative=self._conservative(ends),
+            box=self._box(edges),
             ends=ends,
             interior=columns(slice(STAGES, None)),
             scales=self.scales,

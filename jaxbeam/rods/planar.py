@@ -7,6 +7,7 @@ from typing import ClassVar
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array
 
 from jaxbeam.model.shapes import Resultants
@@ -41,6 +42,8 @@ def _turned(rotation: Array, vector: Array) -> tuple[Array, Array]:
 
 class PlanarRod(Rod):
     directions: ClassVar = (0, 1, 5)
+    freedoms: ClassVar = 3
+    boxed: ClassVar = (0, 1, 2, 3, 4, 5)
     kinds: ClassVar = (slice(0, 2), slice(2, 3), slice(3, 5), slice(5, 6))
 
     def _slope(self, state: State, weights: Weights, local: Local) -> State:
@@ -88,3 +91,6 @@ class PlanarRod(Rod):
             shear_y=vertical * cos - horizontal * sin,
             moment_z=moment,
         )
+
+    def drag(self, state: State) -> Array:
+        return jnp.asarray(np.outer(np.eye(6)[5], np.eye(6)[2]))

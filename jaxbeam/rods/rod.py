@@ -18,7 +18,7 @@ import numpy as np
 from jaxtyping import Array, Bool, Float
 
 from jaxbeam.model.shapes import Resultants
-from jaxbeam.shooting.native import largest
+from jaxbeam.shooting.native import largest, total
 from jaxbeam.shooting.problem import Problem, Scalar, State, States
 
 Vector = Float[Array, " 3"]
@@ -26,7 +26,7 @@ Weights = Float[Array, " phase"]
 
 # Errors are measured against the largest value of each kind of quantity, but never against less
 # than this share of the others: one that is zero in theory is still rounding noise in practice.
-_NEIGHBOUR_SHARE, _STATIC_SHARE, _KINEMATIC_SHARE = 1e-2, 1e-3, 1e-6
+_NEIGHBOUR_SHARE, _STATIC_SHARE, _KINEMATIC_SHARE = 1e-2, 1e-3, 1e-4
 _TRUSTED_TURN = 0.7
 
 
@@ -95,6 +95,8 @@ class Rod(Problem):
     """Those of x, y, z, rx, ry, rz in which the theory moves."""
     kinds: ClassVar[tuple[slice, slice, slice, slice]]
     """Where a state holds its displacement, rotation, force and moment."""
+    boxed: ClassVar[tuple[int, ...]]
+    """Where a state holds what `Bounds` names: x, y, rotation, force_x, force_y, moment."""
     radians_per_unit: ClassVar[float] = 1.0
 
     @abstractmethod
@@ -191,6 +193,10 @@ class Rod(Problem):
         return jnp.concatenate(
             [jnp.full(kind.stop - kind.start, s) for kind, s in zip(self.kinds, sizes, strict=True)]
         )
+
+    def turning_product(self, one: States, other: States) -> Scalar:
+        turns = self.kinds[1]
+        return total(one[:-1, turns] * other[:-1, turns] * self.segments.width[:, None])
 
     def reach(self, change: States) -> Scalar:
         turn = self.radians_per_unit * largest(change[:, self.kinds[1]])

@@ -25,14 +25,6 @@ def _restrains(ends: Ends, span: Array, directions: tuple[int, ...]) -> Array:
     return jnp.linalg.eigvalsh(resisted.T @ resisted)[0] > 1e-13
 
 
-def _locks_its_length(ends: Ends, tangents: Array) -> Array:
-    """Whether the beam is straight and its supports could pull on it with any force."""
-    axis = tangents[0]
-    straight = (abs(jnp.cross(tangents, axis)) < 1e-9).all()
-    pull = jnp.concatenate([jnp.stack([axis, axis]), jnp.cross(ends.arm, axis)], axis=1)
-    return straight & (ends.held | (abs(pull) < 1e-9)).all()
-
-
 def geometric_rules(beam: Beam, places: Array) -> Iterator[Rule]:
     """`places` are the `u` at which the profiles and the centerline are examined."""
     case, ends = beam.case, beam.ends()
@@ -69,9 +61,10 @@ def geometric_rules(beam: Beam, places: Array) -> Iterator[Rule]:
         "leave the beam free to slide or turn as a whole; hold more directions, or add a spring.",
     )
     if not case.analysis.stretch:
+        locked, pushed = beam.locks_its_length(ends, places)
         yield Rule(
             "analysis.stretch",
-            ~_locks_its_length(ends, stations.tangent),
+            ~locked | pushed,
             "is false, but a straight beam held lengthwise at both ends must stretch to deflect; "
             "set stretch = true, or let one end slide.",
         )

@@ -15,6 +15,7 @@ from jaxbeam.model.shapes import Resultants
 from jaxbeam.rods import rotation as rotations
 from jaxbeam.rods.rod import Ends, Joint, Local, Rod, Vector, Weights, weighted
 from jaxbeam.rods.rotation import Components, compose, cross, dot, swing, turned
+from jaxbeam.shooting.native import product
 from jaxbeam.shooting.problem import Scalar, State, States
 
 _CROSS = np.cross(np.eye(3)[:, None], np.eye(3))
@@ -38,6 +39,8 @@ def _yield_to(load: Components, axes: list[list[Array]], compliance: Vector) -> 
 
 class SpatialRod(Rod):
     directions: ClassVar = (0, 1, 2, 3, 4, 5)
+    freedoms: ClassVar = 6
+    boxed: ClassVar = (0, 1, 6, 7, 8, 12)
     kinds: ClassVar = (slice(0, 3), slice(3, 7), slice(7, 10), slice(10, 13))
     radians_per_unit: ClassVar = 2.0
 
@@ -119,6 +122,31 @@ class SpatialRod(Rod):
     def boundary(self, first: State, last: State, load: Scalar) -> State:
         unit_length = 2 * first[3] + (0.0 if self.linear else (first[3:7] ** 2).sum())
         return jnp.append(super().boundary(first, last, load), unit_length)
+
+    def _conjugate_parts(self, state: State) -> tuple[Array, Array]:
+        """From a change of the quaternion to half the turn; from a turn to half of it cross M."""
+        if self.linear:
+            state = jnp.zeros_like(state)
+        vector = state[4:7]
+        halved = (1 + state[3]) * np.eye(3) - (_CROSS * vector).sum(axis=-1)
+        return jnp.concatenate([-vector[:, None], halved], axis=1), (_CROSS * state[10:]).sum(
+            -1
+        ) / 2
+
+    # The moment conjugate to a small turn is not the moment in fixed axes: turns do not commute.
+    def to_conjugates(self, state: State, changes: Array) -> Array:
+        halved, twisting = self._conjugate_parts(state)
+        turns = 2 * product(halved, changes[3:7])
+        moments = changes[10:] - product(twisting, turns)
+        return jnp.concatenate([changes[:3], turns, changes[7:10], moments])
+
+    def from_conjugates(self, state: State, gradients: Array) -> Array:
+        halved, twisting = self._conjugate_parts(state)
+        turns = product(gradients[:, 3:7], halved.T) / 2 + product(gradients[:, 10:], twisting)
+        return jnp.concatenate([gradients[:, :3], turns, gradients[:, 7:]], axis=1)
+
+    def drag(self, state: State) -> Array:
+        return jnp.pad(2 * self._conjugate_parts(state)[0], ((10, 0), (3, 6)))
 
     def windings(self, states: States, load: Scalar) -> Array:
         """Sum the turns along the beam, from an end where the rotation is known."""

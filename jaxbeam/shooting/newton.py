@@ -10,8 +10,8 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
-from jaxbeam.shooting import blocks
-from jaxbeam.shooting.native import largest, product, put, take
+from jaxbeam.shooting import blocks, bounded
+from jaxbeam.shooting.native import largest, product, put, take, total
 from jaxbeam.shooting.problem import Problem, Scalar, Segment, State, States
 from jaxbeam.shooting.stepper import StagedDopri8
 
@@ -19,6 +19,7 @@ MAX_ITERATIONS = 12
 
 
 class Linearisation(NamedTuple):
+    states: States
     blocks: blocks.Blocks
     residual: States
     load_rate: States
@@ -30,8 +31,26 @@ class Linearisation(NamedTuple):
     """The relative error of each transfer matrix, large where a segment spans too much growth."""
 
 
+class Request(NamedTuple):
+    tolerance: Scalar
+    floor: State
+    """The least magnitude that errors are measured against."""
+    normal: States
+    """If not zero, the load may change, and the states move only square to this."""
+    drag: Scalar
+    trust: Scalar
+    """The longest reach of one step."""
+    most_iterations: Int[Array, ""]
+
+
 class Correction(NamedTuple):
     states: States
+    load: Scalar
+    size: Scalar
+    """Of the last step, relative to the states."""
+    damped: Bool[Array, ""]
+    blocked: Bool[Array, ""]
+    """Whether the last step met the box."""
     converged: Bool[Array, ""]
     iterations: Int[Array, ""]
     tangent: States
@@ -43,7 +62,9 @@ class Correction(NamedTuple):
     linearisation: Linearisation
 
 
-def _cross(problem: Problem, state: State, segment: Segment, load: Scalar) -> tuple[Array, Array]:
+def _cross(
+    problem: Problem, state: State, segment: Segment, load: Scalar, drag: Any
+) -> tuple[Array, Array]:
     """The end of a segment and its error, as columns: d/d(state), d/d(load), the value itself.
 
     This equals `jacfwd` of the step, laid out so that each row is one vector instruction.
@@ -62,20 +83,19 @@ def _cross(problem: Problem, state: State, segment: Segment, load: Scalar) -> tu
         values, rates = jax.vmap(along, (1, 0), (None, 0))(block, np.eye(n + 2)[n])
         return jnp.stack([jnp.where(is_value, v, r) for v, r in zip(values, rates, strict=True)])
 
-    start = lifted(
-        problem.join, jnp.where(is_value, state[:, None], np.eye(n, n + 2)), segment.joint
-    )
+    entry = jnp.pad(np.eye(n) + drag * segment.width * problem.drag(state), ((0, 0), (0, 2)))
+    start = lifted(problem.join, jnp.where(is_value, state[:, None], entry), segment.joint)
     term = diffrax.ODETerm(lambda _, block, given: lifted(problem.slope, block, given))
     return StagedDopri8(unrolled=True).step(
         term, 0.0, segment.width, start, segment.coefficients, None, False
     )[:2]
 
 
-def linearise(problem: Problem, states: States, load: Scalar) -> Linearisation:
+def linearise(problem: Problem, states: States, load: Scalar, drag: Any = 0.0) -> Linearisation:
     edges, n = states.shape
 
     def cross(index: Array, tables: tuple[Array, ...]) -> tuple[Array, ...]:
-        end, error = _cross(problem, take(states, index), take(problem.segments, index), load)
+        end, error = _cross(problem, take(states, index), take(problem.segments, index), load, drag)
         gap = end[:, -1] - take(states, index + 1)
         doubt = largest(error[:, :n]) / largest(end[:, :n])
         return (
@@ -95,57 +115,66 @@ def linearise(problem: Problem, states: States, load: Scalar) -> Linearisation:
         0, problem.used, cross, (*by_edge, matrices, matrices, jnp.zeros(edges - 1))
     )
     system = blocks.Blocks(jacobian[:, :n], jacobian[:, n:-1], transfers, problem.used)
-    return Linearisation(system, residual, load_rate, error, transfer_errors, doubts)
+    return Linearisation(states, system, residual, load_rate, error, transfer_errors, doubts)
 
 
 def relative(change: Array, magnitude: State) -> Scalar:
     return largest(largest(change, axis=0) / magnitude)
 
 
-def correct(
-    problem: Problem, guess: States, load: Scalar, tolerance: Scalar, floor: State
-) -> Correction:
-    """Iterate from `guess`, giving up early: a shorter load step is the better cure.
-
-    `floor` is the least magnitude that errors are measured against.
-    """
+def correct(problem: Problem, guess: States, load: Scalar, request: Request) -> Correction:
+    """Iterate from `guess`, giving up early: a shorter load step is the better cure."""
     edges, n = guess.shape
     nudge = np.zeros((edges, n))
     nudge[0] = np.cos(1.0 + np.arange(n))
 
-    def iterate(carry: tuple[Correction, Scalar, Array]) -> tuple[Correction, Scalar, Array]:
-        current, previous_size, _ = carry
-        linear = linearise(problem, current.states, load)
+    def iterate(carry: tuple[Correction, Array]) -> tuple[Correction, Array]:
+        last = carry[0]
+        linear = linearise(problem, last.states, last.load, request.drag)
         rhs = jnp.stack([linear.residual, linear.load_rate, linear.error, nudge], axis=-1)
         solved = -blocks.solve(blocks.factorise(linear.blocks), rhs)
-        change, tangent, drift, response = (solved[..., column] for column in range(4))
+        slants = total((solved * request.normal[..., None]).reshape(-1, 4), axis=0)
+        shifts = jnp.where(slants[1] == 0, 0.0, -slants / slants[1])
+        tangent, response = solved[..., 1], solved[..., 3]
+        change, drift = (solved[..., column] + shifts[column] * tangent for column in (0, 2))
 
-        damping = jnp.minimum(1.0, 1 / problem.reach(change))
-        states = current.states + damping * change
-        size = relative(change, jnp.maximum(problem.magnitude(states), floor))
-        iterations = current.iterations + 1
-        # What remains after a step is at most the step times its rate of contraction.
-        contraction = jnp.where(iterations > 1, size / previous_size, 1.0)
-        converged = (damping == 1) & (size * jnp.minimum(contraction, 1.0) <= tolerance)
+        blocked = jnp.array(False)
+        if problem.box is not None:
+            low, high = (bound - last.states for bound in problem.box)
+            residual = linear.residual + shifts[0] * linear.load_rate
+            change, blocked = bounded.keep_within(linear.blocks, residual, change, low, high)
+        damping = jnp.minimum(1.0, request.trust / problem.reach(change))
+        states = last.states + damping * change
+        size = relative(change, jnp.maximum(problem.magnitude(states), request.floor))
+        iterations = last.iterations + 1
+        # What remains after a step is at most the step times its rate of contraction. With drag
+        # the rate says less, and the count of unstable directions needs the very point.
+        contraction = jnp.where(iterations > 1, size / last.size, 1.0)
+        remaining = size * jnp.where(request.drag > 0, 1.0, jnp.minimum(contraction, 1.0))
+        converged = (damping == 1) & ~blocked & (remaining <= request.tolerance)
         converged &= jnp.isfinite(size + largest(tangent))
         promising = jnp.isfinite(size) & ((iterations <= 2) | (contraction < 1))
-        going = ~converged & promising & (iterations < MAX_ITERATIONS)
-        result = Correction(states, converged, iterations, tangent, drift, response, linear)
-        return result, size, going
+        result = Correction(
+            states=states,
+            load=last.load + damping * shifts[0],
+            size=size,
+            damped=damping < 1,
+            blocked=blocked,
+            converged=converged,
+            iterations=iterations,
+            tangent=tangent,
+            drift=drift,
+            response=response,
+            linearisation=linear,
+        )
+        return result, ~converged & promising & (iterations < request.most_iterations)
 
     rows, matrices, square = jnp.zeros_like(guess), jnp.zeros((edges - 1, n, n)), jnp.zeros((n, n))
-    blank = Linearisation(
-        blocks.Blocks(square, square, matrices, problem.used),
-        rows,
-        rows,
-        rows,
-        matrices,
-        rows[1:, 0],
-    )
-    start = Correction(guess, jnp.array(False), jnp.array(0), rows, rows, rows, blank)
-    return lax.while_loop(
-        lambda carry: carry[2], iterate, (start, jnp.array(np.inf, float), jnp.array(True))
-    )[0]
+    system = blocks.Blocks(square, square, matrices, problem.used)
+    blank = Linearisation(rows, system, rows, rows, rows, matrices, rows[1:, 0])
+    no, size = jnp.array(False), jnp.full((), jnp.inf)
+    start = Correction(guess, load, size, no, no, no, jnp.array(0), rows, rows, rows, blank)
+    return lax.while_loop(lambda carry: carry[1], iterate, (start, jnp.array(True)))[0]
 
 
 def segment_errors(problem: Problem, point: Correction, magnitude: State) -> Array:

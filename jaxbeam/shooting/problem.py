@@ -1,13 +1,13 @@
 """What the shooting code needs to know about a boundary-value problem."""
 
 from abc import abstractmethod
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import diffrax
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float, Int
+from jaxtyping import Array, Bool, Float, Int
 
 from jaxbeam.shooting.stepper import StagedDopri8
 
@@ -38,6 +38,13 @@ class Problem(eqx.Module):
 
     segments: Segment
     used: Int[Array, ""]
+    conservative: Bool[Array, ""]
+    """Whether the equations come from an energy, so that stability can be told."""
+    box: tuple[States, States] | None
+    """Bounds on the states at each edge."""
+
+    freedoms: ClassVar[int]
+    """The number of positions, each of which has a force conjugate to it."""
 
     @abstractmethod
     def slope(self, state: State, coefficients: Any, load: Scalar) -> State: ...
@@ -57,6 +64,22 @@ class Problem(eqx.Module):
     @abstractmethod
     def reach(self, change: States) -> Scalar:
         """The size of a change, where 1 is as far as a linearisation can be trusted."""
+
+    def to_conjugates(self, state: State, changes: Array) -> Array:
+        """Columns of changes of `state`, as changes of the positions and then of their forces."""
+        return changes
+
+    def from_conjugates(self, state: State, gradients: Array) -> Array:
+        """Rows of derivatives with respect to `state`, as ones with respect to the conjugates."""
+        return gradients
+
+    def drag(self, state: State) -> Float[Array, "state state"]:
+        """How a unit of viscous resistance per length adds to the forces as the state changes."""
+        return jnp.zeros((state.size, state.size))
+
+    def turning_product(self, one: States, other: States) -> Scalar:
+        """The inner product of two changes, in the positions on which the drag acts."""
+        return jnp.zeros(())
 
     @property
     def capacity(self) -> int:

@@ -1,0 +1,84 @@
+"""From a critical point to the stable state that the part falls into.
+
+The part creeps downhill as if through treacle: each Newton step has a drag against turning, just
+large enough to leave no unstable direction. The drag fades as a minimum of the energy comes near.
+"""
+
+import jax.numpy as jnp
+from jaxtyping import Array
+
+from jaxbeam.shooting.native import choose, largest
+from jaxbeam.shooting.newton import Correction
+from jaxbeam.shooting.path import March, Outcome, Point
+from jaxbeam.shooting.problem import Problem, Scalar, States
+
+OVERSHOOT = 1e-3
+"""How far beyond the critical load the part is let go, relative to it."""
+_FIRST_DRAG, _FADED_DRAG = 1e-2, 1e-7
+# A round column that has buckled can swing about its axis at no cost. A trace of drag stays on.
+_NEUTRAL_DRAG = 1e-6
+_LEAST_KICK = 1e-4
+_MAX_ATTEMPTS = 3000
+
+
+def _kicked(problem: Problem, before: Point, mode: States) -> States:
+    """Nudge the part along its buckling mode: the way that it leans, or the only way it can go."""
+    kick = (
+        mode * jnp.maximum(0.02 * problem.reach(before.states), _LEAST_KICK) / problem.reach(mode)
+    )
+    lean = problem.turning_product(kick, before.tangent) / problem.reach(kick) * before.load
+    upward = largest(jnp.maximum(kick[:, 1], 0.0)) >= largest(kick[:, 1])
+    side = jnp.where(jnp.where(abs(lean) > 1e-5, lean > 0, upward), 1.0, -1.0)
+    if problem.box is None:
+        return before.states + side * kick
+    low, high = problem.box
+
+    def trespass(states: States) -> Scalar:
+        beyond = abs(states - jnp.clip(states, low, high))
+        return largest(jnp.where(jnp.arange(len(states))[:, None] <= problem.used, beyond, 0.0))
+
+    side *= jnp.where(
+        trespass(before.states - side * kick) < trespass(before.states + side * kick), -1, 1
+    )
+    return before.states + side * kick
+
+
+def let_go(problem: Problem, march: March, after: Point, mode: States, load: Scalar) -> March:
+    """`march.current` is the last stable point, and `after` the first unstable one."""
+    before = march.current
+    return march._replace(
+        current=before._replace(load=load, states=_kicked(problem, before, mode)),
+        previous=before,
+        step=abs(load - before.load),
+        drag=jnp.array(_FIRST_DRAG),
+        least_drag=jnp.where(after.inertia.unstable > 1, _NEUTRAL_DRAG, march.least_drag),
+    )
+
+
+def trust(problem: Problem, march: March) -> Scalar:
+    """How far one step may reach. A shallow arch needs steps that are small beside its rise."""
+    return jnp.clip(0.25 * problem.reach(march.current.states), _LEAST_KICK, 0.3)
+
+
+def creep(problem: Problem, march: March, result: Correction, found: Point) -> March:
+    """Take or refuse one step. `march.previous` stays the last point before the fall."""
+    before, path = march.previous, march.path
+    downhill = (found.inertia.unstable == 0) & jnp.isfinite(result.size)
+    drag = march.drag * jnp.where(downhill, jnp.where(result.damped, 1.5, 0.4), 3.0)
+    rested = downhill & (drag < _FADED_DRAG) & (result.size < 1e-6)
+    # A branch that leaves the critical point gently has a tangent that points back to it.
+    travel = problem.reach(found.states - before.states)
+    jumped = rested & (travel > 10 * (found.load - before.load) * problem.reach(found.tangent))
+    stuck = (march.attempts >= _MAX_ATTEMPTS) | (drag > 1e12)
+    failure = jnp.where(result.blocked, Outcome.BOXED_IN, Outcome.RESTLESS)
+    last: Array = path.critical.loads[jnp.maximum(path.critical.found - 1, 0)]
+    return march._replace(
+        path=path._replace(
+            outcome=jnp.where(stuck, failure, path.outcome),
+            snapped_at=jnp.where(jumped & jnp.isnan(path.snapped_at), last, path.snapped_at),
+        ),
+        current=choose(downhill, found, march.current),
+        fresh=rested,
+        drag=jnp.where(rested, 0.0, jnp.maximum(drag, _FADED_DRAG / 2)),
+        attempts=march.attempts + 1 + 20 * result.blocked,
+    )

@@ -85,12 +85,23 @@ def main(rounds: int = 30) -> None:
     their_error = abs(scipy_curve(tolerance) - exact).max()
 
     contenders = {"jaxbeam": lambda: curve(case), "solve_bvp": lambda: scipy_curve(tolerance)}
+    bend = jb.load(CONFIGS / "bend-45.toml").replace({"analysis.steps": 10})
+    bend_curve = jax.jit(lambda case: jb.solve(case)["end.uz"])
+    contenders["bend"] = lambda: bend_curve(bend)
+    # A follower force leaves nothing to count. One this small changes nothing else.
+    checked, unchecked = (
+        case.replace({"loads": (*case.loads, jb.Force(y=size, follower=True))})
+        for size in (0.0, 1e-30)
+    )
+    contenders |= {"checked": lambda: curve(checked), "unchecked": lambda: curve(unchecked)}
     times = median_times(contenders, rounds)
     print(f"{platform.machine()}, Python {platform.python_version()}, JAX {jax.__version__}")
     print(f"jaxbeam under jit  {times['jaxbeam'] * 1e3:6.2f} ms, error {our_error:.1e}")
     print(f"SciPy solve_bvp    {times['solve_bvp'] * 1e3:6.2f} ms, error {their_error:.1e}")
     print(f"jaxbeam is {times['solve_bvp'] / times['jaxbeam']:.1f} times as fast")
     print(f"its first call, with compiling, took {first_call:.1f} s")
+    print(f"the stability check adds {times['checked'] / times['unchecked'] - 1:.0%}")
+    print(f"the 45 degree bend takes {times['bend'] / times['jaxbeam']:.1f} times as long")
 
 
 if __name__ == "__main__":

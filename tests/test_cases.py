@@ -18,6 +18,8 @@ def look_up(solution, design, path):
     part, *rest = path.split("/")
     if part == "status":
         return "ok" if design.ok else "infeasible"
+    if part == "critical_points":
+        return getattr(solution.critical_points[int(rest[0])], rest[1])
     if part == "design":
         return design.variables[rest[1]]
     values = np.asarray((solution if part == "steps" else solution.fields)[rest[0]])
@@ -54,7 +56,7 @@ def cases_in(*folders):
     return pytest.mark.parametrize("path", paths, ids=lambda path: path.stem)
 
 
-@cases_in("planar", "design", "spatial")
+@cases_in("planar", "design", "spatial", "stability")
 def test_case_gives_its_expected_results(path):
     check(path)
 

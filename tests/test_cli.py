@@ -60,12 +60,15 @@ def test_an_infeasible_design_says_what_it_missed():
 
 
 def test_a_failed_solve_keeps_the_steps_reached(tmp_path):
-    text = (CONFIGS / "case-1-end-force.toml").read_text().replace('y = "-14.72 N"', 'x = "1e14 N"')
+    text = (
+        CONFIGS / "case-1-end-force.toml"
+    ).read_text() + '[solver]\nbounds = { y = ["-20 mm", "0 mm"] }'
     (tmp_path / "leaf.toml").write_text(text)
     result = run("solve", tmp_path / "leaf.toml", "--json", "--out", tmp_path)
     report = json.loads(result.stdout)
     assert result.exit_code == 3 and report["status"] == "not-converged"
-    assert report["steps"]["load_factor"] == [0] and report["steps"]["end.kx"] == [None]
+    assert report["steps"]["load_factor"] == [0, 0.1] and report["steps"]["end.kx"][0] is None
+    assert report["steps"]["stable"] == [True, True] and "solver.bounds" in result.stderr
 
 
 @pytest.mark.parametrize(

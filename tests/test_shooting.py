@@ -6,12 +6,15 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy.optimize import lsq_linear
 
 from jaxbeam.analysis.peak import peak
 from jaxbeam.shooting import blocks
-from jaxbeam.shooting.continuation import Outcome, follow
+from jaxbeam.shooting.bounded import least_squares
+from jaxbeam.shooting.continuation import follow
 from jaxbeam.shooting.implicit import as_root
 from jaxbeam.shooting.native import largest
+from jaxbeam.shooting.path import Outcome
 from jaxbeam.shooting.problem import Problem, Segment
 from jaxbeam.shooting.stepper import STAGE_FRACTIONS, STAGES, StagedDopri8
 
@@ -57,6 +60,7 @@ class Periodic(Problem):
     """y' = load gain t - y + c with y(0) = y(1) and y(0) = 0: coupled ends, and an unknown c."""
 
     gain: jax.Array
+    freedoms = 1
 
     def slope(self, state, coefficients, load):
         return jnp.stack([load * self.gain * coefficients - state[0] + state[1], 0 * state[1]])
@@ -77,7 +81,9 @@ class Periodic(Problem):
 def test_coupled_ends_and_an_extra_unknown():
     def constant(gain):
         times = (np.arange(8)[:, None] + STAGE_FRACTIONS) / 8
-        problem = Periodic(Segment(np.full(8, 1 / 8), np.zeros(8), times), np.int64(8), gain)
+        problem = Periodic(
+            Segment(np.full(8, 1 / 8), np.zeros(8), times), np.int64(8), np.False_, None, gain
+        )
         path = follow(problem, np.zeros((9, 2)), np.array([0.0, 1.0]), np.float64(1e-10))
         return as_root(problem, jnp.ones(()), path.states[-1])[0, 1], path.outcome
 
@@ -94,3 +100,13 @@ def test_peak_has_the_value_and_derivatives_of_the_true_maximum(rate):
     assert_allclose(highest(rate), 1 / (np.e * rate), rtol=1e-9)
     assert_allclose(jax.grad(highest)(rate), -1 / (np.e * rate**2), rtol=1e-7)
     assert_allclose(jax.hessian(highest)(rate), 2 / (np.e * rate**3), rtol=1e-4)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_bounded_step_is_least_squares_in_the_box_and_not_a_clipped_one(seed):
+    rng = np.random.default_rng(seed)
+    matrix, rhs = rng.normal(size=(20, 20)), 3 * rng.normal(size=20)
+    low, high = np.where(rng.random(20) < 0.7, -0.3, -np.inf), rng.uniform(-0.2, 1, 20)
+    ours = jax.jit(least_squares)(matrix, rhs, low, high)
+    assert_allclose(ours, lsq_linear(matrix, rhs, (low, high), "bvls", tol=1e-14).x, atol=1e-9)
+    assert abs(ours - np.clip(np.linalg.solve(matrix, rhs), low, high)).max() > 0.1

@@ -113,9 +113,10 @@ def test_too_little_room_under_jit_fails_openly():
 
 
 def test_a_plain_failure_raises_with_the_steps_reached():
-    # At its buckling load a column has no tangent, and so no result within tolerance.
-    case = leaf(jb.Force(x=-2 * np.pi**2 / 4 * EI / L**2, y=1e-30), analysis=ELASTICA)
-    with pytest.raises(jb.SolveError, match="load factor") as caught:
-        jb.solve(case.replace({"solver.tolerance": 1e-13}))
-    steps = caught.value.solution["end.uy"]
-    assert not caught.value.solution.ok and np.isfinite(steps[0]) and np.isnan(steps[-1])
+    case = leaf(jb.Force(y=5.0), solver=jb.Solver(bounds={"y": (-L, 0.6 * L)}))
+    with pytest.raises(
+        jb.SolveError, match=r"inside solver\.bounds beyond load factor 0\.8"
+    ) as caught:
+        jb.solve(case)
+    assert not caught.value.solution.ok
+    assert np.isfinite(caught.value.solution["end.uy"]).tolist() == [True, True, False]

@@ -4,12 +4,19 @@ from jaxbeam.analysis.solution import Solution
 from jaxbeam.shooting.continuation import MAX_PATH_ROWS
 from jaxbeam.shooting.path import Outcome
 
+_TAUT = 1e6  # in units of EI / L²
+
 
 def explain_failure(solution: Solution) -> str:
     rod, path = solution._equilibria.rod, solution._equilibria.path
     load = float(path.load)
     where = f"load factor {load:.6g}" if solution._preloaded else f"{load:.2%} of the preload"
     other_ways = 'Try a smaller load, a displacement in its place, or path = "arclength".'
+    if not solution._case.analysis.stretch and path.extent[rod.kinds[2]].max() > _TAUT:
+        return (
+            f"The beam is pulled taut at {where}, and cannot go further without stretching. "
+            "Set stretch = true in [analysis], or check the size of the loads."
+        )
     match Outcome(int(path.outcome)):
         case Outcome.COARSE:
             return (
@@ -38,8 +45,7 @@ def explain_failure(solution: Solution) -> str:
                 'It may loop or run away. Try fewer steps, a smaller load, or path = "load".'
             )
         case _:
-            taut = " The beam may be pulled straight: set stretch = true."
             return (
                 f"No equilibrium was found beyond {where}. The supports may not allow the motion "
-                f"asked for.{taut * (not solution._case.analysis.stretch)} {other_ways}"
+                f"asked for. {other_ways}"
             )

@@ -96,6 +96,7 @@ def _after_preload(before: Path, after: Path) -> tuple[Path, Array]:
         outcome=before.outcome,
         load=before.load,
         excess=before.excess,
+        extent=before.extent,
         critical=after.critical._replace(found=0 * after.reached),
     )
     iterations = after.iterations.at[0].add(before.iterations.sum())

@@ -10,7 +10,7 @@ from jax import lax
 from jaxtyping import Array
 
 _SAMPLES, _ROUNDS, _ZOOM = 7, 4, 4.0
-_STENCIL = 1e-4
+_STENCIL = 4e-5
 
 
 def _vertex(left: Array, middle: Array, right: Array) -> tuple[Array, Array]:

@@ -13,7 +13,7 @@ _SUM_OF_ODD_FIFTH_POWERS = 1.0045237627951396
 _K = np.arange(1.0, 17.0)
 _ZETA_OF_2K = np.array([np.pi**2 / 6, *(np.sum(np.arange(1.0, 5e3) ** (-2 * k)) for k in _K[1:])])
 # The coefficients of x^(2k + 1) in the integral of ln(tan(x/2) / (x/2)).
-_LOG_TAN = 2 * (1 - 2 ** (1 - 2 * _K)) * _ZETA_OF_2K / (_K * np.pi ** (2 * _K) * (2 * _K + 1))
+_LOG_TAN = (1 - 2 ** (1 - 2 * _K)) * _ZETA_OF_2K / (_K * np.pi ** (2 * _K) * (2 * _K + 1))
 
 
 def _odd_sum(terms: Array, power: int) -> Array:

@@ -148,6 +148,11 @@ class SpatialRod(Rod):
     def drag(self, state: State) -> Array:
         return jnp.pad(2 * self._conjugate_parts(state)[0], ((10, 0), (3, 6)))
 
+    def favour(self, mode: States) -> States:
+        # In the x-y plane the other states stay exactly zero, so rounding cannot swing the beam.
+        in_plane = mode * np.isin(np.arange(13), (3, *self.boxed))
+        return jnp.where(self.reach(in_plane) > 1e-3 * self.reach(mode), in_plane, mode)
+
     def windings(self, states: States, load: Scalar) -> Array:
         """Sum the turns along the beam, from an end where the rotation is known."""
         quaternions = _unpack(lax.stop_gradient(states).T)[1]

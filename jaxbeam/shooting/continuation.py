@@ -48,7 +48,7 @@ def _plan(problem: Problem, march: March, stops: Array, whole_path: bool) -> _Pl
     current, previous = march.current, march.previous
     step = jnp.minimum(march.step, 1 / problem.reach(current.tangent))
     if whole_path:  # about as many rows to each stretch of the curve as there are stops
-        pace = relative(current.tangent, march.extent) * (march.row > 1)
+        pace = jnp.where(march.row > 1, relative(current.tangent, march.path.extent), 0.0)
         step = jnp.minimum(step, (stops[1] - stops[0]) / jnp.maximum(pace / 2, 1.0))
     stop = take(stops, jnp.where(whole_path & (march.row > 0), stops.size - 1, march.row))
     remaining, resting = stop - current.load, march.fresh | (march.drag > 0)
@@ -84,7 +84,8 @@ def _miss(current: Point, plan: _Plan, found: Point, magnitude: State) -> tuple[
     looking_back = travel - along * found.tangent
     departure = jnp.maximum(abs(found.states - plan.guess), 0.5 * abs(looking_back))
     miss = relative(departure, magnitude) / (relative(travel, magnitude) + GUIDE_TOLERANCE)
-    return miss, jnp.where(across, jnp.sign(along), current.sense)
+    # At a limit point the tangent passes through infinity and comes back reversed.
+    return miss, jnp.where(across & (total(current.tangent * weighted) < 0), -1, 1) * current.sense
 
 
 def _excess(
@@ -185,6 +186,7 @@ def _advance(
     step = jnp.where(
         accepted, jnp.where(fresh, march.step, step), plan.step / jnp.where(changed, 2, 3)
     )
+    step = jnp.where(critical, step * 0.02 / PINNING_STEP, step)
     stalled = (
         ~accepted
         & ~critical
@@ -203,7 +205,7 @@ def _advance(
     outcome = jnp.where(finished, Outcome.FINISHED, outcome)
     coarse = hopeless | ((outcome != Outcome.RUNNING) & (reached < row))
 
-    extent = jnp.maximum(march.extent, accepted * magnitude)
+    extent = jnp.maximum(march.path.extent, accepted * magnitude)
     swerves = problem.reach(found.tangent) * found.load > GIVING_WAY * problem.reach(extent[None])
     buckles = (falls & branches) | (accepted & swerves & (not whole_path))
     written = put(
@@ -222,6 +224,7 @@ def _advance(
         outcome=jnp.where(coarse, Outcome.COARSE, outcome),
         load=jnp.where(accepted, found.load, path.load),
         excess=jnp.maximum(path.excess, excess),
+        extent=extent,
         # The approach to a limit point is swift too, but that is a snap.
         buckled_at=jnp.where(
             falls & (path.critical.found == 0),
@@ -238,7 +241,6 @@ def _advance(
         row=row,
         attempts=jnp.where(recorded, 0, march.attempts + 1),
         iterations=jnp.where(recorded, 0, march.iterations),
-        extent=extent,
         fresh=jnp.array(False),
         hunting=jnp.where(critical, 0, hunting),
     )
@@ -301,7 +303,6 @@ def _follow(
         step=stops[-1] - stops[0],
         attempts=zero,
         iterations=zero,
-        extent=problem.magnitude(start),
         fresh=jnp.array(True),
         hunting=zero,
         drag=none,

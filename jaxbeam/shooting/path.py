@@ -68,6 +68,8 @@ class Path(NamedTuple):
     """The load of the last point found."""
     excess: Float[Array, " segment"]
     """Each segment's worst error over the tolerance. A good mesh has a sum below 1."""
+    extent: State
+    """The largest magnitude so far."""
     critical: CriticalPoints
     first_critical: Approach
     buckled_at: Scalar
@@ -84,8 +86,6 @@ class March(NamedTuple):
     """The length of the next step, as the change of load that it would be along the tangent."""
     attempts: Int[Array, ""]
     iterations: Int[Array, ""]
-    extent: State
-    """The largest magnitude so far."""
     fresh: Bool[Array, ""]
     """Whether `current` is only a guess at the first point of a branch."""
     hunting: Int[Array, ""]
@@ -106,6 +106,7 @@ def blank_path(start: States, rows: int, load: Scalar) -> Path:
         outcome=zero + Outcome.RUNNING,
         load=load,
         excess=jnp.zeros(start.shape[0] - 1),
+        extent=jnp.zeros(start.shape[1]),
         critical=CriticalPoints(
             zero, jnp.zeros(MAX_CRITICAL_POINTS), jnp.zeros(MAX_CRITICAL_POINTS, bool)
         ),

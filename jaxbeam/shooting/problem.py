@@ -77,6 +77,10 @@ class Problem(eqx.Module):
         """How a unit of viscous resistance per length adds to the forces as the state changes."""
         return jnp.zeros((state.size, state.size))
 
+    def favour(self, mode: States) -> States:
+        """Which way to go, where `mode` is only one of several ways to buckle."""
+        return mode
+
     def turning_product(self, one: States, other: States) -> Scalar:
         """The inner product of two changes, in the positions on which the drag acts."""
         return jnp.zeros(())

@@ -45,13 +45,14 @@ def _kicked(problem: Problem, before: Point, mode: States) -> States:
 
 def let_go(problem: Problem, march: March, after: Point, mode: States, load: Scalar) -> March:
     """`march.current` is the last stable point, and `after` the first unstable one."""
-    before = march.current
+    before, multiple = march.current, after.inertia.unstable > 1
+    mode = jnp.where(multiple, problem.favour(mode), mode)
     return march._replace(
         current=before._replace(load=load, states=_kicked(problem, before, mode)),
         previous=before,
         step=abs(load - before.load),
         drag=jnp.array(_FIRST_DRAG),
-        least_drag=jnp.where(after.inertia.unstable > 1, _NEUTRAL_DRAG, march.least_drag),
+        least_drag=jnp.where(multiple, _NEUTRAL_DRAG, march.least_drag),
     )
 
 

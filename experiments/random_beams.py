@@ -39,7 +39,7 @@ class Beam(NamedTuple):
 
 
 def random_beam(seed: int) -> tuple[Beam, tuple[str, str]]:
-    """From nearly straight to three quarters of a circle, under up to many times its buckling load."""
+    """From nearly straight to 270 degrees, under up to many times its buckling load."""
     rng = np.random.default_rng(seed)
     supports = SUPPORTS[rng.integers(len(SUPPORTS))]
     size = 10 ** rng.uniform(0, 1.3) * (1 + 2 * sum(HELD[supports[1]]))

@@ -149,12 +149,15 @@ def follow_traced(case: Case, stops: Array) -> Pass:
     mesh, breaks, held = _prepare(case, spare)
     sound = jnp.stack(list(held.values())).all()
 
-    def one_pass(carry: tuple[Pass, Mesh, Array]) -> tuple[Pass, Mesh, Array]:
-        last, passes = _run(case, carry[1], stops), carry[2] + 1
-        return last, _refine(last, breaks, passes, mesh.capacity), passes
+    def one_pass(carry: tuple[Pass, Array]) -> tuple[Pass, Array]:
+        last, passes = carry
+        finer = lax.cond(
+            passes > 0, lambda: _refine(last, breaks, passes, mesh.capacity), lambda: mesh
+        )
+        return _run(case, finer, stops), passes + 1
 
-    def wants_more(carry: tuple[Pass, Mesh, Array]) -> Array:
-        last, _, passes = carry
+    def wants_more(carry: tuple[Pass, Array]) -> Array:
+        last, passes = carry
         crowded = (last.mesh.wanted > mesh.capacity) & (passes >= 6)
         coarse = (last.path.outcome == Outcome.COARSE) & ~crowded & (passes < MAX_PASSES)
         return sound & ((passes == 0) | coarse)
@@ -162,4 +165,4 @@ def follow_traced(case: Case, stops: Array) -> Pass:
     shapes = jax.eval_shape(_run, case, mesh, stops)
     blank = jax.tree.map(lambda leaf: jnp.zeros(leaf.shape, leaf.dtype), shapes)
     blank = Pass(mesh, blank.path._replace(outcome=jnp.array(Outcome.INVALID)), jnp.array(True))
-    return lax.while_loop(wants_more, one_pass, (blank, mesh, jnp.zeros((), int)))[0]
+    return lax.while_loop(wants_more, one_pass, (blank, jnp.zeros((), int)))[0]

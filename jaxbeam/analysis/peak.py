@@ -9,7 +9,9 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array
 
-_SAMPLES, _ROUNDS, _ZOOM = 7, 4, 4.0
+_SAMPLES = 7
+# Each window is centred on the top of a parabola from the last, whose error falls quadratically.
+_WINDOWS = (1, 1 / 4, 1 / 20, 1 / 300)
 _STENCIL = 4e-5
 
 
@@ -34,7 +36,7 @@ def locate_peak(function: Callable[[Any, Array], Array], inputs: Any) -> Array:
         offset, _ = _vertex(values[middle - 1], values[middle], values[middle + 1])
         return places[middle] + offset * width / (_SAMPLES - 1), None
 
-    return lax.stop_gradient(lax.scan(zoom, jnp.array(0.5), _ZOOM ** -jnp.arange(_ROUNDS))[0])
+    return lax.stop_gradient(lax.scan(zoom, jnp.array(0.5), jnp.array(_WINDOWS))[0])
 
 
 def peak_and_samples(

@@ -14,7 +14,7 @@ from jaxbeam.shooting.critical import critical_load, path_tangent
 
 class CriticalPoint(NamedTuple):
     kind: str
-    """`"limit"`, where the load can rise no further, or `"bifurcation"`, where the path branches."""
+    """`"limit"`, where the load turns back, or `"bifurcation"`, where the path branches."""
     load_factor: float
 
 

@@ -35,8 +35,8 @@ class Analysis(Table):
     theory. `plane_strain` bends in the plane with E / (1 - ν²), the limit of a wide blade.
     `curvature_correction` raises the stress on the inside of a curved bar.
     `model = "auto"` takes the planar equations unless something acts out of the x-y plane.
-    `path = "load"` gives the stable states that the part passes through, and `"arclength"` the whole
-    equilibrium path.
+    `path = "load"` gives the stable states that the part passes through, and `"arclength"` the
+    whole equilibrium path.
     """
 
     _: KW_ONLY
@@ -82,8 +82,10 @@ class Bounds(Table):
 
 
 def _as_bounds(value: Bounds | Mapping[str, Any] | None) -> Bounds | None:
-    if isinstance(value, Bounds) or not value:
-        return value or None
+    if isinstance(value, Bounds):
+        return value
+    if not value:
+        return None
     for name in set(value) - set(keys_of(Bounds)):
         raise refusal(f"bounds.{name}", f"is not a state; {suggest(name, keys_of(Bounds))}")
     return Bounds(**value)

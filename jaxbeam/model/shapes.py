@@ -23,9 +23,9 @@ class Resultants(NamedTuple):
     A planar beam has None for the last three.
     """
 
-    axial: Array
-    shear_y: Array
-    moment_z: Array
+    axial: Any
+    shear_y: Any
+    moment_z: Any
     shear_z: Any = None
     torque: Any = None
     moment_y: Any = None

@@ -196,7 +196,7 @@ class Beam:
         return low, high
 
     def locks_its_length(self, ends: Ends, places: Array) -> tuple[Array, Array]:
-        """Whether the beam is straight and held lengthwise at both ends, and whether it is pushed in."""
+        """Whether the beam is straight and held lengthwise at both ends; and pushed in."""
         tangents = jax.vmap(self.curve.at)(places).tangent
         axis = tangents[0]
         straight = (abs(jnp.cross(tangents, axis)) < 1e-9).all()

@@ -3,7 +3,7 @@
 The state is (ux, uy, ψ, H, V, M). Zero compliance for stretch and shear gives the elastica.
 """
 
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import jax
 import jax.numpy as jnp
@@ -24,7 +24,7 @@ def _sine_and_versine(angle: Array) -> tuple[Array, Array]:
 
 
 @_sine_and_versine.defjvp
-def _(primals: tuple[Array], tangents: tuple[Array]) -> tuple[tuple[Array, Array], ...]:
+def _(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Any, Any]:
     sine, versine = _sine_and_versine(*primals)
     return (sine, versine), ((1 - versine) * tangents[0], sine * tangents[0])
 

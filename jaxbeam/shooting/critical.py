@@ -16,7 +16,7 @@ from jaxbeam.shooting.native import choose, largest, one_by_one, whole
 from jaxbeam.shooting.problem import Problem, Scalar, States
 
 _FARTHEST_REACH, _FARTHEST_LOAD = 1.5, 1e12
-_STENCIL = 4e-4 * np.arange(1.0, 5.0)
+_STENCIL = 2e-4 * np.arange(1.0, 5.0)
 
 
 @one_by_one

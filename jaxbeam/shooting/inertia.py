@@ -95,7 +95,7 @@ def inertia(problem: Problem, states: States, system: Blocks) -> Inertia:
     whole_beam, counted = lax.fori_loop(0, problem.used, absorb, (nothing, blank))
 
     def support(rows: Array, outward: float) -> tuple[Array, Array]:
-        """The motions that an end allows, as rows, and the stiffness of the support against them."""
+        """The motions that an end allows, as rows, and its stiffness against them."""
         allowed = rows[:, d:]
         held = abs(allowed).max(axis=1) == 0
         return allowed, outward * product(rows[:, :d], allowed.T) + jnp.eye(d) * held

@@ -43,9 +43,10 @@ def _kicked(problem: Problem, before: Point, mode: States) -> States:
     return before.states + side * kick
 
 
-def let_go(problem: Problem, march: March, after: Point, mode: States, load: Scalar) -> March:
+def let_go(problem: Problem, march: March, after: Point, load: Scalar) -> March:
     """`march.current` is the last stable point, and `after` the first unstable one."""
     before, multiple = march.current, after.inertia.unstable > 1
+    mode = after.response - before.response
     mode = jnp.where(multiple, problem.favour(mode), mode)
     return march._replace(
         current=before._replace(load=load, states=_kicked(problem, before, mode)),

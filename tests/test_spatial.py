@@ -13,7 +13,8 @@ from scipy.spatial.transform import Rotation
 
 import jaxbeam as jb
 from jaxbeam.analysis.stress import CRITERIA, LoadedSection, worst_in_section
-from jaxbeam.model.shapes import Box, Resultants
+from jaxbeam.model.box import Box
+from jaxbeam.model.shapes import Resultants
 
 G = E / 2.6
 WIRE = jb.Circle(diameter=1e-3)
@@ -42,6 +43,19 @@ def test_the_semicircle_of_ramakrishna_and_rakshith():
     peaks = [degrees[np.argmax(fields[f"stress.{n}"])] for n in ("bending", "sigma1", "torsion")]
     assert_allclose(peaks, [90, 120, 180])
     assert_allclose(fields["stress.sigma1"][0], -fields["stress.sigma2"][0])  # pure shear
+    printed = np.array(
+        [  # from their table 1: degrees, then MPa of bending, torsion, sigma1, sigma2
+            [30, 39.80892, 5.330675, 40.4905, -0.7018],
+            [60, 68.95107, 19.89435, 74.24672, -5.33068],
+            [90, 79.61783, 39.7887, 96.05842, -16.481],
+            [120, 68.95107, 59.68305, 103.3741, -34.458],
+            [150, 39.80892, 74.24672, 96.76022, -56.9715],
+            [180, 0, 79.5774, 79.5774, -79.5774],
+        ]
+    )
+    names = ("bending", "torsion", "sigma1", "sigma2")
+    ours = np.array([fields[f"stress.{n}"][180 - printed[:, 0].astype(int)] for n in names]).T / 1e6
+    assert_allclose(ours * [np.pi / 3.14, 1, 1, 1], printed[:, 1:], atol=2e-4)
     transverse = 4 / 3 * 500 / (np.pi * 0.01**2)
     assert_allclose(fields["stress.tresca"][0], 2 * (2 * scale + transverse), rtol=1e-8)
 

@@ -8,7 +8,7 @@ import random_beams
 from beams import CONFIGS, EI, ELASTICA, E, H, L, last, leaf
 from numpy.testing import assert_allclose
 from scipy.optimize import brentq
-from scipy.special import ellipe, ellipk
+from scipy.special import ellipe, ellipk, jv
 
 import jaxbeam as jb
 
@@ -64,6 +64,37 @@ def test_a_column_that_cannot_stretch_buckles_when_pushed_in():
     assert_allclose(last(jb.solve(case), "end.fx"), -4 * ellipk(m) ** 2 * EI / L**2, rtol=1e-8)
 
 
+def test_greenhills_column_buckles_under_its_own_weight():
+    weight = 9 / 4 * brentq(lambda x: jv(-1 / 3, x), 1, 3) ** 2 * EI / L**3
+    solution = jb.solve(leaf(jb.Distributed(x=-2 * weight), analysis=ELASTICA))
+    assert_allclose(last(solution, "buckling_factor"), 0.5, rtol=1e-8)
+
+
+def test_the_deep_arch_of_dadeppo_and_schmidt():
+    arch = jb.Arc(radius=L, sweep=-np.radians(215), heading=np.radians(107.5))
+    load = jb.Force(y=-10 * EI / L**2, at=0.5)
+    solution = jb.solve(
+        leaf(load, start="pinned", end="clamped", centerline=arch, analysis=ELASTICA)
+    )
+    assert solution.critical_points[0] == ("limit", pytest.approx(0.897, abs=5e-4))
+    assert codes(solution)[-1] == "snap" and np.all(solution["stable"] == 1)
+
+
+def test_the_right_angle_frame_of_argyris_tips_over():
+    leg = jb.Straight(length=240.0)
+    case = leaf(
+        jb.Force(x=1.5),
+        material=jb.Material(youngs_modulus=71240.0, poisson_ratio=0.31),
+        section=jb.Custom(area=18.0, i_in_plane=1350.0, i_out_of_plane=0.54, torsion_constant=2.16),
+        centerline=jb.Chain(pieces=[leg, jb.Corner(np.pi / 2), leg]),
+        analysis={"model": "spatial"},
+        steps=4,
+    )
+    solution = jb.solve(case)
+    assert solution.critical_points[0] == ("bifurcation", pytest.approx(1.088 / 1.5, rel=2e-3))
+    assert abs(last(solution, "end.uz")) > 10
+
+
 def test_a_pulled_beam_never_buckles():
     assert last(jb.solve(column(-3.0)), "buckling_factor") == np.inf
 
@@ -74,6 +105,23 @@ def test_a_held_displacement_is_not_a_held_force():
     assert solution["end.ky"][1] < 0 and np.all(solution["stable"] == 1)
     pushed = jb.solve(driven.replace({"loads.0": jb.Force(y=-3e-4)}))
     assert "snap" in codes(pushed) and last(pushed, "end.uy") < -120e-6
+
+
+def test_a_branch_that_rejoins_the_one_it_left_is_no_snap():
+    solution = jb.solve(jb.load(CONFIGS / "bistable-cosine.toml").replace({"analysis.steps": 2}))
+    assert codes(solution) == ["buckled"]
+    assert {point.kind for point in solution.critical_points} == {"bifurcation"}
+
+
+def test_a_buckling_margin_is_met_where_nothing_buckles():
+    table = jb.Design(
+        minimize="volume",
+        variables=[jb.Variable("section.thickness", min=H / 2, max=H)],
+        requirements=[jb.Requirement("buckling_factor", min=2.0)],
+    )
+    pushed, pulled = (jb.design(column(ratio, design=table)) for ratio in (0.25, -0.25))
+    assert pushed.ok and pulled.ok and pulled.variables["section.thickness"] == H / 2
+    assert_allclose(pushed.variables["section.thickness"], H * 0.5 ** (1 / 3), rtol=1e-6)
 
 
 def test_the_jump_past_a_limit_point_lands_on_the_whole_path():

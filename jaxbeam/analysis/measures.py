@@ -20,9 +20,9 @@ from jaxbeam.shooting.dense import NODE_FRACTIONS, NODE_WEIGHTS
 from jaxbeam.shooting.mesh import within
 
 _IN_PLANE = (0, 1, 5)
-_MOTIONS = ("ux", "uy", "uz", "rx", "ry", "rz")
-_WRENCHES = ("fx", "fy", "fz", "mx", "my", "mz")
-_STIFFNESSES = ("kx", "ky", "kz", "krx", "kry", "krz")
+MOTIONS = ("ux", "uy", "uz", "rx", "ry", "rz")
+WRENCHES = ("fx", "fy", "fz", "mx", "my", "mz")
+STIFFNESSES = ("kx", "ky", "kz", "krx", "kry", "krz")
 
 
 class Measure(NamedTuple):
@@ -91,14 +91,14 @@ def catalogue(case: Case) -> dict[str, Measure]:
     stiffness = Dimension.STIFFNESS, Dimension.ROTARY_STIFFNESS
     measures = {"load_factor": Measure(Dimension.NUMBER, lambda _, s: equilibria.counters(s)[0])}
     for end, point in reversed(list(enumerate(ENDS))):
-        measures |= _directional(point, _MOTIONS, motion, partial(_end_motion, end))
-        measures |= _directional(point, _WRENCHES, wrench, partial(_end_wrench, end))
-        measures |= _directional(point, _STIFFNESSES, stiffness, partial(_end_stiffness, end))
+        measures |= _directional(point, MOTIONS, motion, partial(_end_motion, end))
+        measures |= _directional(point, WRENCHES, wrench, partial(_end_wrench, end))
+        measures |= _directional(point, STIFFNESSES, stiffness, partial(_end_stiffness, end))
     for name in case.probes:
-        measures |= _directional(name, _MOTIONS, motion, partial(_probe_motion, name))
+        measures |= _directional(name, MOTIONS, motion, partial(_probe_motion, name))
 
     for name, measure in measures.items():
-        if name.rpartition(".")[2] in _STIFFNESSES and not measure.in_plane:
+        if name.rpartition(".")[2] in STIFFNESSES and not measure.in_plane:
             lacking = 'it needs analysis.model "auto" or "spatial".' * (
                 case.analysis.model == "planar"
             )

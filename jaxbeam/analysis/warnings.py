@@ -81,9 +81,7 @@ def _instabilities(case: Case, solved: Equilibria) -> list[Warning]:
     if (unstable := np.asarray(stable(solved)) == 0).any():
         first = float(np.asarray(solved.load_factor)[unstable][0])
         cause = (
-            "small-deflection theory does not buckle"
-            if case.analysis.linear
-            else "the measure stable marks all such"
+            "small-deflection theory does not buckle" if case.analysis.linear else "it is unstable"
         )
         message = f"The real part would not stay in the state at load factor {first:.5g}"
         found.append(Warning("unstable", f"{message}; {cause}."))

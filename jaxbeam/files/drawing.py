@@ -54,8 +54,9 @@ def _draw_in_space(axes: Any, report: Report, shapes: np.ndarray, colours: dict[
     limits = np.stack([low + high - spans, low + high + spans], axis=1) / 2
     axes.set(xlim=limits[0], ylim=limits[1], zlim=limits[2])
     axes.set_zlabel(report.units.label("z", Dimension.LENGTH))
-    axes.set_box_aspect(spans, zoom=0.9)
-    axes.locator_params(nbins=4)
+    axes.set_box_aspect(spans)
+    axes.locator_params(nbins=3)
+    axes.xaxis.labelpad = axes.yaxis.labelpad = 12
     return line
 
 

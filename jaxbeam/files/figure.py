@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from jaxbeam.files.drawing import draw_part, leaves_the_plane
-from jaxbeam.files.highlights import main_curve
+from jaxbeam.files.highlights import main_curve, stress_limits
 from jaxbeam.files.report import Report
 from jaxbeam.model import parameters
 from jaxbeam.model.case import Case
@@ -66,17 +66,8 @@ def _draw_curve(report: Report, axes: Axes) -> None:
         axes.invert_yaxis()
 
 
-def _stress_limits(report: Report) -> dict[str, float]:
-    table = report.case.design
-    return {
-        str(requirement.measure): requirement.max
-        for requirement in (table.requirements if table else ())
-        if requirement.max is not None and str(requirement.measure).startswith("stress.")
-    }
-
-
 def _draw_stress(report: Report, axes: Axes) -> None:
-    u, limits = report.fields["u"], _stress_limits(report)
+    u, limits = report.fields["u"], stress_limits(report)
     spatial = leaves_the_plane(report)
     name = next(iter(limits), "stress.principal" if spatial else "stress.von_mises")
     if name not in report.fields:
@@ -132,9 +123,14 @@ def report_png(report: Report) -> bytes:
     rows = (len(panels) + 2) // 2
     figure = Figure(figsize=(11.5, 4.1 * rows), layout="constrained")
     grid = figure.add_gridspec(rows, 2)
-    spare = 2 * rows - 1 - len(panels)
-    draw_part(report, figure, grid[: 1 + spare, 0])
-    places = [cell for cell in range(1, 2 * rows) if not (spare and cell == 2)]
+    # With a cell to spare the part takes two, side by side if it is wide.
+    fields, cells = report.fields, [0]
+    if len(panels) % 2 == 0:
+        rest = {axis: fields[axis] - fields[f"u{axis}"] for axis in "xy"}
+        width, height = (np.ptp([fields[axis], rest[axis]]) for axis in "xy")
+        cells = [0, 1] if width > 1.6 * height and not leaves_the_plane(report) else [0, 2]
+    draw_part(report, figure, grid[cells[0] : cells[-1] + 1])
+    places = [cell for cell in range(2 * rows) if cell not in cells]
     for draw, cell in zip(panels, places, strict=True):
         axes = figure.add_subplot(grid[cell])
         axes.grid(alpha=0.25)

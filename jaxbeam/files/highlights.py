@@ -2,13 +2,11 @@
 
 import numpy as np
 
+from jaxbeam.analysis.measures import MOTIONS, STIFFNESSES, WRENCHES
 from jaxbeam.files.report import Report
 from jaxbeam.model import load as loads
+from jaxbeam.model.schema import Dimension
 from jaxbeam.model.support import ENDS
-
-_MOTIONS = ("ux", "uy", "uz", "rx", "ry", "rz")
-_WRENCHES = ("fx", "fy", "fz", "mx", "my", "mz")
-_STIFFNESSES = ("kx", "ky", "kz", "krx", "kry", "krz")
 
 
 def driven(report: Report) -> tuple[str, str, str] | None:
@@ -23,7 +21,7 @@ def driven(report: Report) -> tuple[str, str, str] | None:
             first = 3 * isinstance(load, loads.Moment | loads.Rotation)
             for axis, value in loads.components(load).items():
                 direction = first + loads.AXES.index(axis)
-                names = (_MOTIONS[direction], _WRENCHES[direction], _STIFFNESSES[direction])
+                names = (MOTIONS[direction], WRENCHES[direction], STIFFNESSES[direction])
                 names = tuple(f"{ENDS[int(load.at)]}.{name}" for name in names)
                 if value != 0 and names[0] in report.steps:
                     candidates.append(names)
@@ -38,29 +36,55 @@ def main_curve(report: Report) -> tuple[str, str]:
     """The measures for the two axes of the force-travel curve."""
     if (names := driven(report)) and np.ptp(report.steps[names[0]]) > 0:
         return names[0], names[1]
+    for load in report.case.loads:
+        for probe, place in report.case.probes.items():
+            if isinstance(load, loads.Force) and not load.preload and load.at == place:
+                parts = loads.components(load)
+                return f"{probe}.u{max(parts, key=lambda axis: abs(parts[axis]))}", "load_factor"
     return "deflection", "load_factor"
 
 
+def without_noise(report: Report, name: str) -> np.ndarray:
+    """A measure, with zero for what is only rounding beside the others of its kind."""
+    steps, fields, length = report.steps, report.fields, report.steps["length"][0]
+    travel = steps["deflection"].max()
+    force = max(abs(fields[part]).max() for part in ("axial_force", "shear_force"))
+    force += abs(fields["bending_moment"]).max() / length
+    sizes = {
+        Dimension.LENGTH: travel,
+        Dimension.ANGLE: travel / length,
+        Dimension.FORCE: force,
+        Dimension.MOMENT: force * length,
+    }
+    noise = 1e-11 * sizes.get(report.dimensions[name], 0.0)
+    return np.where(abs(steps[name]) <= noise, 0.0, steps[name])
+
+
 def main_columns(report: Report) -> list[str]:
-    steps = report.steps
     if names := driven(report):
         point = names[0].split(".")[0]
-        others = [f"{point}.{name}" for name in ("ux", "uy", "uz")]
-        columns = [names[1], names[0], *others, names[2]]
+        columns = [names[1], names[0], *(f"{point}.{name}" for name in MOTIONS[:3]), names[2]]
     else:
-        columns = ["deflection", "end.ux", "end.uy", "end.uz", "end.rz", "start.fy", "start.mz"]
-    probes = [
-        f"{name}.{motion}" for name in list(report.case.probes)[:2] for motion in _MOTIONS[:3]
-    ]
-    size = steps["deflection"].max()
+        columns = [
+            main_curve(report)[0],
+            "end.ux",
+            "end.uy",
+            "end.uz",
+            "end.rz",
+            "start.fy",
+            "start.mz",
+        ]
+    columns += [f"{name}.{motion}" for name in report.case.probes for motion in MOTIONS[:3]]
+    known = [name for name in dict.fromkeys(columns) if name in report.steps]
+    shown = [name for name in known if without_noise(report, name).any()][:5]
+    stresses = [next(iter(stress_limits(report)), "stress.von_mises"), "safety_factor"]
+    return ["load_factor", *shown, *(name for name in stresses if name in report.steps)]
 
-    def tells(name: str) -> bool:
-        noise = 1e-9 * size if name.rpartition(".")[2] in _MOTIONS[:3] else 0.0
-        return name in steps and abs(steps[name]).max() > noise
 
-    shown = [name for name in dict.fromkeys([*columns, *probes]) if tells(name)][:5]
-    return [
-        "load_factor",
-        *shown,
-        *(n for n in ("stress.von_mises", "safety_factor") if n in steps),
-    ]
+def stress_limits(report: Report) -> dict[str, float]:
+    table = report.case.design
+    return {
+        str(requirement.measure): requirement.max
+        for requirement in (table.requirements if table else ())
+        if requirement.max is not None and str(requirement.measure).startswith("stress.")
+    }

@@ -3,6 +3,7 @@
 import csv
 import io
 import json
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
@@ -48,9 +49,12 @@ def measured(solution: Solution) -> dict[str, Any]:
     reached = reached_part(solution)
     if reached is None:
         return {"steps": {name: np.zeros(0) for name in solution}}
+    with ThreadPoolExecutor(2) as pool:  # one can trace while the other waits for the compiler
+        fields = pool.submit(lambda: reached.fields)
+        steps = dict(zip(reached, pool.map(reached.__getitem__, reached), strict=True))
     return {
-        "steps": {name: np.asarray(reached[name]) + 0.0 for name in reached},
-        "fields": {name: np.asarray(values) + 0.0 for name, values in reached.fields.items()},
+        "steps": {name: np.asarray(values) + 0.0 for name, values in steps.items()},
+        "fields": {name: np.asarray(values) + 0.0 for name, values in fields.result().items()},
         "warnings": reached.warnings,
         "critical_points": reached.critical_points,
     }

@@ -7,7 +7,7 @@ from rich.table import Table
 from rich.text import Text
 
 from jaxbeam.analysis.measures import find_measure
-from jaxbeam.files.highlights import main_columns
+from jaxbeam.files.highlights import main_columns, without_noise
 from jaxbeam.files.report import Report
 from jaxbeam.optimize.result import DesignResult, Verdict
 from jaxbeam.optimize.variables import numeric_key
@@ -22,11 +22,11 @@ def _steps_table(report: Report) -> Table:
     for name in names:
         unit = report.units.name(dimensions[name])
         table.add_column(Text(f"{name}\n{unit}"), justify="right", no_wrap=True)
+    columns = [without_noise(report, name) / report.units.size(dimensions[name]) for name in names]
     count = report.steps["load_factor"].size
     for row in np.unique(np.linspace(0, count - 1, min(count, MOST_ROWS)).round().astype(int)):
-        values = (report.steps[name][row] / report.units.size(dimensions[name]) for name in names)
         remark = "unstable" * int(report.steps["stable"][row] == 0)
-        table.add_row(*(f"{value:.5g}" for value in values), *([remark] if remark else []))
+        table.add_row(*(f"{column[row]:.5g}" for column in columns), *([remark] if remark else []))
     return table
 
 

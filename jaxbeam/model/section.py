@@ -8,7 +8,9 @@ from equinox import field
 from jaxtyping import Array
 
 from jaxbeam.model import shapes
+from jaxbeam.model.box import Box
 from jaxbeam.model.profile import Varying, as_profile, nonzero_profile
+from jaxbeam.model.ring import Ring
 from jaxbeam.model.schema import Dimension, Table, number, optional_array, profile
 
 _SIZE = profile(Dimension.LENGTH, positive=True)
@@ -41,7 +43,7 @@ class Rectangle(Section):
     width: Varying = field(converter=as_profile, metadata=_SIZE)
 
     def _shape(self, u: Array) -> shapes.Shape:
-        return shapes.Box(self.thickness(u), self.width(u))
+        return Box(self.thickness(u), self.width(u))
 
 
 class Circle(Section):
@@ -51,7 +53,7 @@ class Circle(Section):
     diameter: Varying = field(converter=as_profile, metadata=_SIZE)
 
     def _shape(self, u: Array) -> shapes.Shape:
-        return shapes.Ring(self.diameter(u) / 2, jnp.zeros_like(u))
+        return Ring(self.diameter(u) / 2, jnp.zeros_like(u))
 
 
 class Tube(Section):
@@ -63,7 +65,7 @@ class Tube(Section):
 
     def _shape(self, u: Array) -> shapes.Shape:
         radius = self.diameter(u) / 2
-        return shapes.Ring(radius, radius - self.wall(u))
+        return Ring(radius, radius - self.wall(u))
 
 
 class Custom(Section):

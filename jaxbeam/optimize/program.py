@@ -151,6 +151,12 @@ class Program:
         numbers, rates = jax.device_get(
             _read_with_rates(self._template, values, found, stops, layout, self._readings)
         )
+        for index, goal in enumerate(self.goals):
+            # A beam that never buckles, or is rigid, meets any least value with room to spare.
+            if goal.sense < 0 and goal.target is not None:
+                endless = numbers[index] == np.inf
+                numbers[index] = np.where(endless, 1e3 * abs(goal.target) + 1, numbers[index])
+                rates[index] = np.where(endless[:, None], 0.0, rates[index])
         if not all(np.isfinite(array).all() for array in (*numbers, *rates)):
             return None
         return numbers, [rate * self.space.box.rates(values) for rate in rates]

@@ -10,6 +10,7 @@ from jaxtyping import Array
 from jaxbeam.model import parameters, shapes
 from jaxbeam.model.case import profiles_of
 from jaxbeam.model.profile import Formula
+from jaxbeam.model.ring import Ring
 from jaxbeam.model.schema import Rule
 from jaxbeam.model.section import shape_at, twist_at
 from jaxbeam.rods.beam import Beam
@@ -36,7 +37,7 @@ def geometric_rules(beam: Beam, places: Array) -> Iterator[Rule]:
                 yield Rule(place, ~(values <= 0).any(), "must be positive all along the beam.")
 
     stations, shape = jax.vmap(beam.curve.at)(places), shape_at(case.section, places)
-    if isinstance(shape, shapes.Ring):
+    if isinstance(shape, Ring):
         message = "must be at most half of the diameter."
         yield Rule("section.wall", ~(shape.inner < 0).any(), message)
     if isinstance(shape, shapes.Solid):

@@ -39,10 +39,8 @@ def _with_critical_point(path: Path, before: Point, verdict: Verdict, whole_path
     if whole_path:
         return path
     # The approach to a critical point is swift too, but the point itself says what happens.
-    return path._replace(
-        buckled_at=_earliest(jnp.where(first, jnp.nan, path.buckled_at), branches, load),
-        snapped_at=_earliest(path.snapped_at, ~branches, load),
-    )
+    buckled_at = jnp.where(first, jnp.nan, path.buckled_at)
+    return path._replace(buckled_at=_earliest(buckled_at, branches, load))
 
 
 def _recorded(

@@ -130,7 +130,7 @@ def _critical_tangent(primals: tuple[Any, ...], tangents: tuple[Any, ...]) -> tu
         return _interpolated(problem, points, loads, mode)
 
     slope = eqx.filter_jvp(surrogate, (inputs,), (tangents[0],))[1]
-    return _with_slope(inputs, *primals[1:]), slope * jnp.where(finite, 1.0, jnp.nan)
+    return _with_slope(inputs, *primals[1:]), slope * jnp.where(jnp.isnan(value), jnp.nan, finite)
 
 
 def critical_load(

@@ -5,9 +5,8 @@ large enough to leave no unstable direction. The drag fades as a minimum of the 
 """
 
 import jax.numpy as jnp
-from jaxtyping import Array
 
-from jaxbeam.shooting.native import choose, largest
+from jaxbeam.shooting.native import choose, largest, put, take
 from jaxbeam.shooting.newton import Correction
 from jaxbeam.shooting.path import March, Outcome, Point
 from jaxbeam.shooting.problem import Problem, Scalar, States
@@ -68,16 +67,21 @@ def creep(problem: Problem, march: March, result: Correction, found: Point) -> M
     downhill = (found.inertia.unstable == 0) & jnp.isfinite(result.size)
     drag = march.drag * jnp.where(downhill, jnp.where(result.damped, 1.5, 0.4), 3.0)
     rested = downhill & (drag < _FADED_DRAG) & (result.size < 1e-6)
-    # A branch that leaves the critical point gently has a tangent that points back to it.
-    travel = problem.reach(found.states - before.states)
-    jumped = rested & (travel > 10 * (found.load - before.load) * problem.reach(found.tangent))
+    index = jnp.maximum(path.critical.found - 1, 0)
+    load, limit = take((path.critical.loads, path.critical.limit), index)
+    # A branch that leaves a bifurcation gently has a tangent that points back to it. A limit point
+    # with no jump beyond it is a bifurcation too, blurred by a trace of imperfection.
+    gentle = 10 * (found.load - before.load) * problem.reach(found.tangent)
+    gentle = jnp.where(limit, jnp.minimum(gentle, 0.02 * problem.reach(before.states)), gentle)
+    jumped = rested & (problem.reach(found.states - before.states) > gentle)
+    kinds = put(path.critical.limit, index, limit & (jumped | ~rested))
     stuck = (march.attempts >= _MAX_ATTEMPTS) | (drag > 1e12)
     failure = jnp.where(result.blocked, Outcome.BOXED_IN, Outcome.RESTLESS)
-    last: Array = path.critical.loads[jnp.maximum(path.critical.found - 1, 0)]
     return march._replace(
         path=path._replace(
             outcome=jnp.where(stuck, failure, path.outcome),
-            snapped_at=jnp.where(jumped & jnp.isnan(path.snapped_at), last, path.snapped_at),
+            snapped_at=jnp.where(jumped & jnp.isnan(path.snapped_at), load, path.snapped_at),
+            critical=path.critical._replace(limit=kinds),
         ),
         current=choose(downhill, found, march.current),
         fresh=rested,

@@ -87,7 +87,7 @@ def judge(
         problem.magnitude(found.states), 0.01 * problem.magnitude(current.states)
     )
     miss, sense = _miss(current, plan, found, magnitude)
-    found, branches = found._replace(sense=sense), sense == current.sense
+    found, onward = found._replace(sense=sense), sense == current.sense
     smooth = (
         converged & (fresh | (miss <= LARGEST_MISS)) & (plan.at_stop | (found.load < plan.stop))
     )
@@ -96,12 +96,12 @@ def judge(
     recount = (found.inertia.unstable != current.inertia.unstable) | (
         total(found.inertia.strain**4) > 4
     )
-    changed = smooth & ~fresh & (recount | ~branches)
+    changed = smooth & ~fresh & (recount | ~onward)
     critical = changed & (relative(found.states - current.states, magnitude) <= PINNING_STEP)
     critical &= abs(found.load - current.load) <= PINNING_STEP * abs(found.load)
     critical_load = _critical_load(current, found, magnitude)
     # A row may lie on a bifurcation, as near as can be told. It then shows the state before it.
-    marginal = branches & (plan.stop - critical_load <= 1e-7 * abs(plan.stop))
+    marginal = onward & (plan.stop - critical_load <= 1e-7 * abs(plan.stop))
     accepted = smooth & (~changed | (critical & (whole_path | marginal)))
 
     speed, new_speed = (relative(point.tangent, magnitude) + 1e-100 for point in (current, found))
@@ -115,7 +115,8 @@ def judge(
         changed=changed,
         critical=critical,
         critical_load=critical_load,
-        branches=branches,
+        # A buckled branch that rejoins the one it left turns back too, but keeps its count.
+        branches=onward | (problem.conservative & ~recount),
         is_row=plan.at_stop | (whole_path & (critical | (march.hunting == 0))),
         next_step=jnp.where(critical, step * 0.02 / PINNING_STEP, step),
         stalled=~accepted & ~critical & (vanishing | fresh),

@@ -10,7 +10,7 @@ demo: $(INSTALLED)
 	@echo "The picture is out/leaf-spring/report.png"
 
 test: $(INSTALLED)
-	$(BIN)/pytest -n auto --dist loadfile
+	$(BIN)/pytest -n auto --dist worksteal
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .

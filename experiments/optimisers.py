@@ -17,10 +17,9 @@ def main() -> None:
     for name, optimizer in optimizers.items():
         start = time.perf_counter()
         result = jb.design(case, optimizer=optimizer)
+        assert result.ok
         seconds, grams = time.perf_counter() - start, 1e3 * float(result.solution["mass"][-1])
-        print(
-            f"{name:11}{result.iterations:5} iterations{seconds:6.1f} s  {grams:.7f} g  {result.ok=}"
-        )
+        print(f"{name}: {result.iterations} iterations, {seconds:.1f} s, {grams:.7f} g")
 
 
 if __name__ == "__main__":

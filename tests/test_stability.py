@@ -95,6 +95,31 @@ def test_the_right_angle_frame_of_argyris_tips_over():
     assert abs(last(solution, "end.uz")) > 10
 
 
+def test_a_beam_in_forks_tips_over_under_pure_bending():
+    critical = np.pi * np.sqrt(1 / 2.6)
+    case = leaf(
+        jb.Moment(z=-1.05 * critical, at=0),
+        jb.Moment(z=1.05 * critical),
+        start=jb.Support(hold=["x", "y", "z", "rx"]),
+        end=jb.Support(hold=["y", "z", "rx"]),
+        material=jb.Material(youngs_modulus=1.0),
+        section=jb.Custom(area=1e8, i_in_plane=1e5, i_out_of_plane=1.0, torsion_constant=1.0),
+        centerline=jb.Straight(length=1.0),
+        analysis={"model": "spatial"},
+        steps=4,
+    )
+    solution = jb.solve(case)
+    assert solution.critical_points[0] == ("bifurcation", pytest.approx(1 / 1.05, rel=1e-4))
+
+
+def test_the_whole_path_under_jit_repeats_its_last_row():
+    case = column(10.0, analysis={"path": "arclength"})
+    plain, traced = jb.solve(case), jax.jit(jb.solve)(case)
+    assert_allclose([point.load_factor for point in plain.critical_points], [0.1, 0.9], rtol=1e-7)
+    assert traced.ok and traced["load_factor"].size == 420 and last(traced, "load_factor") == 1
+    assert plain["stable"][0] == 1 and last(traced, "stable") == 0
+
+
 def test_a_pulled_beam_never_buckles():
     assert last(jb.solve(column(-3.0)), "buckling_factor") == np.inf
 
@@ -152,7 +177,7 @@ def test_a_round_column_in_space_has_a_double_critical_point():
 
 def test_a_static_test_cannot_judge_a_follower_force():
     solution = jb.solve(leaf(jb.Force(x=-2 * EULER, follower=True), analysis=ELASTICA))
-    assert solution.ok and np.isnan(solution["stable"]).all()
+    assert solution.ok and np.isnan(solution["stable"]).all() and codes(solution) == ["unchecked"]
 
 
 def test_small_deflection_theory_owns_up_above_the_buckling_load():

@@ -1,7 +1,6 @@
 """Why a solve failed, and what to try."""
 
 from jaxbeam.analysis.solution import Solution
-from jaxbeam.shooting.continuation import MAX_PATH_ROWS
 from jaxbeam.shooting.path import Outcome
 
 _TAUT = 1e6  # in units of EI / L²
@@ -41,8 +40,8 @@ def explain_failure(solution: Solution) -> str:
             )
         case Outcome.ENDLESS:
             return (
-                f"The path had not reached load factor 1 after {MAX_PATH_ROWS} points, at {where}. "
-                'It may loop or run away. Try fewer steps, a smaller load, or path = "load".'
+                f"The path had not reached the full load in {int(path.reached)} rows, at "
+                f'{where}. It may loop or run away. Try a smaller load, or path = "load".'
             )
         case _:
             return (

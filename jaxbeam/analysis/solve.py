@@ -1,7 +1,7 @@
 """The entry point: from a case to its solution."""
 
 import dataclasses
-from typing import cast
+from typing import Any, cast
 
 import jax
 import jax.numpy as jnp
@@ -18,7 +18,7 @@ from jaxbeam.model.faults import CaseError
 from jaxbeam.model.schema import is_traced, known_faults
 from jaxbeam.rods.rod import Rod
 from jaxbeam.shooting.implicit import as_root
-from jaxbeam.shooting.path import Outcome
+from jaxbeam.shooting.path import Outcome, Path
 
 
 class SolveError(RuntimeError):
@@ -93,20 +93,22 @@ def solve_at(case: Case, load_factors: np.ndarray | Array) -> Solution:
     return assemble(case, meshing.follow_traced(numbers, stops), stops)
 
 
+def _whole_path_rows(path: Path) -> tuple[Path, Any]:
+    """The rows in use; after a failure, one more that is NaN."""
+    reached, finished = _known(path.reached), _known(path.outcome) == Outcome.FINISHED
+    if is_traced(reached):  # their number is not known, so the last is repeated to fill the room
+        rows = jnp.arange(path.loads.size)
+        return path, jnp.where(finished, jnp.minimum(rows, reached - 1), rows)
+    rows = np.arange(reached + ~finished)
+    return path._replace(loads=path.loads[rows], states=path.states[rows]), rows
+
+
 def assemble(case: Case, last: meshing.Pass, stops: Array) -> Solution:
     """The solution that `last` found, as a differentiable function of the case."""
     rod, edges = meshing.build_rod(case, last.mesh)
     path, rows = last.path, np.arange(stops.size)
     if case.analysis.path == "arclength":
-        # Where their number is not known, the last row is repeated to fill the room.
-        reached = _known(path.reached)
-        rows = np.arange(path.loads.size if is_traced(reached) else max(int(reached), 1))
-        finished = path.outcome == Outcome.FINISHED
-        if is_traced(reached):
-            rows = jnp.where(finished, jnp.minimum(rows, reached - 1), rows)
-        else:
-            rows = rows if finished else np.arange(int(reached) + 1)
-            path = path._replace(loads=path.loads[: rows.size], states=path.states[: rows.size])
+        path, rows = _whole_path_rows(path)
     if is_traced(rod):
         path = path._replace(states=_differentiable(rod, path.loads, path.states))
     return Solution(case, Equilibria(rod, edges, path, stops, cast(Array, rows)), last.preloaded)

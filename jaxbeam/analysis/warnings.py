@@ -85,6 +85,12 @@ def _instabilities(case: Case, solved: Equilibria) -> list[Warning]:
         )
         message = f"The real part would not stay in the state at load factor {first:.5g}"
         found.append(Warning("unstable", f"{message}; {cause}."))
+    if not solved.rod.conservative:
+        message = (
+            "Stability was not checked: under a follower force, or a moment in space on a section "
+            "that can tilt, only a dynamic analysis can tell. The beam may buckle or flutter."
+        )
+        found.append(Warning("unchecked", message))
     return found
 
 

@@ -168,14 +168,17 @@ class Beam:
 
     def _conservative(self, ends: Ends) -> Array:
         """A follower force has no potential, nor has a moment in fixed axes that can tilt."""
-        on_axle = ends.held[:, 3:].sum(axis=1) >= 2
+        held = ends.held[:, 3:]
         conservative = jnp.array(True)
         for load in self.point_loads:
             idle = (_vector(load) == 0).all()
             if isinstance(load, loads.Force):
                 conservative &= idle | (not load.follower)
             elif self.theory is SpatialRod:
-                conservative &= idle | ((load.at == jnp.array([0, 1])) & on_axle).any()
+                # On an axle it has one. In a fork, square to the held axis, it has to second order.
+                square = ~(held & (_vector(load) != 0).any(axis=0)).any(axis=1)
+                guided = (held.sum(axis=1) >= 2) | (held.any(axis=1) & square)
+                conservative &= idle | ((load.at == jnp.array([0, 1])) & guided).any()
         return conservative
 
     def _box(self, edges: Array) -> tuple[Array, Array] | None:

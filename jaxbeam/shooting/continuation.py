@@ -18,7 +18,7 @@ from jaxbeam.shooting.verdict import GUIDE_TOLERANCE, Verdict, judge, mesh_exces
 # Where a beam turns this much faster than its load grows, it has as good as buckled.
 GIVING_WAY = 15.0
 MAX_ATTEMPTS_PER_ROW = 5000
-MAX_PATH_ROWS = 500
+PATH_ROWS, PATH_ROWS_PER_STOP = 400, 10
 
 
 def _earliest(known: Scalar, now: Array, load: Scalar) -> Scalar:
@@ -163,8 +163,9 @@ def _follow(
     zero, none, nowhere = jnp.array(0), jnp.zeros(()), jnp.zeros_like(start)
     unknown = Inertia(zero, none, jnp.zeros(problem.capacity))
     origin = Point(stops[0], start, nowhere, jnp.ones(()), nowhere, unknown)
+    rows = PATH_ROWS + PATH_ROWS_PER_STOP * (stops.size - 1) if whole_path else stops.size
     march = March(
-        path=blank_path(start, MAX_PATH_ROWS if whole_path else stops.size, stops[0]),
+        path=blank_path(start, rows, stops[0]),
         row=zero,
         current=origin,
         previous=origin,

@@ -99,7 +99,7 @@ def _whole_path_rows(path: Path) -> tuple[Path, Any]:
     if is_traced(reached):  # their number is not known, so the last is repeated to fill the room
         rows = jnp.arange(path.loads.size)
         return path, jnp.where(finished, jnp.minimum(rows, reached - 1), rows)
-    rows = np.arange(reached + ~finished)
+    rows = np.arange(int(reached) + int(not finished))
     return path._replace(loads=path.loads[rows], states=path.states[rows]), rows
 
 

@@ -8,7 +8,7 @@ from jax import lax
 from jaxtyping import Array
 
 from jaxbeam.shooting import newton, settling
-from jaxbeam.shooting.inertia import Inertia, inertia
+from jaxbeam.shooting.inertia import blank_inertia, inertia
 from jaxbeam.shooting.native import choose, one_by_one, put, take, total, whole
 from jaxbeam.shooting.path import Approach, CriticalPoints, March, Outcome, Path, Point, blank_path
 from jaxbeam.shooting.predictor import plan_step
@@ -161,7 +161,7 @@ def _follow(
         return lax.cond(is_settling, lambda: settling.creep(problem, march, result, found), advance)
 
     zero, none, nowhere = jnp.array(0), jnp.zeros(()), jnp.zeros_like(start)
-    unknown = Inertia(zero, none, jnp.zeros(problem.capacity))
+    unknown = blank_inertia(problem)
     origin = Point(stops[0], start, nowhere, jnp.ones(()), nowhere, unknown)
     rows = PATH_ROWS + PATH_ROWS_PER_STOP * (stops.size - 1) if whole_path else stops.size
     march = March(

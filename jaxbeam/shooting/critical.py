@@ -11,7 +11,7 @@ from jaxtyping import Array
 
 from jaxbeam.shooting import newton
 from jaxbeam.shooting.implicit import as_root, solve_linearised
-from jaxbeam.shooting.inertia import Inertia, crossing, inertia
+from jaxbeam.shooting.inertia import blank_inertia, crossing, inertia
 from jaxbeam.shooting.native import choose, largest, one_by_one, whole
 from jaxbeam.shooting.problem import Problem, Scalar, States
 
@@ -43,7 +43,7 @@ def extrapolate(problem: Problem, states: States, tangent: States, load: Scalar)
         going = jnp.where(high < jnp.inf, high - low > 1e-5 * (load + high) + 1e-30, low < farthest)
         return trial, lower, upper, going & (~too_taut | (high < jnp.inf))
 
-    blank = Inertia(jnp.array(0), jnp.zeros(()), jnp.zeros(problem.capacity))
+    blank = blank_inertia(problem)
     start = (jnp.zeros(()), (jnp.zeros(()), blank), (jnp.full((), jnp.inf), blank), jnp.array(True))
     _, (low, below), (high, above), _ = lax.while_loop(lambda carry: carry[3], probe, start)
     estimate = load + low + (high - low) * crossing(below, above)

@@ -24,6 +24,10 @@ class Inertia(NamedTuple):
     """Each segment must be short enough to be stable by itself, and is so while this is below 1."""
 
 
+def blank_inertia(problem: Problem) -> Inertia:
+    return Inertia(jnp.array(0), jnp.zeros(()), jnp.zeros(problem.capacity))
+
+
 def _condense(form: Array, count: int) -> tuple[Array, Array, Scalar]:
     """Eliminate the first variables of a symmetric form.
 
@@ -91,7 +95,7 @@ def inertia(problem: Problem, states: States, system: Blocks) -> Inertia:
         )
 
     nothing = -jnp.asarray(np.eye(2 * d, k=d) + np.eye(2 * d, k=-d))
-    blank = Inertia(jnp.array(0), jnp.zeros(()), jnp.zeros(problem.capacity))
+    blank = blank_inertia(problem)
     whole_beam, counted = lax.fori_loop(0, problem.used, absorb, (nothing, blank))
 
     def support(rows: Array, outward: float) -> tuple[Array, Array]:

@@ -6,7 +6,7 @@ from jaxbeam.files.reader import load
 from jaxbeam.files.writer import save
 from jaxbeam.model.case import Case
 from jaxbeam.model.centerline import Arc, Chain, Corner, Cosine, Helix, Points, Spiral, Straight
-from jaxbeam.model.design import Design, Requirement, Variable
+from jaxbeam.model.design import Design, Fit, Requirement, Variable
 from jaxbeam.model.faults import CaseError
 from jaxbeam.model.load import Displacement, Distributed, Force, Gravity, Moment, Rotation
 from jaxbeam.model.material import Material
@@ -19,7 +19,7 @@ from jaxbeam.optimize.result import DesignResult
 
 __all__ = [
     "Analysis", "Arc", "Case", "CaseError", "Chain", "Circle", "Corner", "Cosine", "Custom",
-    "Design", "DesignResult", "Displacement", "Distributed", "Force", "Gravity", "Helix",
+    "Design", "DesignResult", "Displacement", "Distributed", "Fit", "Force", "Gravity", "Helix",
     "Material", "Moment", "Points", "Profile", "Rectangle", "Requirement", "Rotation", "Solution",
     "SolveError", "Solver", "Spiral", "Straight", "Support", "Supports", "Tube", "Variable",
     "design", "load", "save", "solve",

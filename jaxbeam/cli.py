@@ -1,5 +1,6 @@
 """The command line. It imports the rest only when there is work, so that help comes at once."""
 
+from enum import StrEnum
 from importlib.metadata import version
 from pathlib import Path
 from typing import Annotated
@@ -42,17 +43,36 @@ def _options(
 @app.command()
 def solve(case: CaseArgument, as_json: JsonOption = False, out: OutOption = None) -> None:
     """Follow the beam from no load to full load."""
-    from jaxbeam.files.commands import run
+    from jaxbeam.files.commands import solve_command
 
-    raise typer.Exit(run(case, as_json, out, designing=False))
+    raise typer.Exit(solve_command(case, as_json, out))
 
 
 @app.command()
 def design(case: CaseArgument, as_json: JsonOption = False, out: OutOption = None) -> None:
     """Optimise the [design] of a case, and solve the result; --out adds design.toml."""
-    from jaxbeam.files.commands import run
+    from jaxbeam.files.commands import design_command
 
-    raise typer.Exit(run(case, as_json, out, designing=True))
+    raise typer.Exit(design_command(case, as_json, out))
+
+
+class _Units(StrEnum):
+    MM = "mm"
+    INCH = "in"
+
+
+@app.command()
+def export(
+    case: CaseArgument,
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="Ends in .dxf, .svg or .inp.")],
+    units: Annotated[
+        _Units | None, typer.Option(help="Of the lengths in FILE; mm by default.")
+    ] = None,
+) -> None:
+    """Write the outline of the part for cutting, or a CalculiX model of it."""
+    from jaxbeam.files.commands import export_command
+
+    raise typer.Exit(export_command(case, file, units and units.value))
 
 
 def main() -> None:

@@ -56,7 +56,7 @@ def cases_in(*folders):
     return pytest.mark.parametrize("path", paths, ids=lambda path: path.stem)
 
 
-@cases_in("planar", "design", "spatial", "stability")
+@cases_in("planar", "design", "springs", "spatial", "stability")
 def test_case_gives_its_expected_results(path):
     check(path)
 

@@ -25,6 +25,8 @@ _RIGID = 5e10
 class Equilibria(NamedTuple):
     rod: Rod
     edges: Float[Array, " edge"]
+    breaks: Float[Array, " break"]
+    """The edges that every mesh has."""
     path: Path
     """All that was solved for, with states that are differentiable."""
     stops: Float[Array, " stop"]
@@ -53,7 +55,7 @@ def spans(edges: Array) -> Array:
     return jnp.diff(edges) > NARROWEST
 
 
-def _outermost(edges: Array) -> tuple[Array, Array]:
+def outermost(edges: Array) -> tuple[Array, Array]:
     real = spans(edges)
     return jnp.argmax(real), real.size - 1 - jnp.argmax(real[::-1])
 
@@ -61,7 +63,7 @@ def _outermost(edges: Array) -> tuple[Array, Array]:
 def segment_at(edges: Array, u: Array) -> Array:
     """At a break, the segment after it."""
     index = jnp.searchsorted(edges, u + 2 * NARROWEST, side="right") - 1
-    return jnp.clip(index, *_outermost(edges))
+    return jnp.clip(index, *outermost(edges))
 
 
 def state_in(edges: Array, series: dense.Series, segment: Array, u: Array) -> State:
@@ -108,7 +110,7 @@ def probe_motions(solved: Equilibria, series: Array, u: Array) -> tuple[PerStep,
 
 def _end_wrench(rod: Rod, edges: Array, states: States, load: Scalar, end: Array) -> Array:
     """All that acts on an end is what the section just inside its point loads carries."""
-    first, last = _outermost(edges)
+    first, last = outermost(edges)
     entry = rod.join(states[first], take(rod.segments.joint, first), load)
     state = jnp.where(end == 0, entry, states[last + 1])
     return (2 * end - 1) * rod.wrench(state, rod.ends.arm[end])

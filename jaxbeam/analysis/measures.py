@@ -9,7 +9,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from jaxbeam.analysis import equilibria, stability, stress
+from jaxbeam.analysis import clearance, equilibria, outline, stability, stress
+from jaxbeam.analysis.body import blank_of, body_of
 from jaxbeam.analysis.equilibria import Equilibria, PerStep, series_of
 from jaxbeam.model.case import Case
 from jaxbeam.model.faults import suggest
@@ -25,6 +26,22 @@ WRENCHES = ("fx", "fy", "fz", "mx", "my", "mz")
 STIFFNESSES = ("kx", "ky", "kz", "krx", "kry", "krz")
 
 
+class Worst(NamedTuple):
+    """How a measure is the worst of many values along the beam, which an optimiser must see apart.
+
+    The worst alone has a kink wherever it moves, and at an optimum it is everywhere at once.
+    """
+
+    parts: Callable[[Case, Equilibria, Array], Array]
+    """At each step, the values within the stretches between some limits."""
+    sense: int = 1
+    """1 if the larger the measure the worse, and -1 if the smaller."""
+    reciprocal: bool = False
+    """Whether the parts are one over the measure, which keeps them finite."""
+    rows: str = "all"
+    """Where a limit on it holds by default: in "all" rows, the "loaded" ones, or the "last"."""
+
+
 class Measure(NamedTuple):
     dimension: Dimension
     compute: Callable[[Case, Equilibria], PerStep]
@@ -33,6 +50,7 @@ class Measure(NamedTuple):
     in_plane: bool = True
     needs_space: bool = False
     """Whether it takes the spatial equations, even under loads in the plane."""
+    worst: Worst | None = None
 
 
 @jax.jit
@@ -68,6 +86,57 @@ def _end_stiffness(end: int, direction: int, _: Case, solved: Equilibria) -> Per
 
 def _peak_stress(criterion: np.ndarray, case: Case, solved: Equilibria) -> PerStep:
     return stress.peak_stress(case, solved, series_of(solved), criterion)
+
+
+def _stresses(
+    criterion: np.ndarray, of_yield: bool, case: Case, solved: Equilibria, limits: Array
+) -> Array:
+    return stress.stretch_peaks(case, solved, series_of(solved), criterion, limits, of_yield, True)
+
+
+def _gaps(case: Case, solved: Equilibria, limits: Array) -> Array:
+    return clearance.gaps(body_of(case, solved, series_of(solved)), solved, limits)
+
+
+def _clearance(case: Case, solved: Equilibria) -> PerStep:
+    return clearance.least_gap(body_of(case, solved, series_of(solved)), solved)
+
+
+def _extents(axis: int, case: Case, solved: Equilibria, limits: Array) -> Array:
+    return outline.extents(body_of(case, solved, series_of(solved)), solved, limits, np.int64(axis))
+
+
+def _unloaded(parts: Callable[..., Array], case: Case, solved: Equilibria, limits: Array) -> Array:
+    return parts(blank_of(case, solved.edges), solved, limits)
+
+
+@partial(jax.jit, static_argnames="reciprocal")
+def _largest(parts: Array, reciprocal: bool) -> PerStep:
+    # Of equal parts one is taken: their mean would move as none of them does.
+    largest = jnp.take_along_axis(parts, parts.argmax(axis=1, keepdims=True), axis=1)[:, 0] + 0.0
+    if not reciprocal:
+        return largest
+    return jnp.where(largest == 0, jnp.inf, 1 / jnp.where(largest == 0, 1.0, largest))
+
+
+def _worst_of(dimension: Dimension, worst: Worst, in_plane: bool = True) -> Measure:
+    def compute(case: Case, solved: Equilibria) -> PerStep:
+        return _largest(worst.parts(case, solved, solved.edges), worst.reciprocal)
+
+    return Measure(dimension, compute, in_plane=in_plane, worst=worst)
+
+
+_OUTLINE = {
+    "clearance": Measure(Dimension.LENGTH, _clearance, worst=Worst(_gaps, -1)),
+    **{
+        f"extent.{name}": _worst_of(Dimension.LENGTH, Worst(partial(_extents, axis)), name != "z")
+        for axis, name in enumerate(("x", "y", "z", "radius"))
+    },
+    "taper": _worst_of(Dimension.NUMBER, Worst(partial(_unloaded, outline.tapers), rows="last")),
+    "bend_radius": _worst_of(
+        Dimension.LENGTH, Worst(partial(_unloaded, outline.bends), -1, True, "last")
+    ),
+}
 
 
 def _directional(
@@ -108,16 +177,22 @@ def catalogue(case: Case) -> dict[str, Measure]:
     no_yield = "it needs material.yield_strength." * (material.yield_strength is None)
     no_density = "it needs material.density." * (material.density is None)
     for name, criterion in stress.CRITERIA.items():
-        measures[name] = Measure(Dimension.STRESS, partial(_peak_stress, criterion), no_stress)
+        worst = Worst(partial(_stresses, criterion, False), rows="loaded")
+        measures[name] = Measure(
+            Dimension.STRESS, partial(_peak_stress, criterion), no_stress, worst=worst
+        )
+    shares = partial(_stresses, stress.CRITERIA["stress.von_mises"], True)
     return measures | {
         "safety_factor": Measure(
             Dimension.NUMBER,
             lambda case, s: stress.safety_factor(case, s, series_of(s)),
             no_stress or no_yield,
+            worst=Worst(shares, -1, True, "loaded"),
         ),
         "deflection": Measure(
             Dimension.LENGTH, lambda _, s: equilibria.deflection(s, series_of(s))
         ),
+        **_OUTLINE,
         "energy": Measure(Dimension.ENERGY, lambda _, s: equilibria.energy(s, series_of(s))),
         "volume": Measure(Dimension.VOLUME, partial(_size, "volume")),
         "mass": Measure(Dimension.MASS, partial(_size, "mass"), no_density),

@@ -76,9 +76,11 @@ def _prepare(case: Case, spare: int) -> tuple[Mesh, Array, dict[Fault, Array]]:
 
 
 @jax.jit
-def build_rod(case: Case, mesh: Mesh) -> tuple[Rod, Array]:
+def build_rod(case: Case, mesh: Mesh) -> tuple[Rod, Array, Array]:
+    """With the edges of its segments, and its breaks."""
     beam = Beam(case)
-    return beam.rod(mesh), mesh.edges(beam.breaks())
+    breaks = beam.breaks()
+    return beam.rod(mesh), mesh.edges(breaks), breaks
 
 
 @partial(jax.jit, static_argnames="capacity")
@@ -110,7 +112,7 @@ def _after_preload(before: Path, after: Path) -> tuple[Path, Array]:
 
 
 def _run(case: Case, mesh: Mesh, stops: Array) -> Pass:
-    rod, _ = build_rod(case, mesh)
+    rod = build_rod(case, mesh)[0]
     rest, tolerance = as_array(np.zeros((rod.capacity + 1, rod.size))), case.solver.tolerance
     go = trace_path if case.analysis.path == "arclength" else follow
     if not any(load.preload for load in case.loads):

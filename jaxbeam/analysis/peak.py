@@ -15,7 +15,7 @@ _WINDOWS = (1, 1 / 4, 1 / 20, 1 / 300)
 _STENCIL = 4e-5
 
 
-def _vertex(left: Array, middle: Array, right: Array) -> tuple[Array, Array]:
+def vertex(left: Array, middle: Array, right: Array) -> tuple[Array, Array]:
     """Where on [-1, 1] the parabola through three values is highest, and its value there."""
     slope, bend = (right - left) / 2, left - 2 * middle + right
     inside = (abs(slope) < -bend) & (-bend > 1e-13 * abs(middle))
@@ -33,7 +33,7 @@ def locate_peak(function: Callable[[Any, Array], Array], inputs: Any) -> Array:
         values = jax.vmap(function, (None, 0))(inputs, places)
         best = jnp.argmax(values)
         middle = jnp.clip(best, 1, _SAMPLES - 2)
-        offset, _ = _vertex(values[middle - 1], values[middle], values[middle + 1])
+        offset, _ = vertex(values[middle - 1], values[middle], values[middle + 1])
         return places[middle] + offset * width / (_SAMPLES - 1), None
 
     return lax.stop_gradient(lax.scan(zoom, jnp.array(0.5), jnp.array(_WINDOWS))[0])
@@ -50,7 +50,7 @@ def peak_and_samples(
     centre = jnp.clip(locate_peak(function, inputs), _STENCIL, 1 - _STENCIL)
     stencil = centre + _STENCIL * np.array([-1, 0, 1])
     samples = jax.vmap(function, (None, 0))(inputs, jnp.append(stencil, places))
-    return _vertex(*samples[:3])[1], samples[3:]
+    return vertex(*samples[:3])[1], samples[3:]
 
 
 def peak(function: Callable[[Any, Array], Array], inputs: Any) -> Array:

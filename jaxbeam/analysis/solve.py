@@ -105,10 +105,12 @@ def _whole_path_rows(path: Path) -> tuple[Path, Any]:
 
 def assemble(case: Case, last: meshing.Pass, stops: Array) -> Solution:
     """The solution that `last` found, as a differentiable function of the case."""
-    rod, edges = meshing.build_rod(case, last.mesh)
+    rod, edges, breaks = meshing.build_rod(case, last.mesh)
     path, rows = last.path, np.arange(stops.size)
     if case.analysis.path == "arclength":
         path, rows = _whole_path_rows(path)
     if is_traced(rod):
         path = path._replace(states=_differentiable(rod, path.loads, path.states))
-    return Solution(case, Equilibria(rod, edges, path, stops, cast(Array, rows)), last.preloaded)
+    return Solution(
+        case, Equilibria(rod, edges, breaks, path, stops, cast(Array, rows)), last.preloaded
+    )

@@ -3,15 +3,15 @@
 from typing import NamedTuple
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
+from jaxbeam.analysis.body import blank_of, body_of
+from jaxbeam.analysis.clearance import least_gap
 from jaxbeam.analysis.equilibria import Equilibria, series_of
 from jaxbeam.analysis.stability import stable
 from jaxbeam.analysis.stress import safety_factor
 from jaxbeam.model.case import Case
-from jaxbeam.model.centerline import curve_of
 from jaxbeam.model.section import has_stresses, shape_at
 from jaxbeam.shooting.mesh import within
 
@@ -24,21 +24,11 @@ class Warning(NamedTuple):
     message: str
 
 
-@jax.jit
-def _slenderness(case: Case, edges: Array) -> tuple[Array, Array]:
-    """The least ratios of length, and of radius of curvature, to the depth of the section."""
-    curve = curve_of(case.centerline)
-    u = within(edges[:-1, None], edges[1:, None], np.linspace(0, 1, 5)).ravel()
-    shape = shape_at(case.section, u)
-    thickness, width = shape.extent
-    stoutest = jnp.maximum(thickness, width) if case.analysis.model == "spatial" else thickness
-    return curve.length / stoutest.max(), 1 / (
-        abs(jax.vmap(curve.at)(u).curvature) * thickness
-    ).max()
-
-
 def _thick(case: Case, solved: Equilibria) -> list[Warning]:
-    length, radius = (float(ratio) * (1 + 1e-9) for ratio in _slenderness(case, solved.edges))
+    blank = blank_of(case, solved.edges)
+    depths = 2 * np.asarray(blank.halves)[..., : 2 if case.analysis.model == "spatial" else 1]
+    length = (1 + 1e-9) / depths.max()
+    radius = (1 + 1e-9) / max((abs(np.asarray(blank.curvature)) * depths[..., 0]).max(), 1e-300)
     if radius < LEAST_RADIUS_TO_DEPTH:
         finding = f"The tightest bend has a radius of only {radius:.3g} times the thickness"
     elif length < LEAST_LENGTH_TO_DEPTH:
@@ -63,6 +53,19 @@ def _yielding(case: Case, solved: Equilibria) -> list[Warning]:
         "assume that it stays elastic."
     )
     return [Warning("yield", message)]
+
+
+def _contact(case: Case, solved: Equilibria) -> list[Warning]:
+    gaps = np.asarray(least_gap(body_of(case, solved, series_of(solved)), solved))
+    # A design may sit exactly on the limit.
+    if not (crossing := gaps < -1e-7 * float(solved.rod.scales.length)).any():
+        return []
+    first = float(np.asarray(solved.load_factor)[crossing][0])
+    message = (
+        f"The beam runs into itself by load factor {first:.4g}. Contact forces are not modelled: "
+        "from there on it passes through itself, and the results are not those of a real part."
+    )
+    return [Warning("contact", message)]
 
 
 def _instabilities(case: Case, solved: Equilibria) -> list[Warning]:
@@ -111,5 +114,5 @@ def _sideways(case: Case, solved: Equilibria) -> list[Warning]:
 
 
 def find_warnings(case: Case, solved: Equilibria) -> list[Warning]:
-    checks = (_instabilities, _yielding, _sideways, _thick)
+    checks = (_instabilities, _contact, _yielding, _sideways, _thick)
     return [warning for check in checks for warning in check(case, solved)]

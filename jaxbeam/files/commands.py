@@ -1,116 +1,140 @@
-"""What the commands do: read a file, work, and tell the user."""
+"""What the commands do: read a file, work, and tell the user. Each gives its exit status."""
 
-import os
 import sys
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+import time
+from collections.abc import Callable
 from dataclasses import replace
+from functools import wraps
 from pathlib import Path
 from typing import Any
 
-import jax
-import platformdirs
-from rich.console import Console
-from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
-
 from jaxbeam.analysis.solve import SolveError, solve
-from jaxbeam.files.folder import prepare_folder, write_folder
+from jaxbeam.files import folder
+from jaxbeam.files.console import Interruption, Status, keep_compiled_programs, progress, tell
 from jaxbeam.files.reader import CaseFile, read_case
 from jaxbeam.files.report import Report, json_text, measured
 from jaxbeam.files.terminal import describe, print_report
-from jaxbeam.model.faults import CaseError
-from jaxbeam.optimize.design import DEFAULT_ITERATIONS, run_design
+from jaxbeam.model.faults import CaseError, refusal
+from jaxbeam.optimize.design import DEFAULT_ITERATIONS, Progress, run_design
 
 INPUT_AT_FAULT, NOT_ACHIEVED = 2, 3
-Status = Callable[[str], None]
+_SECONDS_BETWEEN_DRAFTS = 1.0
 
 
-def _tell(message: str) -> None:
-    print(message, file=sys.stderr)
+def command(work: Callable[..., int]) -> Callable[..., int]:
+    """`work` takes the path of the case file, an `Interruption`, and its own options."""
 
-
-def _keep_compiled_programs() -> None:
-    """In the user's cache folder, unless they have chosen another. The work goes on without it."""
-    if "JAX_COMPILATION_CACHE_DIR" not in os.environ:
-        folder = platformdirs.user_cache_path("jaxbeam")
-        try:
-            folder.mkdir(parents=True, exist_ok=True)
-        except OSError:
-            return
-        if not os.access(folder, os.W_OK):
-            return
-        jax.config.update("jax_compilation_cache_dir", str(folder))
-        jax.config.update("jax_compilation_cache_max_size", 500_000_000)
-    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.0)
-
-
-@contextmanager
-def _progress() -> Iterator[Status]:
-    console = Console(stderr=True)
-    columns = TextColumn("{task.description}"), BarColumn(), TimeElapsedColumn()
-    with Progress(
-        *columns, console=console, transient=True, disable=not console.is_terminal
-    ) as bar:
-        task = bar.add_task("Compiling and solving", total=None)
-        yield lambda text: bar.update(task, description=text)
-
-
-def _solve(file: CaseFile, status: Status) -> Report:
-    solution = solve(file.case)
-    status("Measuring")
-    return Report(file.case, file.units, **measured(solution))
-
-
-def _design(file: CaseFile, status: Status) -> Report:
-    def on_iteration(iteration: int, miss: float) -> None:
-        status(f"Designing: iteration {iteration}, requirements within {miss:.1e}")
-
-    result = run_design(file.case, None, DEFAULT_ITERATIONS, on_iteration)
-    status("Measuring")
-    parts: dict[str, Any] = measured(result.solution) | {"warnings": result.warnings}
-    report = Report(result.case, file.units, design=result, before=file.case, **parts)
-    if result.ok:
-        return report
-    missed = "; ".join(
-        describe(report, verdict) for verdict in result.requirements if not verdict.met
-    )
-    message = (
-        f"No design was found that meets the requirements. In the best one, {missed}. "
-        "Widen the bounds, ease a requirement, or let more parameters vary."
-    )
-    return replace(report, status="infeasible", message=message)
-
-
-def run(path: Path, as_json: bool, out: Path | None, designing: bool) -> int:
-    """Gives the exit status."""
-    _keep_compiled_programs()
-    try:
-        file = read_case(path, with_design=designing)
-        if out is not None:
-            prepare_folder(out, file.inputs, designing)
-        with _progress() as status:
+    @wraps(work)
+    def run(path: Path, *options: Any) -> int:
+        keep_compiled_programs()
+        with Interruption() as interruption:
             try:
-                report = (_design if designing else _solve)(file, status)
-            except SolveError as error:
-                parts = measured(error.solution)
-                report = Report(file.case, file.units, "not-converged", str(error), **parts)
-    except CaseError as error:
-        _tell(str(CaseError(error.faults, str(path))))
-        return INPUT_AT_FAULT
+                return work(path, interruption, *options)
+            except CaseError as error:
+                tell(str(CaseError(error.faults, str(path))))
+                return INPUT_AT_FAULT
+            except KeyboardInterrupt:
+                tell("Interrupted.")
+                return interruption.exit_status
 
+    return run
+
+
+def _reported(file: CaseFile, work: Callable[[Status], Report]) -> Report:
+    with progress() as status:
+        try:
+            return work(status)
+        except SolveError as error:
+            parts = measured(error.solution)
+            return Report(file.case, file.units, "not-converged", str(error), **parts)
+
+
+def _deliver(path: Path, report: Report, as_json: bool, out: Path | None, designing: bool) -> int:
     if as_json:
         print(json_text(report))
     else:
         print_report(report)
     sys.stdout.flush()
     for warning in report.warnings:
-        _tell(f"warning ({warning.code}): {warning.message}")
+        tell(f"warning ({warning.code}): {warning.message}")
     if report.message:
-        _tell(f"{path}: {report.message}")
+        tell(f"{path}: {report.message}")
     if out is not None:
-        try:
-            _tell("Wrote " + ", ".join(map(str, write_folder(report, out, designing))))
-        except OSError as error:
-            _tell(f"--out: cannot write in {out}: {error.strerror}.")
-            return INPUT_AT_FAULT
+        tell("Wrote " + ", ".join(map(str, folder.write_report(report, out, designing))))
     return 0 if report.status == "ok" else NOT_ACHIEVED
+
+
+@command
+def solve_command(path: Path, _: Interruption, as_json: bool, out: Path | None) -> int:
+    file = read_case(path, with_design=False)
+    if out is not None:
+        folder.prepare(out, folder.RESULTS, file.inputs)
+
+    def work(status: Status) -> Report:
+        solution = solve(file.case)
+        status("Measuring")
+        return Report(file.case, file.units, **measured(solution))
+
+    return _deliver(path, _reported(file, work), as_json, out, False)
+
+
+def _design(file: CaseFile, interruption: Interruption, out: Path | None, status: Status) -> Report:
+    drafted = -float("inf")
+
+    def watch(now: Progress) -> bool:
+        nonlocal drafted
+        interruption.patient, stopping = True, bool(interruption.signal)
+        status(f"Designing: iteration {now.iteration}, requirements within {now.miss:.1e}")
+        # A process that is killed gets no last word, so the folder is kept up to date.
+        if out is not None and (stopping or time.monotonic() > drafted + _SECONDS_BETWEEN_DRAFTS):
+            folder.write_draft(now, file.units, out)
+            drafted = time.monotonic()
+        if stopping:
+            kept = "" if out is None else f", which is in {out / folder.DESIGN}"
+            tell(
+                f"Stopping. Solving the best design so far{kept}; interrupt again to quit at once."
+            )
+        return stopping
+
+    result = run_design(file.case, None, DEFAULT_ITERATIONS, watch)
+    status("Measuring")
+    parts: dict[str, Any] = measured(result.solution) | {"warnings": result.warnings}
+    report = Report(result.case, file.units, design=result, before=file.case, **parts)
+    missed = "; ".join(describe(report, v) for v in result.requirements if not v.met)
+    if interruption.signal and any(warning.code == "unfinished" for warning in result.warnings):
+        state = f"In the best one so far, {missed}" if missed else "This is the best one so far"
+        return replace(report, status="interrupted", message=f"The design was stopped. {state}.")
+    if result.ok:
+        return report
+    message = (
+        f"No design was found that meets the requirements. In the best one, {missed}. "
+        "Widen the bounds, ease a requirement, let more parameters vary, or try more starts."
+    )
+    return replace(report, status="infeasible", message=message)
+
+
+@command
+def design_command(path: Path, interruption: Interruption, as_json: bool, out: Path | None) -> int:
+    file = read_case(path)
+    if out is not None:
+        folder.prepare(out, (*folder.RESULTS, folder.DESIGN), file.inputs)
+    report = _reported(file, lambda status: _design(file, interruption, out, status))
+    exit_status = _deliver(path, report, as_json, out, True)
+    return interruption.exit_status if report.status == "interrupted" else exit_status
+
+
+@command
+def export_command(path: Path, _: Interruption, target: Path, units: str | None) -> int:
+    from jaxbeam.files.export import part_text
+
+    file = read_case(path, with_design=False)
+    if file.units.consistent and units is None:
+        remedy = "say with --units mm or --units in what its lengths are"
+        raise refusal("", f"has no units, and a part needs a size; {remedy}.")
+    folder.prepare(target.parent, (target.name,), file.inputs, "FILE")
+    text = part_text(file.case, target.suffix, units or "mm", file.units.consistent)
+    folder.write_all(target.parent, {target.name: text}, "FILE")
+    tell(f"Wrote {target}")
+    if file.caution:
+        tell(f"note: {file.caution}")
+    return 0

@@ -14,12 +14,19 @@ from jaxbeam.files.highlights import main_curve, stress_limits
 from jaxbeam.files.report import Report
 from jaxbeam.model import parameters
 from jaxbeam.model.case import Case
+from jaxbeam.model.design import Fit
 from jaxbeam.model.profile import Varying
 from jaxbeam.model.schema import Dimension, Form, as_array
 from jaxbeam.optimize.variables import numeric_key
 
 BLUE, GREY, RED = "#1f5fa8", "#8a8a8a", "#c0392b"
 _PARTS = {"stress.bending": "#e08a1e", "stress.torsion": "#2e8b57", "stress.principal": "#7b4fa3"}
+STATUS = {
+    "ok": "",
+    "infeasible": "requirements NOT met",
+    "not-converged": "NOT converged",
+    "interrupted": "INTERRUPTED",
+}
 _ALONG = "u, from start to end"
 
 
@@ -28,10 +35,22 @@ def _shown(report: Report, name: str, values: np.ndarray) -> tuple[np.ndarray, s
     return values / report.units.size(dimension), report.units.label(name, dimension)
 
 
-def _draw_curve(report: Report, axes: Axes) -> None:
-    (travel, x_label), (force, y_label) = (
-        _shown(report, name, report.steps[name]) for name in main_curve(report)
-    )
+def _fits(report: Report) -> tuple[Fit, ...]:
+    return report.case.design.fit if report.design and report.case.design else ()
+
+
+def _draw_wanted(report: Report, names: tuple[str, str], axes: Axes) -> None:
+    for fit in _fits(report):
+        points = {fit.against: np.array(fit.at), fit.measure: np.array(fit.values)}
+        if set(points) == set(names):
+            x, y = (_shown(report, name, points[name])[0] for name in names)
+            style = {"markersize": 8} if x.size <= 100 else {"markersize": 2, "alpha": 0.4}
+            axes.plot(x, y, "x", color=RED, label="wanted", zorder=1.5, **style)
+
+
+def _draw_curve(names: tuple[str, str], report: Report, axes: Axes) -> None:
+    (travel, x_label), (force, y_label) = (_shown(report, n, report.steps[n]) for n in names)
+    _draw_wanted(report, names, axes)
     unstable, loads = report.steps["stable"] == 0, report.steps["load_factor"]
     # Each stretch between two rows takes its style from the row that it starts at.
     for dashed, style in ((False, "-"), (True, "--")):
@@ -58,7 +77,11 @@ def _draw_curve(report: Report, axes: Axes) -> None:
             line(np.interp(load_factor, loads, driven), color=RED, linestyle=":", label=label)
     if axes.get_legend_handles_labels()[0]:
         axes.legend()
-    axes.set(xlabel=x_label, ylabel=y_label, title="Force and travel")
+    axes.set(
+        xlabel=x_label,
+        ylabel=y_label,
+        title="Force and travel" if names == main_curve(report) else "The curve to match",
+    )
     # A spring pushed the negative way still reads from left to right, and upward.
     if travel[-1] < travel[0]:
         axes.invert_xaxis()
@@ -106,7 +129,7 @@ def _draw_profile(name: str, report: Report, axes: Axes) -> None:
     low, high = axes.get_ylim()
     for variable in report.case.design.variables if report.case.design else ():
         if variable.parameter == name:
-            bounds = np.array([variable.min, variable.max]) / size
+            bounds = np.array([np.min(variable.min), np.max(variable.max)]) / size
             axes.hlines(bounds, 0, 1, color=RED, linestyle=":", label="bounds")
     label = report.units.label(name, dimension)
     axes.set(xlabel=_ALONG, ylabel=label, xlim=(0, 1), title="Profile before and after")
@@ -115,7 +138,13 @@ def _draw_profile(name: str, report: Report, axes: Axes) -> None:
 
 
 def report_png(report: Report) -> bytes:
-    panels: list[Callable[[Report, Axes], None]] = [_draw_curve, _draw_stress]
+    curves = [main_curve(report)]
+    for fit in _fits(report):
+        is_new = {fit.against, fit.measure} not in [set(names) for names in curves]
+        if is_new and fit.measure in report.steps and len(curves) < 3:
+            curves.append((fit.against, fit.measure))
+    panels: list[Callable[[Report, Axes], None]] = [partial(_draw_curve, names) for names in curves]
+    panels.append(_draw_stress)
     for name in report.design.variables if report.design else ():
         if numeric_key(report.case, name).form is Form.PROFILE and len(panels) < 5:
             panels.append(partial(_draw_profile, name))
@@ -135,8 +164,7 @@ def report_png(report: Report) -> bytes:
         axes = figure.add_subplot(grid[cell])
         axes.grid(alpha=0.25)
         draw(report, axes)
-    status = {"ok": "", "infeasible": "requirements NOT met", "not-converged": "NOT converged"}
-    title = ": ".join(part for part in (report.case.title, status[report.status]) if part)
+    title = ": ".join(part for part in (report.case.title, STATUS[report.status]) if part)
     if title:
         colour = "black" if report.status == "ok" else RED
         figure.suptitle(title, fontweight="bold", color=colour, parse_math=False, wrap=True)

@@ -1,33 +1,64 @@
 """The folder that `--out` names."""
 
 import tempfile
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 
+from jaxbeam.files.reader import DESIGNED, UNFINISHED
 from jaxbeam.files.report import Report, csv_text, json_text
 from jaxbeam.files.text import write_whole
+from jaxbeam.files.units import Units
 from jaxbeam.files.writer import case_text
 from jaxbeam.model.faults import refusal
+from jaxbeam.optimize.design import Progress
 
-_RESULTS = ("result.json", "steps.csv", "fields.csv", "report.png")
-_DESIGN = "design.toml"
+RESULTS = ("result.json", "steps.csv", "fields.csv", "report.png")
+DESIGN = "design.toml"
 
 
-def prepare_folder(folder: Path, inputs: list[Path], designing: bool) -> None:
+def prepare(folder: Path, names: Iterable[str], inputs: list[Path], option: str = "--out") -> None:
     """Find out before the long work whether the results can be kept."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=folder).close()
     except OSError as error:
-        raise refusal("--out", f"cannot write in {folder}: {error.strerror}.") from None
-    for name in (*_RESULTS, _DESIGN) if designing else _RESULTS:
-        output = folder / name
+        raise refusal(option, f"cannot write in {folder}: {error.strerror}.") from None
+    for output in (folder / name for name in names):
         if output.is_dir():
-            raise refusal("--out", f"{output} is a folder; choose another place.")
+            raise refusal(option, f"{output} is a folder; choose another place.")
         if output.exists() and any(output.samefile(source) for source in inputs):
-            raise refusal("--out", f"would overwrite the input {output}; choose another folder.")
+            raise refusal(option, f"would overwrite the input {output}; choose another place.")
 
 
-def write_folder(report: Report, folder: Path, designing: bool) -> list[Path]:
+def write_all(
+    folder: Path, contents: Mapping[str, str | bytes | None], option: str = "--out"
+) -> list[Path]:
+    """None removes a file: one left by an earlier run would pass for this run's."""
+    try:
+        for name, content in contents.items():
+            if content is None:
+                (folder / name).unlink(missing_ok=True)
+            else:
+                write_whole(folder / name, content)
+    except OSError as error:
+        raise refusal(option, f"cannot write in {folder}: {error.strerror}.") from None
+    return [folder / name for name, content in contents.items() if content is not None]
+
+
+def write_draft(now: Progress, units: Units, folder: Path) -> None:
+    state = f"after {now.iteration} iterations, with its requirements within {now.miss:.2g}"
+    draft = f"{UNFINISHED} the best design so far, {state}.\n{case_text(now.best(), units)}"
+    write_all(folder, dict.fromkeys(RESULTS) | {DESIGN: draft})
+
+
+def _design_text(report: Report) -> str:
+    heading = DESIGNED
+    if report.status != "ok":
+        heading = f"{UNFINISHED} the best design found, which is {report.status}."
+    return f"{heading}\n{case_text(report.case, report.units)}"
+
+
+def write_report(report: Report, folder: Path, designing: bool) -> list[Path]:
     from jaxbeam.files.figure import report_png  # matplotlib is slow to import
 
     contents: dict[str, str | bytes | None] = {
@@ -37,10 +68,5 @@ def write_folder(report: Report, folder: Path, designing: bool) -> list[Path]:
         "report.png": report_png(report) if report.fields else None,
     }
     if designing:
-        contents[_DESIGN] = case_text(report.case, report.units) if report.design else None
-    for name, content in contents.items():
-        if content is None:  # one left by an earlier run would pass for this run's
-            (folder / name).unlink(missing_ok=True)
-        else:
-            write_whole(folder / name, content)
-    return [folder / name for name, content in contents.items() if content is not None]
+        contents[DESIGN] = _design_text(report) if report.design else None
+    return write_all(folder, contents)

@@ -5,6 +5,7 @@ import os
 import tomllib
 from collections.abc import Callable
 from difflib import get_close_matches
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -14,7 +15,7 @@ from jaxbeam.files.units import Units
 from jaxbeam.files.values import Values, expect_table, unknown_keys
 from jaxbeam.model.case import Case
 from jaxbeam.model.centerline import CENTERLINES, Arc, Corner, Points, Straight
-from jaxbeam.model.design import Design, Requirement, Variable
+from jaxbeam.model.design import MAX_CURVE_POINTS, Design, Fit, Requirement, Variable
 from jaxbeam.model.faults import CaseError, Fault, refusal, suggest
 from jaxbeam.model.load import LOADS
 from jaxbeam.model.material import Material
@@ -22,10 +23,13 @@ from jaxbeam.model.schema import Dimension, keys_of, known_faults
 from jaxbeam.model.section import SECTIONS
 from jaxbeam.model.settings import Analysis, Bounds, Solver
 from jaxbeam.model.support import Springs, Support, Supports
-from jaxbeam.optimize.design import design_faults
+from jaxbeam.optimize.checks import design_faults
+from jaxbeam.optimize.fitting import against_fault
 from jaxbeam.optimize.variables import numeric_key
 
 FORMAT = 1
+# How a case file that a design wrote begins.
+DESIGNED, UNFINISHED = "# The result of a design.", "# UNFINISHED:"
 Parser = Callable[[Any], Any]
 
 
@@ -34,6 +38,8 @@ class CaseFile(NamedTuple):
     units: Units
     inputs: list[Path]
     """The file itself, and those that it names."""
+    caution: str
+    """Why its part may not be the one to make, if there is a reason."""
 
 
 def load(path: str | os.PathLike[str]) -> Case:
@@ -43,17 +49,30 @@ def load(path: str | os.PathLike[str]) -> Case:
 
 def read_case(path: Path, with_design: bool = True) -> CaseFile:
     reader = _Reader(path.parent)
-    case = None
+    case, caution = None, ""
     with reader.at(""):
-        case = reader.case(_parse(path), with_design)
+        text = read_text(path)
+        document = _parse(text)
+        caution = _caution(text, document)
+        case = reader.case(document, with_design)
     units = reader.units()
     if reader.faults or case is None:
         raise CaseError(reader.faults, str(path))
-    return CaseFile(case, units, [path, *reader.files])
+    return CaseFile(case, units, [path, *reader.files], caution)
 
 
-def _parse(path: Path) -> dict[str, Any]:
-    text = read_text(path)
+def _caution(text: str, document: dict[str, Any]) -> str:
+    if text.startswith(UNFINISHED):
+        return "This design was not finished, or missed a requirement."
+    if "design" not in document or text.startswith(DESIGNED):
+        return ""
+    return (
+        "This is the part as the file has it, before its [design]. For the designed part, run "
+        "jaxbeam design with --out, and take the design.toml."
+    )
+
+
+def _parse(text: str) -> dict[str, Any]:
     try:
         document = tomllib.loads(text)
     except RecursionError:
@@ -79,6 +98,10 @@ def _text(raw: Any) -> str:
 
 def _name(raw: Any) -> str:
     return _text(raw).strip()
+
+
+def _dimension_of(case: Case, measure: str) -> Dimension:
+    return find_measure(case, measure).dimension
 
 
 class _Reader(Values):
@@ -190,42 +213,62 @@ class _Reader(Values):
             self.report(design_faults(case, design))
         return dataclasses.replace(case, design=design)
 
-    def design(self, case: Case, raw: Any) -> Design | None:
-        def bounded(kind: type, subject: str, dimension_of: Parser, **parsers: Parser) -> Parser:
-            """The dimension of the bounds is that of the parameter or measure that they bound."""
+    def dimension(self, kind: type, raw: Any, subject: str, dimension_of: Parser) -> Dimension:
+        """Of the parameter or measure that a table is about, and so of the table's numbers."""
+        if subject not in expect_table(raw):
+            known = [*keys_of(kind), "file"]
+            raise CaseError([*unknown_keys(raw, known), Fault(subject, "is missing.")])
+        try:
+            return dimension_of(_name(raw[subject]))
+        except KeyError as error:
+            raise refusal(subject, error.args[0]) from None
+        except CaseError as error:
+            raise refusal(subject, " ".join(error.faults[0]).strip()) from None
 
-            def parse(raw: Any) -> Any:
-                if subject not in expect_table(raw):
-                    raise CaseError(
-                        [*unknown_keys(raw, list(keys_of(kind))), Fault(subject, "is missing.")]
-                    )
-                try:
-                    dimension = dimension_of(_name(raw[subject]))
-                except KeyError as error:
-                    raise refusal(subject, error.args[0]) from None
-                except CaseError as error:
-                    raise refusal(subject, " ".join(error.faults[0]).strip()) from None
-                bounds = dict.fromkeys(
-                    ("min", "max", "equals"), lambda raw: self.quantity(raw, dimension)
-                )
-                return self.table(kind, raw, **bounds, **parsers, **{subject: _name})
-
-            return parse
-
-        def factors(raw: Any) -> Any:
-            return (self.quantities if isinstance(raw, list) else self.quantity)(
-                raw, Dimension.NUMBER
-            )
-
-        variable = bounded(Variable, "parameter", lambda name: numeric_key(case, name).dimension)
-        requirement = bounded(
-            Requirement, "measure", lambda name: find_measure(case, name).dimension, at=factors
+    def one_or_more(self, dimension: Dimension) -> Parser:
+        return lambda raw: (self.quantities if isinstance(raw, list) else self.quantity)(
+            raw, dimension
         )
+
+    def variable(self, case: Case, raw: Any) -> Variable | None:
+        bound = self.one_or_more(
+            self.dimension(Variable, raw, "parameter", lambda n: numeric_key(case, n).dimension)
+        )
+        return self.table(Variable, raw, parameter=_name, min=bound, max=bound)
+
+    def requirement(self, case: Case, raw: Any) -> Requirement | None:
+        dimension = self.dimension(Requirement, raw, "measure", partial(_dimension_of, case))
+        limits = dict.fromkeys(("min", "max", "equals"), lambda raw: self.quantity(raw, dimension))
+        factors = self.one_or_more(Dimension.NUMBER)
+        return self.table(Requirement, raw, measure=_name, at=factors, **limits)
+
+    def fit(self, case: Case, raw: Any) -> Fit | None:
+        dimension = self.dimension(Fit, raw, "measure", partial(_dimension_of, case))
+        raw = {"against": "load_factor"} | raw
+        along = self.dimension(Fit, raw, "against", partial(_dimension_of, case))
+        if fault := against_fault(case, _name(raw["against"])):
+            raise CaseError([fault])
+        curve: dict[str, Parser] = {
+            "at": lambda raw: self.quantities(raw, along, MAX_CURVE_POINTS),
+            "values": lambda raw: self.quantities(raw, dimension, MAX_CURVE_POINTS),
+        }
+        if "file" in raw:
+            if "at" in raw or "values" in raw:
+                raise refusal("file", "takes the place of at and values; give one or the other.")
+            if (against := _name(raw["against"])) == (measure := _name(raw["measure"])):
+                raise refusal("measure", "is the same as against; name what is to be matched.")
+            columns = self.columns(raw.pop("file"), {against: along, measure: dimension})
+            raw, curve = raw | dict(zip(curve, columns, strict=True)), dict.fromkeys(curve, list)
+        share = partial(self.quantity, dimension=Dimension.NUMBER)
+        return self.table(Fit, raw, measure=_name, against=_name, tolerance=share, **curve)
+
+    def design(self, case: Case, raw: Any) -> Design | None:
         return self.table(
             Design,
             raw,
             minimize=_name,
             maximize=_name,
-            variables=self.each(variable),
-            requirements=self.each(requirement),
+            variables=self.each(partial(self.variable, case)),
+            requirements=self.each(partial(self.requirement, case)),
+            fit=self.each(partial(self.fit, case)),
         )

@@ -90,6 +90,8 @@ def json_text(report: Report) -> str:
             "objective": design.objective,
             "iterations": design.iterations,
             "requirements": [asdict(verdict) for verdict in design.requirements],
+            "fit": [asdict(misfit) for misfit in design.fit],
+            "starts_agreeing": design.starts_agreeing,
         }
     return json.dumps(_plain(document), allow_nan=False)
 

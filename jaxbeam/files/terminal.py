@@ -49,8 +49,17 @@ def _design_lines(report: Report, design: DesignResult) -> list[str]:
         dimension = numeric_key(design.case, name).dimension
         numbers = " ".join(f"{v:.5g}" for v in np.atleast_1d(values) / units.size(dimension))
         lines.append(f"  {units.label(name, dimension)}: {numbers}")
-    if table is not None and design.objective is not None:
-        name = str(table.minimize or table.maximize)
+    assert table is not None
+    if table.starts > 1:
+        lines[0] += f"; {design.starts_agreeing} of {table.starts} starts did as well"
+    for misfit in design.fit:
+        rms, worst = (
+            units.text(value, find_measure(design.case, misfit.measure).dimension, 3)
+            for value in (misfit.rms, misfit.worst)
+        )
+        curve = f"{misfit.measure} against {misfit.against} misses the curve"
+        lines.append(f"  {curve} by {rms} rms ({100 * misfit.relative:.3g}%), and {worst} at worst")
+    if design.objective is not None and (name := str(table.minimize or table.maximize or "")):
         value = units.text(design.objective, find_measure(design.case, name).dimension, 6)
         lines.append(f"  {name} is {value}, {'minimised' if table.minimize else 'maximised'}")
     return [*lines, *(f"  {describe(report, verdict)}" for verdict in design.requirements), ""]

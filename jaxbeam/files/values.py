@@ -27,6 +27,17 @@ def unknown_keys(raw: dict[str, Any], known: list[str]) -> list[Fault]:
     ]
 
 
+def _fit(columns: list[Column], wanted: dict[str, Dimension]) -> bool:
+    """Whether the columns, in this order, have units of the kinds wanted."""
+    try:
+        for column, dimension in zip(columns, wanted.values(), strict=True):
+            if column.unit:
+                size_of(column.unit, dimension)
+    except CaseError:
+        return False
+    return True
+
+
 class Values:
     """Reads the values of one file, and keeps its faults and the units that it uses."""
 
@@ -73,9 +84,9 @@ class Values:
             raise refusal("", "must be finite.")
         return self._in_si(float(raw), "", dimension, str(raw))
 
-    def quantities(self, raw: Any, dimension: Dimension) -> list[float]:
-        if not isinstance(raw, list) or len(raw) > MAX_POINTS:
-            raise refusal("", f"must be a list in [ ], of at most {MAX_POINTS:,} values.")
+    def quantities(self, raw: Any, dimension: Dimension, most: int = MAX_POINTS) -> list[float]:
+        if not isinstance(raw, list) or len(raw) > most:
+            raise refusal("", f"must be a list in [ ], of at most {most:,} values.")
         return [self.quantity(entry, dimension) for entry in raw]
 
     def columns(self, name: Any, wanted: dict[str, Dimension]) -> list[list[float]]:
@@ -93,6 +104,8 @@ class Values:
 
         try:
             columns = read_columns(self.folder / name, tuple(wanted))
+            if not _fit(columns, wanted) and _fit(columns[::-1], wanted):
+                columns.reverse()
             return [in_si(*pair) for pair in zip(columns, wanted.values(), strict=True)]
         except CaseError as error:
             raise CaseError(Fault("file", f"{name}: {f.message}") for f in error.faults) from None

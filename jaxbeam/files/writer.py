@@ -14,7 +14,7 @@ from jaxbeam.files.text import write_whole
 from jaxbeam.files.units import Units, si_units
 from jaxbeam.model.case import Case
 from jaxbeam.model.centerline import CENTERLINES
-from jaxbeam.model.design import Requirement, Variable
+from jaxbeam.model.design import Fit, Requirement, Variable
 from jaxbeam.model.faults import join_place, refusal
 from jaxbeam.model.load import LOADS
 from jaxbeam.model.profile import Profile
@@ -75,6 +75,9 @@ class _Writer:
                 return Key(Form.NUMBER, numeric_key(self.case, table.parameter).dimension)
             if isinstance(table, Requirement) and isinstance(table.measure, str):
                 return Key(Form.NUMBER, find_measure(self.case, table.measure).dimension)
+        if isinstance(table, Fit) and name in ("at", "values"):
+            measure = table.against if name == "at" else table.measure
+            return Key(Form.LIST, find_measure(self.case, measure).dimension)
         return keys_of(type(table))[name]
 
     def entry(self, value: Any, key: Key | None, place: str) -> Any:
@@ -84,12 +87,12 @@ class _Writer:
             return self.table(value, place)
         if callable(value):
             raise refusal(place, "is a function, which a case file cannot hold.")
+        if key and key.form in (Form.NUMBER, Form.LIST):
+            return self.quantity(value, key.dimension)
         if isinstance(value, tuple):
             return [self.entry(part, None, join_place(place, i)) for i, part in enumerate(value)]
         if isinstance(value, dict):
             return {name: float(part) for name, part in value.items()}
-        if key and key.form in (Form.NUMBER, Form.LIST):
-            return self.quantity(value, key.dimension)
         return value.item() if isinstance(value, np.generic) else value
 
     def table(self, table: Table, place: str) -> dict[str, Any]:
@@ -97,7 +100,7 @@ class _Writer:
         written: dict[str, Any] = {} if is_piece else dict(_TAGS.get(type(table), {}))
         for field in dataclasses.fields(table):
             name, value = field.name, getattr(table, field.name)
-            plain = isinstance(value, bool | str) or name in ("heading", "at")
+            plain = isinstance(value, bool | str) or name in ("heading", "at", "starts", "seed")
             if value is None or (plain and np.array_equal(value, cast(Any, field.default))):
                 continue
             entry = self.entry(value, self.key_of(table, name), join_place(place, name))

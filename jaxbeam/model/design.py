@@ -1,6 +1,6 @@
 """What a design may change, and what it must achieve."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import KW_ONLY
 from typing import Any
 
@@ -9,9 +9,11 @@ from equinox import field
 
 from jaxbeam.model.faults import refusal
 from jaxbeam.model.profile import INTERPOLATIONS
-from jaxbeam.model.schema import Rule, Table, as_array, choice, count
+from jaxbeam.model.schema import MAX_SEED, Rule, Table, as_array, choice, count
 
 MAX_DESIGN_POINTS = 1000
+MAX_CURVE_POINTS = 100_000
+MAX_STARTS = 1000
 Measure = str | Callable[[Any], Any]
 
 
@@ -26,32 +28,48 @@ def _optional_float(value: Any) -> float | None:
     return None if value is None else _as_float(value)
 
 
+def _floats(values: Any) -> tuple[float, ...]:
+    array = as_array(values)
+    if array.ndim != 1 or not np.isfinite(array).all():
+        raise refusal("", f"{values!r} is not a list of finite numbers.")
+    return tuple(array.tolist())
+
+
+def _float_or_floats(value: Any) -> float | tuple[float, ...]:
+    return _floats(value) if np.ndim(value) else _as_float(value)
+
+
 def _load_factors(value: Any) -> float | tuple[float, ...] | None:
-    return tuple(map(_as_float, value)) if np.ndim(value) else _optional_float(value)
+    return None if value is None else _float_or_floats(value)
 
 
 class Variable(Table):
     """A parameter that the design may change, from `min` to `max`.
 
-    With `points`, a profile becomes that many free values; otherwise it keeps its form.
+    With `points`, a profile becomes that many free values; otherwise it keeps its form. For a list,
+    the bounds may be lists too; an entry whose bounds are equal is fixed.
     """
 
     parameter: str = field(static=True)
     _: KW_ONLY
-    min: float = field(static=True, converter=_as_float)
-    max: float = field(static=True, converter=_as_float)
+    min: float | tuple[float, ...] = field(static=True, converter=_float_or_floats)
+    max: float | tuple[float, ...] = field(static=True, converter=_float_or_floats)
     points: int | None = field(default=None, static=True, metadata=count(1, MAX_DESIGN_POINTS))
     interpolation: str | None = field(default=None, static=True, metadata=choice(*INTERPOLATIONS))
 
     def rules(self) -> Iterator[Rule]:
-        yield Rule("min", self.min < self.max, "must be less than max.")
+        if np.ndim(self.min) and np.ndim(self.max) and np.size(self.min) != np.size(self.max):
+            yield Rule("min", False, "must have as many values as max.")
+            return
+        room = np.subtract(self.max, self.min)
+        yield Rule("min", (room >= 0).all() & (room > 0).any(), "must be less than max.")
 
 
 class Requirement(Table):
     """A measure, or any JAX function of the solution, `equals` a value or keeps to `min` and `max`.
 
-    `at` is a load factor or several, by default 1; but limits on stress and safety factor then hold
-    at every step. A function may return an array, every entry of which must comply.
+    `at` is a load factor or several, by default 1; but limits on stress, safety factor, clearance
+    and extent then hold at every step. Of a function's array, every entry must comply.
     """
 
     measure: Measure = field(static=True)
@@ -76,14 +94,41 @@ class Requirement(Table):
             yield Rule("at", isinstance(self.measure, str), message)
 
 
-def _as_tuple(entries: Iterable[Any]) -> tuple[Any, ...]:
-    return tuple(entries)
+class Fit(Table):
+    """A curve to match by least squares: `measure` has the `values` where `against` is `at`.
+
+    `against` is what the case drives, such as `"end.uy"`. With a `tolerance`, such as 0.02, every
+    point must lie within that share of its value.
+    """
+
+    measure: str = field(static=True)
+    _: KW_ONLY
+    against: str = field(default="load_factor", static=True)
+    at: tuple[float, ...] = field(static=True, converter=_floats)
+    values: tuple[float, ...] = field(static=True, converter=_floats)
+    tolerance: float | None = field(default=None, static=True, converter=_optional_float)
+
+    def rules(self) -> Iterator[Rule]:
+        yield Rule("measure", isinstance(self.measure, str), "must be the name of a measure.")
+        counts = f"has {len(self.values)} entries and at has {len(self.at)}"
+        yield Rule("values", len(self.values) == len(self.at), f"{counts}; give as many of each.")
+        message = f"has more than the limit of {MAX_CURVE_POINTS:,} points."
+        yield Rule("values", len(self.values) <= MAX_CURVE_POINTS, message)
+        message = "needs one that is not zero; to hold a measure at zero, use a requirement."
+        yield Rule("values", any(self.values), message)
+        share = self.tolerance is None or 1e-6 <= self.tolerance < 1
+        yield Rule("tolerance", share, 'must be a share from 1e-6 to below 1, such as "2 %".')
+
+
+def _as_tuple(entries: Any) -> tuple[Any, ...]:
+    return (entries,) if isinstance(entries, Table) else tuple(entries)
 
 
 class Design(Table):
     """`minimize` or `maximize` is a measure at load factor 1, or a JAX function of the solution.
 
-    With neither, the design only meets its requirements, changing as little as it can.
+    With neither, the design matches the curves in `fit`; with none of those, it only meets its
+    requirements, changing as little as it can. `starts` beyond the first are drawn with `seed`.
     """
 
     _: KW_ONLY
@@ -91,14 +136,16 @@ class Design(Table):
     maximize: Measure | None = field(default=None, static=True)
     variables: tuple[Variable, ...] = field(default=(), converter=_as_tuple)
     requirements: tuple[Requirement, ...] = field(default=(), converter=_as_tuple)
+    fit: tuple[Fit, ...] = field(default=(), converter=_as_tuple)
+    starts: int = field(default=1, static=True, metadata=count(1, MAX_STARTS))
+    seed: int = field(default=0, static=True, metadata=count(0, MAX_SEED))
 
     def rules(self) -> Iterator[Rule]:
         objectives = (self.minimize is not None) + (self.maximize is not None)
         yield Rule("maximize", objectives < 2, "cannot go with minimize; make one a requirement.")
         yield Rule("variables", bool(self.variables), "needs at least one parameter to change.")
-        yield Rule(
-            "", bool(objectives or self.requirements), "needs an objective or a requirement."
-        )
+        aimed = bool(objectives or self.requirements or self.fit)
+        yield Rule("", aimed, "needs an objective, a requirement or a curve to fit.")
         names = [variable.parameter for variable in self.variables]
         for index, name in enumerate(names):
             yield Rule(f"variables.{index}", name not in names[:index], f"repeats {name}.")

@@ -5,7 +5,7 @@ on input all work from that declaration.
 """
 
 import dataclasses
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from enum import Enum, auto
 from functools import cache
 from typing import Any, NamedTuple
@@ -19,6 +19,7 @@ from jaxtyping import Array
 from jaxbeam.model.faults import Fault, join_place, refusal, suggest
 
 MAX_POINTS = 10_000
+MAX_SEED = 2**32 - 1
 
 
 class Dimension(Enum):
@@ -54,7 +55,7 @@ class Key:
     form: Form
     dimension: Dimension = Dimension.NUMBER
     positive: bool = False
-    options: Collection[Any] = ()
+    options: Sequence[Any] = ()
     """The names that a choice may take, or the range of a count."""
     implied: float | None = None
     """What the key amounts to when it is left out and so stored as None."""
@@ -163,7 +164,7 @@ def _misfit(value: Any, key: Key) -> str | None:
         case Form.COUNT:
             whole = isinstance(value, int | np.integer) and not isinstance(value, bool)
             if not whole or int(value) not in key.options:
-                least, most = min(key.options), max(key.options)
+                least, most = key.options[0], key.options[-1]
                 return f"must be a whole number from {least} to {most:,}, not {value!r}."
     return None
 

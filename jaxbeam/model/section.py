@@ -99,8 +99,12 @@ def has_stresses(section: Section) -> bool:
     return not isinstance(section, Custom)
 
 
+def is_round(section: Section) -> bool:
+    return isinstance(section, Circle | Tube)
+
+
 def is_twisted(section: Section) -> bool:
-    return section.twist is not None and not isinstance(section, Circle | Tube)
+    return section.twist is not None and not is_round(section)
 
 
 def twist_at(section: Section, u: Array) -> Array:

@@ -1,31 +1,46 @@
 """The entry point: from a case with a design table to the part that meets it."""
 
-from collections.abc import Callable, Iterable
-from itertools import islice
+from collections.abc import Callable
+from typing import NamedTuple, cast
 
 import numpy as np
 import optax
+from jaxtyping import Array
 
+from jaxbeam.analysis import meshing
 from jaxbeam.analysis.diagnosis import explain_failure
 from jaxbeam.analysis.measures import find_measure
 from jaxbeam.analysis.solution import with_rows
-from jaxbeam.analysis.solve import SolveError, physical, solve_at, step_factors
+from jaxbeam.analysis.solve import SolveError, assemble, physical, solve_at, step_factors
 from jaxbeam.analysis.warnings import Warning
 from jaxbeam.model.case import Case, is_spatial
 from jaxbeam.model.design import Design
-from jaxbeam.model.faults import CaseError, Fault, refusal
+from jaxbeam.model.faults import CaseError, refusal
 from jaxbeam.model.schema import known_faults
-from jaxbeam.optimize import goals, loops
-from jaxbeam.optimize.program import Model, Program
-from jaxbeam.optimize.result import LIMIT_TOLERANCE, DesignResult, judge
-from jaxbeam.optimize.variables import Space, design_space, unpack, variable_faults
+from jaxbeam.optimize import fitting, goals
+from jaxbeam.optimize.checks import design_faults
+from jaxbeam.optimize.evaluation import Evaluator
+from jaxbeam.optimize.program import Aims, Program, finite_tables, scale_for
+from jaxbeam.optimize.result import DesignResult, judge, judge_match, misfit_of, name_of
+from jaxbeam.optimize.search import Search, leader, run_together
+from jaxbeam.optimize.starts import other_starts
+from jaxbeam.optimize.variables import Space, design_space
 
 DEFAULT_ITERATIONS = 1000
-_REPAIR_ITERATIONS = 100
 _LEAST_STRETCHES = 24
+_FIT_SLACK = 1e-3
+"""What an objective may add to the worst miss of a curve, as a share of its largest value."""
 
-Progress = Callable[[int, float], None]
-"""Told the iteration, and the largest relative miss of any requirement."""
+
+class Progress(NamedTuple):
+    iteration: int
+    miss: float
+    """The largest relative miss of any requirement."""
+    best: Callable[[], Case]
+
+
+Watcher = Callable[[Progress], bool]
+"""Told of each iteration; gives True to end the design there."""
 
 
 def design(
@@ -40,132 +55,133 @@ def design(
     coordinates that span about 1 between the bounds, and its last point is moved the shortest way
     onto the requirements. Where they cannot be met, the result has `ok = False`.
     """
-    return run_design(case, optimizer, max_iterations, lambda *_: None)
+    return run_design(case, optimizer, max_iterations, lambda _: False)
 
 
-def design_faults(case: Case, table: Design) -> list[Fault]:
-    """What is wrong with a design table in the light of its case."""
-    faults = [fault.under("design") for fault in known_faults(table)]
-    if case.analysis.path != "load":
-        faults.append(Fault("analysis.path", 'must be "load" in a design, whose steps are fixed.'))
-    for name in ("minimize", "maximize"):
-        faults += goals.measure_faults(case, f"design.{name}", getattr(table, name))
-    for index, variable in enumerate(table.variables):
-        faults += [f.under(f"design.variables.{index}") for f in variable_faults(case, variable)]
-    for index, requirement in enumerate(table.requirements):
-        place = f"design.requirements.{index}.measure"
-        faults += goals.measure_faults(case, place, requirement.measure)
-    return faults
-
-
-def _case_at(space: Space, coordinates: np.ndarray) -> Case:
-    return space.template.replace(unpack(space.layout, space.box.exact_values(coordinates)))
-
-
-def _begin(space: Space, stops: np.ndarray, aims: list[goals.Goal]) -> tuple[Program, np.ndarray]:
+def _first_program(space: Space, stops: np.ndarray, aims: Aims) -> tuple[Program, np.ndarray]:
     """Start from the case as given, or failing that from elsewhere within the bounds."""
     errors: list[Exception] = []
     for level in (None, 0.5, 0.75, 0.25, 1.0, 0.0):
         start = space.start if level is None else np.full_like(space.start, level)
         try:
-            solution = solve_at(_case_at(space, start), stops)
+            found = meshing.follow_known(space.case_at(start), cast(Array, stops))
         except CaseError as error:
             errors.append(error)
             continue
-        if not solution.ok:
+        if not (solution := assemble(space.case_at(start), found, cast(Array, stops))).ok:
             message = f"No design could be solved to start from. {explain_failure(solution)}"
             errors.append(SolveError(message, solution))
             continue
-        segments = int(solution._equilibria.rod.used)
-        stretches = _LEAST_STRETCHES * max(segments // (2 * _LEAST_STRETCHES), 1)
-        program = Program(space, stops, [goals.smoothed(aim, stretches) for aim in aims])
-        if (x := program.begin(start)) is not None:
-            return program, x
-        errors.append(refusal("design", "has an objective or requirement that is not finite."))
+        stretches = _LEAST_STRETCHES * max(int(found.mesh.used) // (2 * _LEAST_STRETCHES), 1)
+        smooth = Aims(
+            aims.objective and goals.smoothed(space.template, aims.objective, stretches),
+            [goals.smoothed(space.template, limit, stretches) for limit in aims.limits],
+            aims.matches,
+        )
+        evaluator = Evaluator(space, stops, smooth.readings)
+        tables = finite_tables(smooth, evaluator(start) or [])
+        endless = [
+            r for r, t in zip(aims.readings, tables, strict=True) if not np.isfinite(t).all()
+        ]
+        if not endless:
+            scales = [scale_for(*pair) for pair in zip(smooth.goals, tables, strict=False)]
+            return Program(evaluator, smooth, scales), start
+        message = f"cannot follow {name_of(endless[0].measure)}, which is zero or infinite"
+        errors.append(refusal("design", f"{message} whatever the variables are."))
     raise errors[0]
 
 
-def _rank(model: Model) -> tuple[float, float]:
-    """Designs that meet the requirements come first, by objective; the others by their miss."""
-    violation = model.violations().sum()
-    return (violation if violation > LIMIT_TOLERANCE / 2 else 0.0), model.objective
+def _beginnings(
+    first: Program, start: np.ndarray, table: Design
+) -> list[tuple[Program, np.ndarray]]:
+    """A drawn start that cannot be solved is pulled towards the first."""
+    found = [(first, cast(np.ndarray, first.begin(start)))]
+    space, stops = first.evaluator.space, np.asarray(first.evaluator.stops)
+    for drawn in other_starts(space, table.starts - 1, table.seed) if table.starts > 1 else ():
+        program = Program(Evaluator(space, stops, first.aims.readings), first.aims, first.scales)
+        tried = (program.begin(start + share * (drawn - start)) for share in (1, 0.5, 0.2, 0))
+        found.append((program, next(x for x in tried if x is not None)))
+    return found
 
 
-class _Search:
-    def __init__(self, program: Program, x: np.ndarray, progress: Progress) -> None:
-        self.program, self.progress = program, progress
-        self.iterations, self.last, self.best, self.best_rank = 0, x, x, (np.inf, np.inf)
-        self._consider(x)
-
-    def _consider(self, x: np.ndarray) -> None:
-        model = self.program(x)
-        assert model is not None
-        # The last iterate is the most exact, so it wins over one that only gains by its slack.
-        violation, objective = _rank(model)
-        if (violation, objective - LIMIT_TOLERANCE * 10) <= self.best_rank:
-            self.best, self.best_rank = x, (violation, objective)
-        self.last = x
-        self.progress(self.iterations, model.violations().max(initial=0.0))
-
-    def run(self, iterates: Iterable[np.ndarray], limit: int) -> bool:
-        """Whether the iterates ended by themselves."""
-        before = self.iterations
-        for x in islice(iterates, limit):
-            self.iterations += 1
-            self._consider(x)
-        return self.iterations - before < limit
+def _holding_the_fit(search: Search) -> tuple[Program, np.ndarray]:
+    """The program that goes on to the objective, keeping each curve about as well matched."""
+    old, coordinates = search.program, search.best
+    tables = cast(list[np.ndarray], old.tables(coordinates))[len(old.scales) :]
+    matches = []
+    for match, table in zip(old.aims.matches, tables, strict=True):
+        worst = abs(match.weights @ table[:, 0] - match.values).max()
+        allowed = np.full_like(match.values, worst + _FIT_SLACK * abs(match.values).max())
+        matches.append(match._replace(allowed=allowed) if match.allowed is None else match)
+    program = Program(old.evaluator, old.aims._replace(matches=matches), old.scales)
+    return program, cast(np.ndarray, program.begin(coordinates))
 
 
 def run_design(
-    case: Case,
-    optimizer: optax.GradientTransformation | None,
-    max_iterations: int,
-    progress: Progress,
+    case: Case, optimizer: optax.GradientTransformation | None, limit: int, watch: Watcher
 ) -> DesignResult:
     if (table := case.design) is None:
         raise refusal("design", "is missing; add [[design.variables]] and what they must achieve.")
-    if faults := known_faults(case) + design_faults(case, table):
+    if faults := known_faults(case) or design_faults(case, table):
         raise CaseError(faults)
-    space, stops = design_space(case, table.variables), goals.load_factors(case, table)
-    objective = goals.objective_of(case, stops, table)
+    space = design_space(case, table.variables)
+    stops = goals.load_factors(case, table, [fitting.stops_for(case, fit) for fit in table.fit])
     required = [goals.goals_of(case, stops, requirement) for requirement in table.requirements]
-    aims = [*([objective] if objective else []), *(goal for sides in required for goal in sides)]
-
-    # The model is settled once, for every value that the variables may take.
-    spatial = is_spatial(_case_at(space, np.full_like(space.start, 1 / np.pi))) or any(
-        isinstance(measure := aim.reading.measure, str) and find_measure(case, measure).needs_space
-        for aim in aims
+    aims = Aims(
+        goals.objective_of(case, stops, table),
+        [goal for sides in required for goal in sides],
+        [fitting.match_of(case, stops, fit) for fit in table.fit],
     )
-    program, x = _begin(space._replace(template=physical(space.template, spatial)), stops, aims)
-    search = _Search(program, x, progress)
-    if optimizer is None:
-        settled = search.run(loops.constrained_steps(program, program.bounded, x), max_iterations)
-    else:
-        settled = search.run(loops.penalised_steps(program, x, optimizer), max_iterations)
-    if optimizer is not None or not settled:
-        search.run(loops.repair_steps(program, search.last), _REPAIR_ITERATIONS)
+    # The model is settled once, for every value that the variables may take.
+    spatial = is_spatial(space.case_at(np.full_like(space.start, 1 / np.pi))) or any(
+        isinstance(reading.measure, str) and find_measure(case, reading.measure).needs_space
+        for reading in aims.readings
+    )
 
-    designed = _case_at(space, search.best[: space.start.size])
+    def run(searches: list[Search], earlier: int) -> bool:
+        def should_stop() -> bool:
+            best, iteration = leader(searches), max(search.iterations for search in searches)
+            return watch(Progress(earlier + iteration, best.miss, lambda: space.case_at(best.best)))
+
+        return run_together(searches, should_stop)
+
+    solving = space._replace(template=physical(space.template, spatial))
+    beginnings = _beginnings(*_first_program(solving, stops, aims), table)
+    searches = [Search(program, x, optimizer, limit) for program, x in beginnings]
+    finished = run(searches, 0)
+    best = leader(searches)
+    iterations, settled = best.iterations, best.settled
+    alike = sum(bool(np.allclose(s.rank, best.rank, rtol=0, atol=1e-3)) for s in searches)
+    if finished and aims.objective and aims.least_squares and best.rank[0] == 0:
+        best = Search(*_holding_the_fit(best), optimizer, limit)
+        finished = run([best], iterations)
+        iterations, settled = iterations + best.iterations, settled and best.settled
+
+    designed = space.case_at(best.best)
     checked = solve_at(physical(designed, spatial), stops)
     if not checked.ok:
         raise SolveError(explain_failure(checked), checked)
     solution = with_rows(checked, np.array(goals.rows_at(stops, step_factors(case))))
-    sizes = iter(program.typical_sizes[objective is not None :])
     warnings = solution.warnings
-    if not settled:
-        message = f"The optimiser was still moving after {max_iterations} iterations"
+    if not (finished and settled):
+        cause = "was still moving" if finished else "was interrupted"
+        message = f"The optimiser {cause} after {iterations} iterations"
         warnings.append(Warning("unfinished", f"{message}, so a better design may exist."))
-    best = None
-    if objective is not None:
-        best = objective.sense * np.max(objective.sense * goals.read(objective.reading, checked))
+    sizes = iter(scale.knee for scale in best.program.scales[aims.objective is not None :])
+    verdicts = [judge(sides, [next(sizes) for _ in sides], checked) for sides in required]
+    verdicts += [judge_match(match, checked) for match in aims.matches if match.allowed is not None]
+    misfits = [misfit_of(*pair, checked) for pair in zip(table.fit, aims.matches, strict=True)]
+    objective = float(np.sqrt(np.mean([m.relative**2 for m in misfits]))) if misfits else None
+    if goal := aims.objective:
+        objective = float(goal.sense * np.max(goal.sense * goals.read(goal.reading, checked)))
     return DesignResult(
         case=designed,
         solution=solution,
         variables={name: designed.get(name) for name, _ in space.layout},
-        objective=None if best is None else float(best),
-        requirements=tuple(
-            judge(sides, [next(sizes) for _ in sides], checked) for sides in required
-        ),
-        iterations=search.iterations,
+        objective=objective,
+        requirements=tuple(verdicts),
+        fit=tuple(misfits),
+        iterations=iterations,
+        starts_agreeing=alike,
         warnings=warnings,
     )

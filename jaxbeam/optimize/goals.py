@@ -1,34 +1,23 @@
 """The objective and the requirements, as numbers to read from a solution."""
 
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from jaxbeam.analysis import stress
-from jaxbeam.analysis.equilibria import series_of
-from jaxbeam.analysis.measures import find_measure
+from jaxbeam.analysis.measures import Worst, find_measure
 from jaxbeam.analysis.solution import Solution, with_rows
 from jaxbeam.analysis.solve import step_factors
 from jaxbeam.model.case import Case
 from jaxbeam.model.design import Design, Measure, Requirement
-from jaxbeam.model.faults import Fault
-from jaxbeam.rods.beam import Beam
-
-_SAFETY = "safety_factor"
-_UNSMOOTH = ("iterations", "load_factor", "stable")
 
 
 class Reading(NamedTuple):
     measure: Measure
     rows: tuple[int, ...]
     stretches: int = 0
-    """If not 0, read the stress in at least this many stretches of the beam, not its one peak.
-
-    The peak alone has a kink wherever it moves, and at an optimum it is everywhere at once.
-    """
+    """If not 0, read the worst value in each of at least so many stretches of the beam."""
 
 
 class Goal(NamedTuple):
@@ -39,24 +28,13 @@ class Goal(NamedTuple):
     """None for the objective, which is pushed as far as it will go."""
 
 
-def measure_faults(case: Case, place: str, measure: Measure | None) -> Iterator[Fault]:
-    if measure is None or callable(measure):
-        return
-    try:
-        find_measure(case, measure)
-    except KeyError as error:
-        yield Fault(place, error.args[0])
-    if measure in _UNSMOOTH:
-        yield Fault(place, f'"{measure}" has no derivative to design with.')
-
-
-def load_factors(case: Case, design: Design) -> np.ndarray:
-    """The steps of the case, and whatever else the requirements ask for."""
+def load_factors(case: Case, design: Design, others: list[np.ndarray]) -> np.ndarray:
+    """The steps of the case, whatever else the requirements ask for, and `others`."""
     factors = list(step_factors(case))
-    for requirement in design.requirements:
-        for factor in np.atleast_1d(() if requirement.at is None else requirement.at):
-            if np.abs(np.array(factors) - factor).min() > 1e-12:
-                factors.append(factor)
+    asked = [requirement.at for requirement in design.requirements if requirement.at is not None]
+    for factor in np.hstack([np.zeros(0), *asked, *others]):
+        if np.abs(np.array(factors) - factor).min() > 1e-12:
+            factors.append(factor)
     return np.sort(factors)
 
 
@@ -64,8 +42,10 @@ def rows_at(stops: np.ndarray, factors: np.ndarray | tuple[float, ...] | float) 
     return tuple(int(np.abs(stops - factor).argmin()) for factor in np.atleast_1d(factors))
 
 
-def _caps_stress(measure: Measure, sense: int) -> bool:
-    return (measure in stress.CRITERIA and sense > 0) or (measure == _SAFETY and sense < 0)
+def _worst(case: Case, measure: Measure, sense: int) -> Worst | None:
+    """For a measure that is the worst of many values, if it is held back from getting worse."""
+    worst = None if callable(measure) else find_measure(case, measure).worst
+    return worst if worst and worst.sense == sense else None
 
 
 def _goal(
@@ -74,8 +54,9 @@ def _goal(
     factors = step_factors(case)
     if isinstance(at, float | tuple):
         factors = np.atleast_1d(at)
-    elif target is not None and _caps_stress(measure, sense):
-        factors = factors if any(load.preload for load in case.loads) else factors[1:]
+    elif target is not None and (worst := _worst(case, measure, sense)) and worst.rows != "last":
+        idle = worst.rows == "loaded" and not any(load.preload for load in case.loads)
+        factors = factors[int(idle) :]
     elif not callable(measure):
         factors = factors[-1:]
     return Goal(Reading(measure, rows_at(stops, factors)), sense, target)
@@ -97,16 +78,16 @@ def objective_of(case: Case, stops: np.ndarray, design: Design) -> Goal | None:
     return None
 
 
-def smoothed(goal: Goal, stretches: int) -> Goal:
+def smoothed(case: Case, goal: Goal, stretches: int) -> Goal:
     """The same goal in the form that an optimiser can follow."""
-    if not _caps_stress(goal.reading.measure, goal.sense):
+    if (worst := _worst(case, goal.reading.measure, goal.sense)) is None:
         return goal
-    target = goal.target
-    if goal.reading.measure == _SAFETY and target is not None:
-        if target <= 0:
-            return goal
-        target = 1 / target  # the share of the yield strength, which stays finite
-    return Goal(goal.reading._replace(stretches=stretches), 1, target)
+    reading, target = goal.reading._replace(stretches=stretches), goal.target
+    if not worst.reciprocal:
+        return goal._replace(reading=reading)
+    if target is not None and target <= 0:
+        return goal
+    return Goal(reading, -goal.sense, target and 1 / target)
 
 
 def read(reading: Reading, solution: Solution) -> Array:
@@ -116,11 +97,8 @@ def read(reading: Reading, solution: Solution) -> Array:
     if not reading.stretches:
         return solution[reading.measure]
     case, solved = solution._case, solution._equilibria
-    breaks = Beam(case).breaks()
+    breaks, worst = solved.breaks, find_measure(case, reading.measure).worst
+    assert worst is not None
     cuts = max(-(-reading.stretches // (breaks.size - 1)), 2)
     limits = breaks[:-1, None] + jnp.diff(breaks)[:, None] * (np.arange(cuts) / cuts)
-    of_yield = reading.measure == _SAFETY
-    criterion = stress.CRITERIA["stress.von_mises" if of_yield else reading.measure]
-    return stress.stretch_peaks(
-        case, solved, series_of(solved), criterion, jnp.append(limits, 1.0), of_yield, True
-    ).ravel()
+    return worst.parts(case, solved, jnp.append(limits, 1.0)).ravel()

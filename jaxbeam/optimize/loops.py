@@ -39,7 +39,7 @@ def repair_steps(program: Program, x: np.ndarray) -> Iterator[np.ndarray]:
 
     def without_objective(x: np.ndarray) -> Model | None:
         model = program(x)
-        return model and model._replace(objective=0.0, gradient=np.zeros_like(x))
+        return model and model._replace(objective=0.0, gradient=np.zeros_like(x), residuals=None)
 
     return constrained_steps(without_objective, program.bounded, x)
 

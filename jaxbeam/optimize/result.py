@@ -8,7 +8,8 @@ import numpy as np
 from jaxbeam.analysis.solution import Solution
 from jaxbeam.analysis.warnings import Warning
 from jaxbeam.model.case import Case
-from jaxbeam.model.design import Measure
+from jaxbeam.model.design import Fit, Measure
+from jaxbeam.optimize.fitting import Match
 from jaxbeam.optimize.goals import Goal, read
 
 EQUALITY_TOLERANCE, LIMIT_TOLERANCE = 1e-5, 1e-6
@@ -30,6 +31,18 @@ class Verdict:
 
 
 @dataclass(frozen=True)
+class Misfit:
+    """How far a design is from a curve, in the measure's units."""
+
+    measure: str
+    against: str
+    rms: float
+    worst: float
+    relative: float
+    """`rms` over the root mean square of the curve."""
+
+
+@dataclass(frozen=True)
 class DesignResult:
     """The best design found, solved afresh. `ok` says whether it meets every requirement."""
 
@@ -38,7 +51,10 @@ class DesignResult:
     variables: dict[str, Any]
     objective: float | None
     requirements: tuple[Verdict, ...]
+    fit: tuple[Misfit, ...]
     iterations: int
+    starts_agreeing: int
+    """How many of the starts did as well as this one, itself included."""
     warnings: list[Warning]
 
     @property
@@ -77,3 +93,26 @@ def judge(goals: list[Goal], sizes: list[float], solution: Solution) -> Verdict:
         )
         sides.append(_Side(misses[worst] - allowed, verdict))
     return max(sides, key=lambda side: side.overstep).verdict
+
+
+def _curve(match: Match, solution: Solution) -> np.ndarray:
+    return match.weights @ np.asarray(read(match.reading, solution))
+
+
+def judge_match(match: Match, solution: Solution) -> Verdict:
+    """At the point that comes nearest to the edge of its band, or lies farthest beyond."""
+    assert match.allowed is not None
+    curve = _curve(match, solution)
+    point = np.argmax(abs(curve - match.values) / match.allowed)
+    sense = 1 if curve[point] > match.values[point] else -1
+    edge = float(match.values[point] + sense * match.allowed[point])
+    miss = float(sense * (curve[point] - edge))
+    met = miss <= LIMIT_TOLERANCE * match.size
+    name, value = name_of(match.reading.measure), float(curve[point])
+    return Verdict(name, value, met, _RELATIONS[sense], edge, 0.0 if met else miss)
+
+
+def misfit_of(fit: Fit, match: Match, solution: Solution) -> Misfit:
+    misses = _curve(match, solution) - match.values
+    rms = float(np.sqrt(np.mean(misses**2)))
+    return Misfit(fit.measure, fit.against, rms, float(abs(misses).max()), rms / match.size)

@@ -22,7 +22,7 @@ _FAR = 1e30
 class SQPState(NamedTuple):
     radius: float
     curvature: np.ndarray | None
-    """Of the Lagrangian."""
+    """Of the Lagrangian, less the part that a least-squares objective gives outright."""
     repair_curvature: np.ndarray
     """Of the violation, for steps that cannot yet meet the constraints."""
     weights: np.ndarray | None
@@ -95,6 +95,21 @@ def _bfgs(curvature: np.ndarray, change: np.ndarray, gradient_change: np.ndarray
     return updated + 1e-9 * updated.diagonal().max() * np.eye(change.size)
 
 
+def _with_gauss_newton(curvature: np.ndarray, model: Model) -> np.ndarray:
+    if model.residuals is None:
+        return curvature
+    rates = model.residuals[:, 1:]
+    known = rates.T @ rates / model.objective
+    return curvature + known + 1e-10 * known.diagonal().max() * np.eye(len(known))
+
+
+def _gradient_change(before: Model, after: Model) -> np.ndarray:
+    """Of the objective, leaving out what `_with_gauss_newton` explains."""
+    if before.residuals is None or after.residuals is None:
+        return after.gradient - before.gradient
+    return after.residuals[:, 0] @ (after.residuals - before.residuals)[:, 1:] / after.objective
+
+
 def _weights(model: Model, step: _Step, previous: np.ndarray | None) -> np.ndarray:
     """What a unit of each goal's violation costs: a little more than it could gain."""
     needed = 1.5 * np.bincount(model.group, abs(step.multipliers)) + 1e-3
@@ -119,10 +134,11 @@ def sqp(bounded: np.ndarray) -> optax.GradientTransformationExtraArgs:
         curvature = state.curvature
         if curvature is None:
             curvature = np.eye(x.size) * max(abs(model.gradient[bounded]).mean(), 0.1 / x.size)
+        full_curvature = _with_gauss_newton(curvature, model)
         while radius > LEAST_RADIUS:
             low = np.where(bounded, np.maximum(-radius, -x), -1e3)
             high = np.where(bounded, np.minimum(radius, 1 - x), 1e3)
-            step = _optimality_step(model, curvature, low, high)
+            step = _optimality_step(model, full_curvature, low, high)
             step = step or _repair_step(model, state.repair_curvature, low, high)
             if step is None:
                 radius /= 4
@@ -152,7 +168,7 @@ def sqp(bounded: np.ndarray) -> optax.GradientTransformationExtraArgs:
             if trial is not None and merit(model) - merit(trial) < 0.1 * promised:
                 # Curved constraints can spoil a good step: aim again, allowing for their bend.
                 bent = model._replace(constraints=trial.constraints - model.jacobian @ change)
-                if corrected := plan(bent, hessian, low, high):
+                if corrected := plan(bent, hessian if step.repairs else full_curvature, low, high):
                     change = corrected.change
                     trial = evaluate(x + change)
             length = abs(change[bounded]).max()
@@ -162,7 +178,7 @@ def sqp(bounded: np.ndarray) -> optax.GradientTransformationExtraArgs:
 
             if merit(model) - merit(trial) > 0.4 * promised:
                 radius = min(max(radius, 2 * length), 1.0)
-            gradient_change = share * (trial.gradient - model.gradient)
+            gradient_change = share * _gradient_change(model, trial)
             gradient_change += step.multipliers @ (trial.jacobian - model.jacobian)
             hessian = _bfgs(hessian, change, gradient_change)
             hessians = (curvature, hessian) if step.repairs else (hessian, state.repair_curvature)

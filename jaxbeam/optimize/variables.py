@@ -1,5 +1,6 @@
 """Design variables as coordinates in the unit box."""
 
+import re
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -19,14 +20,10 @@ Layout = tuple[tuple[str, tuple[int, ...]], ...]
 
 
 class Box(NamedTuple):
-    """Where both bounds have one sign the scale is logarithmic: beams follow power laws."""
-
     low: np.ndarray
     high: np.ndarray
-
-    @property
-    def logarithmic(self) -> np.ndarray:
-        return np.sign(self.low) * np.sign(self.high) > 0
+    logarithmic: np.ndarray
+    """Beams follow power laws, so this is the scale of a size whose bounds have one sign."""
 
     @property
     def span(self) -> np.ndarray:
@@ -51,7 +48,13 @@ class Box(NamedTuple):
     def coordinates(self, values: np.ndarray) -> np.ndarray:
         values = np.clip(values, self.low, self.high)
         ratio = np.divide(values, self.low, out=np.ones_like(values), where=self.logarithmic)
-        return np.where(self.logarithmic, np.log(ratio), values - self.low) / self.span
+        distance = np.where(self.logarithmic, np.log(ratio), values - self.low)
+        return np.divide(distance, self.span, out=np.zeros_like(values), where=self.span != 0)
+
+
+def is_coordinate(parameter: str) -> bool:
+    """Whether it is a place in the plane rather than a size."""
+    return re.match(r"centerline\.[xy]\b|supports\.\w+\.about", parameter) is not None
 
 
 def numeric_key(case: Case, parameter: str) -> Key:
@@ -69,7 +72,7 @@ def variable_faults(case: Case, variable: Variable) -> Iterator[Fault]:
     except CaseError as error:
         yield from (Fault("parameter", f"{f.place} {f.message}") for f in error.faults)
         return
-    if key.positive and variable.min <= 0:
+    if key.positive and np.min(variable.min) <= 0:
         yield Fault("min", f"must be positive, as {variable.parameter} is.")
     if key.form is not Form.PROFILE:
         for name in ("points", "interpolation"):
@@ -77,6 +80,15 @@ def variable_faults(case: Case, variable: Variable) -> Iterator[Fault]:
                 yield Fault(name, f"is for profiles, and {variable.parameter} is not one.")
     elif isinstance(case.get(variable.parameter), Formula) and variable.points is None:
         yield Fault("points", f"is needed, as {variable.parameter} is a function.")
+        return
+    if key.form is Form.LIST and case.get(variable.parameter) is None:
+        yield Fault("parameter", f"{variable.parameter} needs a value in the case, to start from.")
+        return
+    size = variable.points or np.size(case.get(variable.parameter))
+    for name in ("min", "max"):
+        if np.ndim(bound := getattr(variable, name)) and len(bound) != size:
+            counts = f"has {len(bound)} values and {variable.parameter} has {size}"
+            yield Fault(name, f"{counts}; give as many, or a single one for all.")
 
 
 def _starting_form(case: Case, variable: Variable) -> Any:
@@ -84,7 +96,11 @@ def _starting_form(case: Case, variable: Variable) -> Any:
     stored, key = parameters.find(case, variable.parameter)
     assert key is not None
     if stored is None:
-        stored = (variable.min + variable.max) / 2 if key.implied is None else key.implied
+        stored = (
+            (np.mean(variable.min) + np.mean(variable.max)) / 2
+            if key.implied is None
+            else key.implied
+        )
         stored = Profile(stored) if key.form is Form.PROFILE else stored
     if key.form is not Form.PROFILE:
         return np.asarray(stored, float)
@@ -107,12 +123,23 @@ class Space(NamedTuple):
     box: Box
     start: np.ndarray
 
+    def case_at(self, x: np.ndarray) -> Case:
+        values = self.box.exact_values(x[: self.start.size])
+        return self.template.replace(unpack(self.layout, values))
+
 
 def design_space(case: Case, variables: tuple[Variable, ...]) -> Space:
     forms = {variable.parameter: _starting_form(case, variable) for variable in variables}
     values = [np.asarray(getattr(form, "values", form)) for form in forms.values()]
     sizes = [value.size for value in values]
-    box = Box(*(np.repeat([getattr(v, end) for v in variables], sizes) for end in ("min", "max")))
+    low, high = (
+        np.hstack(
+            [np.broadcast_to(getattr(v, end), n) for v, n in zip(variables, sizes, strict=True)]
+        )
+        for end in ("min", "max")
+    )
+    is_size = np.repeat([not is_coordinate(name) for name in forms], sizes)
+    box = Box(low, high, is_size & (np.sign(low) * np.sign(high) > 0))
     layout = tuple(zip(forms, (value.shape for value in values), strict=True))
     start = box.coordinates(np.concatenate([value.ravel() for value in values]))
     return Space(case.replace(forms), layout, box, start)

@@ -23,6 +23,8 @@ _INTEGRAL = chebyshev.chebint(
     np.linalg.inv(chebyshev.chebvander(_GAUSS_POINTS, NODES - 1)), lbnd=-1, scl=0.5
 )
 _AT_NODES = chebyshev.chebvander(_GAUSS_POINTS, NODES)
+_THROUGH_NODES = np.pad(np.linalg.inv(_AT_NODES[:, :-1]), ((0, 1), (0, 0)))
+_SLOPES = _AT_NODES[:, :-1] @ chebyshev.chebder(_THROUGH_NODES, scl=2)
 _RAMP = np.pad([0.5, 0.5], (0, NODES - 1))
 _CONSTANT = np.eye(NODES + 1)[0]
 
@@ -64,3 +66,12 @@ def evaluate(terms: Series, fraction: Array) -> State:
 
 def at_nodes(terms: Series) -> Float[Array, "*segment node state"]:
     return jnp.matmul(_AT_NODES, terms)
+
+
+def through_nodes(values: Float[Array, "*segment node state"]) -> Series:
+    return jnp.matmul(_THROUGH_NODES, values)
+
+
+def slopes_at_nodes(values: Float[Array, "*segment node state"]) -> Array:
+    """With respect to the fraction of the segment."""
+    return jnp.matmul(_SLOPES, values)

@@ -1,0 +1,74 @@
+"""What a command needs of its process: messages, progress, signals and compiled programs."""
+
+import os
+import signal
+import sys
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import jax
+import platformdirs
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
+
+Status = Callable[..., None]
+"""Takes a text, and optionally the work `completed` out of a `total`."""
+
+
+def tell(message: str) -> None:
+    print(message, file=sys.stderr)
+
+
+def keep_compiled_programs() -> None:
+    """In the user's cache folder, unless they have chosen another. The work goes on without it."""
+    if "JAX_COMPILATION_CACHE_DIR" not in os.environ:
+        folder = platformdirs.user_cache_path("jaxbeam")
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+        except OSError:
+            return
+        if not os.access(folder, os.W_OK):
+            return
+        jax.config.update("jax_compilation_cache_dir", str(folder))
+        jax.config.update("jax_compilation_cache_max_size", 500_000_000)
+    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.0)
+
+
+@contextmanager
+def progress() -> Iterator[Status]:
+    console = Console(stderr=True)
+    columns = TextColumn("{task.description}"), BarColumn(), TimeElapsedColumn()
+    with Progress(
+        *columns, console=console, transient=True, disable=not console.is_terminal
+    ) as bar:
+        task = bar.add_task("Compiling and solving", total=None)
+        yield lambda text, **work: bar.update(task, description=text, **work)
+
+
+class Interruption:
+    """Ctrl-C or a request to terminate raises `KeyboardInterrupt`; if `patient`, the second."""
+
+    def __init__(self) -> None:
+        self.patient, self.signal = False, 0
+        self._handlers: dict[int, Any] = {}
+
+    def _receive(self, number: int, _: Any) -> None:
+        earlier, self.signal = self.signal, number
+        if earlier or not self.patient:
+            raise KeyboardInterrupt
+
+    def __enter__(self) -> "Interruption":
+        if threading.current_thread() is threading.main_thread():
+            numbers = signal.SIGINT, signal.SIGTERM
+            self._handlers = {number: signal.signal(number, self._receive) for number in numbers}
+        return self
+
+    def __exit__(self, *_: Any) -> None:
+        for number, handler in self._handlers.items():
+            signal.signal(number, handler)
+
+    @property
+    def exit_status(self) -> int:
+        return 128 + (self.signal or signal.SIGINT)

@@ -1,0 +1,76 @@
+"""Solve a trial design, and read what its goals need with the exact derivatives."""
+
+from functools import partial
+from typing import cast
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jaxtyping import Array
+
+from jaxbeam.analysis import meshing
+from jaxbeam.analysis.solve import assemble
+from jaxbeam.model.case import Case
+from jaxbeam.model.faults import CaseError
+from jaxbeam.optimize.goals import Reading, read
+from jaxbeam.optimize.variables import Layout, Space, unpack
+from jaxbeam.shooting.path import Outcome
+
+_TANGENTS_AT_ONCE = 48
+
+
+@partial(jax.jit, static_argnames=("layout", "readings"))
+def _read_with_rates(
+    template: Case,
+    values: Array,
+    found: meshing.Pass,
+    stops: Array,
+    layout: Layout,
+    readings: tuple[Reading, ...],
+) -> tuple[list[Array], list[Array]]:
+    def read_all(values: Array) -> list[Array]:
+        solution = assemble(template.replace(unpack(layout, values)), found, stops)
+        return [read(reading, solution) for reading in readings]
+
+    numbers, derivative = jax.linearize(read_all, values)
+    sizes = [number.size for number in numbers]
+    if sum(sizes) < values.size:
+        transposed = jax.linear_transpose(lambda v: jnp.concatenate(derivative(v)), values)
+        rates = jax.vmap(transposed)(jnp.eye(sum(sizes)))[0]
+        return numbers, jnp.split(rates, np.cumsum(sizes)[:-1])
+    # Batches of one size: a remainder would be compiled separately.
+    batches = -(-values.size // _TANGENTS_AT_ONCE)
+    size = -(-values.size // batches)
+    directions = jnp.eye(batches * size, values.size).reshape(batches, size, -1)
+    rates = lax.map(jax.vmap(derivative), directions)
+    return numbers, [rate.reshape(batches * size, -1)[: values.size].T for rate in rates]
+
+
+class Evaluator:
+    """For one search: it keeps its mesh, which spares refinement and keeps the functions smooth."""
+
+    def __init__(self, space: Space, stops: np.ndarray, readings: tuple[Reading, ...]) -> None:
+        self.space, self.stops, self.readings = space, cast(Array, stops), readings
+        self._mesh = None
+
+    def __call__(self, coordinates: np.ndarray) -> list[np.ndarray] | None:
+        """For each reading a column of values, then one of derivatives for each coordinate.
+
+        None where the beam cannot be solved.
+        """
+        space, values = self.space, self.space.box.exact_values(coordinates)
+        try:
+            found = meshing.follow_known(space.case_at(coordinates), self.stops, self._mesh)
+        except CaseError:
+            return None
+        if int(found.path.outcome) != Outcome.FINISHED:
+            return None
+        self._mesh = found.mesh
+        numbers, rates = jax.device_get(
+            _read_with_rates(space.template, values, found, self.stops, space.layout, self.readings)
+        )
+        return [
+            np.column_stack([number, rate * space.box.rates(values)])
+            for number, rate in zip(numbers, rates, strict=True)
+        ]

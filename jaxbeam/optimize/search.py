@@ -1,0 +1,77 @@
+"""Searches from several starts, advanced side by side."""
+
+import os
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from itertools import islice
+
+import numpy as np
+import optax
+
+from jaxbeam.optimize import loops
+from jaxbeam.optimize.program import Program
+from jaxbeam.optimize.result import LIMIT_TOLERANCE
+
+_REPAIR_ITERATIONS = 100
+
+
+class Search:
+    """From one start. `best` is the best point so far, and `rank` says how good it is."""
+
+    def __init__(
+        self,
+        program: Program,
+        x: np.ndarray,
+        optimizer: optax.GradientTransformation | None,
+        limit: int,
+    ) -> None:
+        self.program, self.iterations, self.settled, self.over = program, 0, False, False
+        self.best, self.rank, self.miss = x, (np.inf, np.inf), np.inf
+        self._consider(x)
+        self._iterates = self._all_steps(x, optimizer, limit)
+
+    def _all_steps(
+        self, x: np.ndarray, optimizer: optax.GradientTransformation | None, limit: int
+    ) -> Iterator[np.ndarray]:
+        program = self.program
+        if optimizer is None:
+            steps = loops.constrained_steps(program, program.bounded, x)
+        else:
+            steps = loops.penalised_steps(program, x, optimizer)
+        yield from islice(steps, limit)
+        self.settled = self.iterations < limit
+        if optimizer is not None or not self.settled:
+            yield from islice(loops.repair_steps(program, self._last), _REPAIR_ITERATIONS)
+
+    def _consider(self, x: np.ndarray) -> None:
+        """Designs that meet the requirements come first, by objective; the others by their miss."""
+        model = self.program(x)
+        assert model is not None
+        violation = model.violations().sum()
+        violation = violation if violation > LIMIT_TOLERANCE / 2 else 0.0
+        # The last iterate is the most exact, so it wins over one that only gains by its slack.
+        if (violation, model.objective - LIMIT_TOLERANCE * 10) <= self.rank:
+            self.best, self.rank = x, (violation, model.objective)
+            self.miss = model.violations().max(initial=0.0)
+        self._last = x
+
+    def advance(self) -> None:
+        if (x := next(self._iterates, None)) is None:
+            self.over = True
+            return
+        self.iterations += 1
+        self._consider(x)
+
+
+def leader(searches: list[Search]) -> Search:
+    return min(searches, key=lambda search: search.rank)
+
+
+def run_together(searches: list[Search], should_stop: Callable[[], bool]) -> bool:
+    """One iteration of each at a time, on every core. Whether they all came to their end."""
+    with ThreadPoolExecutor(os.cpu_count()) as pool:
+        while running := [search for search in searches if not search.over]:
+            if should_stop():
+                return False
+            list((pool.map if len(running) > 1 else map)(Search.advance, running))
+    return True

@@ -1,0 +1,68 @@
+"""The part as a file for other programs: an outline to cut, or a finite-element model."""
+
+import os
+from pathlib import Path
+
+from jaxbeam.files.export.refusals import deck_faults, sheet_faults
+from jaxbeam.files.export.scales import UNIT_SYSTEMS, Scales
+from jaxbeam.files.text import write_whole
+from jaxbeam.model.case import Case
+from jaxbeam.model.faults import CaseError, Fault, refusal, suggest
+from jaxbeam.model.schema import known_faults
+
+ENDINGS = (".dxf", ".svg", ".inp")
+
+
+def export(case: Case, path: str | os.PathLike[str], *, units: str = "mm") -> None:
+    """Write the unloaded planar part in `units`, `"mm"` or `"in"`; the case's numbers are SI.
+
+    A `.dxf` or `.svg` file holds its outline at 1:1. An `.inp` file holds a continuum model with
+    the supports and loads, for CalculiX. Raises `CaseError` for what the format cannot express.
+    """
+    if not isinstance(case, Case):
+        raise TypeError(f"export takes a Case, not {case!r}; read a file with jaxbeam.load.")
+    target = Path(path)
+    text = part_text(case, target.suffix, units)
+    try:
+        write_whole(target, text)
+    except (OSError, ValueError) as error:
+        cause = getattr(error, "strerror", error)
+        raise refusal(str(target), f"cannot be written: {cause}; choose another place.") from None
+
+
+def part_text(case: Case, ending: str, units: str, consistent: bool = False) -> str:
+    """The file's content. The numbers of a `consistent` case are in `units` already."""
+    # shapely is slow to import, and only an export needs it.
+    from jaxbeam.files.export.deck import deck_text
+    from jaxbeam.files.export.drawings import dxf_text, svg_text
+    from jaxbeam.files.export.outline import trace_outline
+    from jaxbeam.files.export.strip import Strip
+
+    ending = ending.lower()
+    if faults := _request_faults(ending, units) + known_faults(case):
+        raise CaseError(faults)
+    scales = Scales.of(units, consistent)
+    faults = deck_faults(case) if ending == ".inp" else sheet_faults(case)
+    # The outline of any other section or centerline has no meaning, nor would its faults.
+    if any(fault.place.endswith(".shape") for fault in faults):
+        raise CaseError(faults)
+    try:
+        strip = Strip(case, scales)
+        outline = trace_outline(strip)
+    except CaseError as error:
+        raise CaseError([*faults, *error.faults]) from None
+    if faults:
+        raise CaseError(faults)
+    if ending == ".inp":
+        return deck_text(case, strip, outline, scales)
+    return dxf_text(outline, units) if ending == ".dxf" else svg_text(outline, units, case.title)
+
+
+def _request_faults(ending: str, units: str) -> list[Fault]:
+    faults = []
+    if ending not in ENDINGS:
+        found = f'the ending "{ending}" is not a known format' if ending else "has no ending"
+        faults.append(Fault("file", f"{found}; use one of: {', '.join(ENDINGS)}."))
+    if not isinstance(units, str) or units not in UNIT_SYSTEMS:
+        faults.append(Fault("units", f'"{units}" is not known; {suggest(units, UNIT_SYSTEMS)}'))
+    return faults

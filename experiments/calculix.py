@@ -77,6 +77,8 @@ def compare(name: str, case: jb.Case) -> str:
     steps = case.analysis.steps
     curve = np.asarray(ours[measure])[-steps:]
     worst = abs(theirs[measure][-steps:] - curve).max() / abs(curve).max()
+    # CalculiX does not notice buckling, so a warning of ours may explain a difference.
+    name += "".join(f" ({warning.code})" for warning in ours.warnings)
     row = [name, f"`{measure}`", *cells(measure, *UNITS[measure[-2]]), f"{worst:.2%}"]
     return f"| {' | '.join(row + cells('stress.von_mises', 'MPa', MEGAPASCAL))} |"
 

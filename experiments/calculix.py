@@ -14,7 +14,6 @@ from pathlib import Path
 import numpy as np
 
 import jaxbeam as jb
-from jaxbeam.files.export import export
 
 CONFIGS = Path(__file__).parent.parent / "configs"
 DESIGNS = ("leaf-spring", "constant-force", "torsion-spiral", "progressive")
@@ -24,7 +23,7 @@ MEGAPASCAL = 1e6
 
 def run_calculix(case: jb.Case, folder: Path) -> dict[str, np.ndarray]:
     """CalculiX's results under the names of our measures, in SI, one value a step of the deck."""
-    export(case, folder / "part.inp")
+    jb.export(case, folder / "part.inp")
     run = subprocess.run(["ccx", "part"], cwd=folder, capture_output=True, text=True)
     if run.returncode or "*ERROR" in run.stdout:
         raise RuntimeError(f"CalculiX failed:\n{run.stdout[-1000:]}")

@@ -2,6 +2,7 @@
 
 from jaxbeam.analysis.solution import Solution
 from jaxbeam.analysis.solve import SolveError, solve
+from jaxbeam.files.export import export
 from jaxbeam.files.reader import load
 from jaxbeam.files.writer import save
 from jaxbeam.model.case import Case
@@ -22,5 +23,5 @@ __all__ = [
     "Design", "DesignResult", "Displacement", "Distributed", "Fit", "Force", "Gravity", "Helix",
     "Material", "Moment", "Points", "Profile", "Rectangle", "Requirement", "Rotation", "Solution",
     "SolveError", "Solver", "Spiral", "Straight", "Support", "Supports", "Tube", "Variable",
-    "design", "load", "save", "solve",
+    "design", "export", "load", "save", "solve",
 ]  # fmt: skip

@@ -13,7 +13,7 @@ from scipy.integrate import cumulative_simpson
 from scipy.interpolate import CubicSpline, PchipInterpolator
 
 import jaxbeam as jb
-from jaxbeam.files.export import export, part_text
+from jaxbeam.files.export import part_text
 
 MM = 1e-3
 SVG = "{http://www.w3.org/2000/svg}"
@@ -65,7 +65,7 @@ def read_svg(path):
 @pytest.fixture
 def drawn(tmp_path):
     def draw(case, name="part.dxf", units="mm"):
-        export(case, tmp_path / name, units=units)
+        jb.export(case, tmp_path / name, units=units)
         vertices = (read_dxf if name.lower().endswith("dxf") else read_svg)(tmp_path / name)
         assert shapely.Polygon(vertices).is_valid
         return vertices
@@ -212,7 +212,7 @@ def test_numbers_without_units_are_not_scaled():
 def test_a_title_stays_plain_text(tmp_path):
     title = "Fédér </title><script>&\n*END STEP\r\x00\u2028*INCLUDE, INPUT=x\udc80"
     for ending in (".svg", ".dxf", ".inp"):
-        export(leaf(title=title), tmp_path / f"part{ending}")
+        jb.export(leaf(title=title), tmp_path / f"part{ending}")
     assert len(read_svg(tmp_path / "part.svg")) == len(read_dxf(tmp_path / "part.dxf")) == 4
     shown = ElementTree.parse(tmp_path / "part.svg").findtext(f"{SVG}title")
     assert shown == "Fédér </title><script>& *END STEP *INCLUDE, INPUT=x"
@@ -248,12 +248,12 @@ def test_what_cannot_be_cut_is_refused_and_the_old_file_kept(tmp_path, name):
     case, reason = REFUSED[name]
     (path := tmp_path / "part.dxf").write_text("old")
     with pytest.raises(jb.CaseError, match=reason):
-        export(case, path)
+        jb.export(case, path)
     assert list(tmp_path.iterdir()) == [path] and path.read_text() == "old"
 
 
 def test_a_faulty_request_is_refused(tmp_path):
     with pytest.raises(jb.CaseError, match=r'".step" is not .* .dxf, .svg, .inp.\nunits: "cm"'):
-        export(leaf(), tmp_path / "part.step", units="cm")
+        jb.export(leaf(), tmp_path / "part.step", units="cm")
     with pytest.raises(jb.CaseError, match="cannot be written"):
-        export(leaf(), tmp_path / "missing" / "part.svg")
+        jb.export(leaf(), tmp_path / "missing" / "part.svg")

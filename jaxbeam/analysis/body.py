@@ -11,12 +11,13 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from jaxbeam.analysis.equilibria import Equilibria, segment_at
+from jaxbeam.analysis.equilibria import Equilibria
 from jaxbeam.model.case import Case
 from jaxbeam.model.centerline import curve_of
 from jaxbeam.model.section import is_round, shape_at
 from jaxbeam.model.shapes import safe_sqrt
 from jaxbeam.shooting import dense
+from jaxbeam.shooting.compiling import jit_light
 from jaxbeam.shooting.mesh import within
 from jaxbeam.shooting.native import take
 
@@ -30,7 +31,7 @@ class Blank(NamedTuple):
     curvature: Float[Array, "segment node"]
 
 
-@jax.jit
+@jit_light
 def blank_of(case: Case, edges: Array) -> Blank:
     curve = curve_of(case.centerline)
     u = within(edges[:-1, None], edges[1:, None], dense.NODE_FRACTIONS)
@@ -65,11 +66,6 @@ class Body(eqx.Module):
 
     def with_terms(self, terms: Array) -> "Body":
         return Body(self.edges, terms, self.is_round)
-
-    def between(self, low: Array, high: Array, fraction: Array) -> Slice:
-        """For the body of one step. On a jump at `high` it gives the side before."""
-        u = within(low, high, fraction)
-        return self.at(u, segment_at(self.edges, u - jnp.where(fraction > 0.5, 3e-12, 0.0)))
 
     def at(self, u: Array, segment: Array) -> Slice:
         low, high, terms = (
@@ -106,7 +102,7 @@ class Body(eqx.Module):
         return jnp.where(widest > 0, outside, widest)
 
 
-@jax.jit
+@jit_light
 def _loaded(blank: Blank, solved: Equilibria, series: Array) -> Array:
     rod = solved.rod
 

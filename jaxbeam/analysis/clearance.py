@@ -11,6 +11,7 @@ from jaxbeam.analysis.equilibria import Equilibria, PerStep, outermost, segment_
 from jaxbeam.analysis.facing import APART, RESOLUTION, Pair, closest_pairs, posts_of
 from jaxbeam.analysis.outline import corners
 from jaxbeam.analysis.peak import vertex
+from jaxbeam.shooting.compiling import jit_light
 from jaxbeam.shooting.mesh import within
 
 _MOST_STRETCHES = 512
@@ -38,7 +39,7 @@ def _least_gap(body: Body, pair: Pair, low: Array, high: Array) -> Array:
     return jnp.where(pair.gap < APART, -vertex(*-three)[1], APART)
 
 
-@jax.jit
+@jit_light
 def gaps(body: Body, solved: Equilibria, limits: Array) -> Float[Array, "step stretch"]:
     """The least gap in each stretch between `limits`; twice the length where nothing is faced."""
     coarse, edges = lax.stop_gradient((_coarse_limits(solved), solved.edges))
@@ -54,7 +55,7 @@ def gaps(body: Body, solved: Equilibria, limits: Array) -> Float[Array, "step st
     return jax.vmap(at_step)(body.terms) * solved.rod.scales.length * solved.solved[:, None]
 
 
-@jax.jit
+@jit_light
 def least_gap(body: Body, solved: Equilibria) -> PerStep:
     parts = gaps(body, solved, _coarse_limits(solved))
     least = jnp.take_along_axis(parts, parts.argmin(axis=1, keepdims=True), axis=1)[:, 0]

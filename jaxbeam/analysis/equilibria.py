@@ -5,14 +5,17 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax import lax
 from jaxtyping import Array, Float, Int
 
 from jaxbeam.analysis.peak import peak
+from jaxbeam.model.cubic import locate
 from jaxbeam.model.shapes import safe_sqrt
 from jaxbeam.rods.rod import Rod
 from jaxbeam.shooting import dense
+from jaxbeam.shooting.compiling import jit_heavy, jit_light
 from jaxbeam.shooting.implicit import solve_linearised
-from jaxbeam.shooting.mesh import NARROWEST
+from jaxbeam.shooting.mesh import NARROWEST, within
 from jaxbeam.shooting.native import take
 from jaxbeam.shooting.path import Path
 from jaxbeam.shooting.problem import Scalar, State, States
@@ -62,8 +65,15 @@ def outermost(edges: Array) -> tuple[Array, Array]:
 
 def segment_at(edges: Array, u: Array) -> Array:
     """At a break, the segment after it."""
-    index = jnp.searchsorted(edges, u + 2 * NARROWEST, side="right") - 1
+    index = locate(edges, u + 2 * NARROWEST)
     return jnp.clip(index, *outermost(edges))
+
+
+def place_between(edges: Array, low: Array, high: Array, fraction: Array) -> tuple[Array, Array]:
+    """A place within a stretch, and its segment."""
+    u = within(low, high, fraction)
+    # Looking a little behind keeps the very end of a stretch out of the next one.
+    return u, segment_at(edges, u - jnp.where(fraction > 0.5, 3e-12, 0.0))
 
 
 def state_in(edges: Array, series: dense.Series, segment: Array, u: Array) -> State:
@@ -72,11 +82,12 @@ def state_in(edges: Array, series: dense.Series, segment: Array, u: Array) -> St
     return dense.evaluate(series[segment], fraction)
 
 
-@jax.jit
+@jit_heavy
 def series_of(solved: Equilibria) -> Float[Array, "step segment term state"]:
     rod = solved.rod
-    return jax.vmap(dense.series, (None, None, 0, 0))(
-        rod, rod.interior, solved.states, solved.load_factor
+    # Step by step, so that the work and its derivatives stay in the processor's cache.
+    return lax.map(
+        lambda at: dense.series(rod, rod.interior, *at), (solved.states, solved.load_factor)
     )
 
 
@@ -84,7 +95,7 @@ def _by_direction(solved: Equilibria, values: Float[Array, "step 6"]) -> tuple[P
     return tuple(values.T * solved.solved)
 
 
-@jax.jit
+@jit_light
 def end_motions(solved: Equilibria, end: Array) -> tuple[PerStep, ...]:
     rod = solved.rod
 
@@ -96,7 +107,7 @@ def end_motions(solved: Equilibria, end: Array) -> tuple[PerStep, ...]:
     return _by_direction(solved, motions * rod.scales.motions)
 
 
-@jax.jit
+@jit_light
 def probe_motions(solved: Equilibria, series: Array, u: Array) -> tuple[PerStep, ...]:
     rod, segment = solved.rod, segment_at(solved.edges, u)
 
@@ -116,7 +127,7 @@ def _end_wrench(rod: Rod, edges: Array, states: States, load: Scalar, end: Array
     return (2 * end - 1) * rod.wrench(state, rod.ends.arm[end])
 
 
-@jax.jit
+@jit_light
 def end_wrenches(solved: Equilibria, end: Array) -> tuple[PerStep, ...]:
     wrenches = jax.vmap(_end_wrench, (None, None, 0, 0, None))(
         solved.rod, solved.edges, solved.states, solved.load_factor, end
@@ -124,7 +135,7 @@ def end_wrenches(solved: Equilibria, end: Array) -> tuple[PerStep, ...]:
     return _by_direction(solved, wrenches * solved.rod.scales.wrenches + 0.0)
 
 
-@jax.jit
+@jit_light
 def end_stiffness(solved: Equilibria, end: Array, direction: Array) -> PerStep:
     """Nudge the end in one direction: the change in what acts there, over the change in motion."""
     rod = solved.rod
@@ -146,7 +157,7 @@ def end_stiffness(solved: Equilibria, end: Array, direction: Array) -> PerStep:
     return stiffness * (rod.scales.wrenches / rod.scales.motions)[direction] * solved.solved
 
 
-@jax.jit
+@jit_light
 def energy(solved: Equilibria, series: Array) -> PerStep:
     rod = solved.rod
     density = jax.vmap(jax.vmap(jax.vmap(rod.energy_density)), (0, None))
@@ -154,7 +165,7 @@ def energy(solved: Equilibria, series: Array) -> PerStep:
     return integrals @ rod.segments.width * rod.scales.moment * solved.solved
 
 
-@jax.jit
+@jit_light
 def deflection(solved: Equilibria, series: Array) -> PerStep:
     def squared(terms: dense.Series, fraction: Array) -> Scalar:
         return (dense.evaluate(terms, fraction)[solved.rod.kinds[0]] ** 2).sum()
@@ -164,6 +175,6 @@ def deflection(solved: Equilibria, series: Array) -> PerStep:
     return safe_sqrt(largest) * solved.rod.scales.length * solved.solved
 
 
-@jax.jit
+@jit_light
 def counters(solved: Equilibria) -> tuple[PerStep, PerStep]:
     return solved.load_factor * solved.solved, solved.path.iterations[solved.row] * solved.solved

@@ -2,15 +2,19 @@
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array
 
 from jaxbeam.analysis import stress
-from jaxbeam.analysis.equilibria import Equilibria, segment_at, state_in
+from jaxbeam.analysis.body import blank_of
+from jaxbeam.analysis.equilibria import Equilibria, segment_at, series_of, state_in
 from jaxbeam.model.case import Case
-from jaxbeam.model.schema import Dimension, Form, keys_of
+from jaxbeam.model.profile import Varying
+from jaxbeam.model.schema import Dimension, Form, children, keys_of
 from jaxbeam.model.section import has_stresses
 from jaxbeam.model.shapes import safe_sqrt
-from jaxbeam.rods.beam import Beam
+from jaxbeam.shooting.compiling import jit_light
+from jaxbeam.shooting.dense import through_nodes
 from jaxbeam.shooting.mesh import keep_inside
 
 
@@ -29,30 +33,40 @@ def field_dimensions(case: Case) -> dict[str, Dimension]:
     return dimensions
 
 
-@jax.jit
-def last_fields(case: Case, solved: Equilibria, series: Array) -> dict[str, Array]:
-    beam, rod, edges = Beam(case), solved.rod, solved.edges
+def last_fields(case: Case, solved: Equilibria) -> dict[str, Array]:
+    strip, centres = stress.strip_of(case, solved), blank_of(case, solved.edges).centre
+    places = np.linspace(0, 1, case.analysis.samples)
+    return _fields_at(strip, centres, solved, series_of(solved), places)
+
+
+@jit_light
+def _fields_at(
+    strip: stress.Strip, centres: Array, solved: Equilibria, series: Array, places: Array
+) -> dict[str, Array]:
+    rod, edges, section = solved.rod, solved.edges, strip.section
+    terms = jnp.concatenate([series[-1], through_nodes(centres), strip.terms], axis=-1)
 
     def at(place: Array) -> dict[str, Array]:
         segment = segment_at(edges, place)
-        state = state_in(edges, series[-1], segment, place)
+        columns = state_in(edges, terms, segment, place)
+        state, centre, geometry = jnp.split(columns, [rod.size, rod.size + 3])
         u = keep_inside(edges[segment], edges[segment + 1], place)
         moved = (rod.motion(state, jnp.zeros(3)) * rod.scales.motions)[:3]
-        loads = stress.resultants_at(beam, rod, state, u)
+        loads = stress.resultants_at(rod, state, geometry)
         values = {
-            **dict(zip(("x", "y", "z"), beam.curve.at(place).position + moved, strict=True)),
+            **dict(zip(("x", "y", "z"), centre * rod.scales.length + moved, strict=True)),
             **dict(zip(("ux", "uy", "uz"), moved, strict=True)),
             **{name: 0.0 if load is None else load for name, load in loads._asdict().items()},
         }
-        if has_stresses(case.section):
-            values |= stress.section_fields(stress.section_at(beam, rod, state, u))
+        if has_stresses(section):
+            values |= stress.section_fields(stress.section_at(section, rod, state, geometry, u))
         values = {name: value * solved.solved[-1] for name, value in values.items()}
-        for name in field_dimensions(case):
-            if name.startswith("section."):
-                values[name] = getattr(case.section, name.removeprefix("section."))(u)
+        for name, profile in children(section).items():
+            if isinstance(profile, Varying):
+                values[f"section.{name}"] = profile(u)
         return values | {"u": place}
 
-    values = jax.vmap(at)(jnp.linspace(0, 1, case.analysis.samples))
+    values = jax.vmap(at)(places)
     return values | _beam_diagrams(values, rod.scales.length)
 
 

@@ -4,7 +4,6 @@ from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
@@ -17,6 +16,7 @@ from jaxbeam.model.faults import suggest
 from jaxbeam.model.schema import Dimension
 from jaxbeam.model.section import has_stresses, shape_at
 from jaxbeam.model.support import ENDS
+from jaxbeam.shooting.compiling import jit_light
 from jaxbeam.shooting.dense import NODE_FRACTIONS, NODE_WEIGHTS
 from jaxbeam.shooting.mesh import within
 
@@ -53,7 +53,7 @@ class Measure(NamedTuple):
     worst: Worst | None = None
 
 
-@jax.jit
+@jit_light
 def _sizes(case: Case, solved: Equilibria) -> dict[str, PerStep]:
     edges, length = solved.edges, solved.rod.scales.length
     u = within(edges[:-1, None], edges[1:, None], NODE_FRACTIONS)
@@ -84,14 +84,11 @@ def _end_stiffness(end: int, direction: int, _: Case, solved: Equilibria) -> Per
     return equilibria.end_stiffness(solved, np.int64(end), np.int64(direction))
 
 
-def _peak_stress(criterion: np.ndarray, case: Case, solved: Equilibria) -> PerStep:
-    return stress.peak_stress(case, solved, series_of(solved), criterion)
-
-
-def _stresses(
-    criterion: np.ndarray, of_yield: bool, case: Case, solved: Equilibria, limits: Array
-) -> Array:
-    return stress.stretch_peaks(case, solved, series_of(solved), criterion, limits, of_yield, True)
+def _stresses(name: str, of_yield: bool, case: Case, solved: Equilibria, limits: Array) -> Array:
+    strip, criterion = stress.strip_of(case, solved), stress.CRITERIA[name]
+    return stress.stretch_peaks(
+        strip, solved, series_of(solved), criterion, np.bool_(of_yield), limits
+    )
 
 
 def _gaps(case: Case, solved: Equilibria, limits: Array) -> Array:
@@ -110,7 +107,7 @@ def _unloaded(parts: Callable[..., Array], case: Case, solved: Equilibria, limit
     return parts(blank_of(case, solved.edges), solved, limits)
 
 
-@partial(jax.jit, static_argnames="reciprocal")
+@partial(jit_light, static=("reciprocal",))
 def _largest(parts: Array, reciprocal: bool) -> PerStep:
     # Of equal parts one is taken: their mean would move as none of them does.
     largest = jnp.take_along_axis(parts, parts.argmax(axis=1, keepdims=True), axis=1)[:, 0] + 0.0
@@ -176,18 +173,13 @@ def catalogue(case: Case) -> dict[str, Measure]:
     no_stress = "" if has_stresses(case.section) else "a custom section has no stresses."
     no_yield = "it needs material.yield_strength." * (material.yield_strength is None)
     no_density = "it needs material.density." * (material.density is None)
-    for name, criterion in stress.CRITERIA.items():
-        worst = Worst(partial(_stresses, criterion, False), rows="loaded")
-        measures[name] = Measure(
-            Dimension.STRESS, partial(_peak_stress, criterion), no_stress, worst=worst
-        )
-    shares = partial(_stresses, stress.CRITERIA["stress.von_mises"], True)
+    for name in stress.CRITERIA:
+        worst = Worst(partial(_stresses, name, False), rows="loaded")
+        measures[name] = _worst_of(Dimension.STRESS, worst)._replace(lacking=no_stress)
+    shares = Worst(partial(_stresses, "stress.von_mises", True), -1, True, "loaded")
     return measures | {
-        "safety_factor": Measure(
-            Dimension.NUMBER,
-            lambda case, s: stress.safety_factor(case, s, series_of(s)),
-            no_stress or no_yield,
-            worst=Worst(shares, -1, True, "loaded"),
+        "safety_factor": _worst_of(Dimension.NUMBER, shares)._replace(
+            lacking=no_stress or no_yield
         ),
         "deflection": Measure(
             Dimension.LENGTH, lambda _, s: equilibria.deflection(s, series_of(s))

@@ -1,6 +1,7 @@
 """Follow the load path on finer and finer meshes until it meets the tolerance."""
 
-from functools import partial
+from collections.abc import Callable
+from functools import cache, partial
 from typing import NamedTuple
 
 import jax
@@ -20,6 +21,7 @@ from jaxbeam.rods.beam import SURVEY_PLACES, Beam, preloading
 from jaxbeam.rods.rod import Rod
 from jaxbeam.rods.soundness import geometric_rules
 from jaxbeam.shooting import mesh as meshes
+from jaxbeam.shooting.compiling import jit_light
 from jaxbeam.shooting.continuation import follow, trace_path
 from jaxbeam.shooting.mesh import Mesh
 from jaxbeam.shooting.native import choose, one_by_one
@@ -28,7 +30,9 @@ from jaxbeam.shooting.path import Outcome, Path
 MAX_PASSES = 30
 # Room for segments beyond those that the breaks need. Unused room costs little in a solve, but is
 # paid for in derivatives and stresses. A traced solve cannot add room, so it starts with more.
-_SPARE, _SPARE_TRACED, _WINDING_FACTOR = 24, 56, 4
+# A design compiles everything anew if it must add room, so it does too.
+SPARE, AMPLE = 24, 56
+_WINDING_FACTOR = 4
 
 
 class Pass(NamedTuple):
@@ -60,12 +64,11 @@ def _first_count(beam: Beam) -> Array:
     return jnp.maximum(count, 16 if formulas else 2)
 
 
-@partial(jax.jit, static_argnames="spare")
+@partial(jit_light, static=("spare",))
 def _prepare(case: Case, spare: int) -> tuple[Mesh, Array, dict[Fault, Array]]:
     beam = Beam(case)
     breaks = beam.breaks()
     least = case.solver.segments or 0
-    spare *= _WINDING_FACTOR if winds(case.centerline) else 1
     capacity = _capacity(3 * (breaks.size - 1) // 2 + least + spare)
     count = jnp.maximum(jnp.minimum(jnp.nan_to_num(_first_count(beam)), 0.7 * spare), least)
     places = meshes.within(breaks[:-1, None], breaks[1:, None], np.linspace(0, 1, 5)).ravel()
@@ -75,7 +78,7 @@ def _prepare(case: Case, spare: int) -> tuple[Mesh, Array, dict[Fault, Array]]:
     return meshes.even_mesh(breaks, count, capacity), breaks, held
 
 
-@jax.jit
+@jit_light
 def build_rod(case: Case, mesh: Mesh) -> tuple[Rod, Array, Array]:
     """With the edges of its segments, and its breaks."""
     beam = Beam(case)
@@ -83,13 +86,13 @@ def build_rod(case: Case, mesh: Mesh) -> tuple[Rod, Array, Array]:
     return beam.rod(mesh), mesh.edges(breaks), breaks
 
 
-@partial(jax.jit, static_argnames="capacity")
+@partial(jit_light, static=("capacity",))
 def _refine(last: Pass, breaks: Array, passes: Array, capacity: int) -> Mesh:
     # Aiming lower each time ends the search even where the error falls slowly, as at a kink.
     return meshes.refine(last.mesh, breaks, last.path.excess, 0.4**passes, capacity)
 
 
-@jax.jit
+@jit_light
 def _after_preload(before: Path, after: Path) -> tuple[Path, Array]:
     preloaded = before.outcome == Outcome.FINISHED
     failed = after._replace(
@@ -122,14 +125,23 @@ def _run(case: Case, mesh: Mesh, stops: Array) -> Pass:
     return Pass(mesh, *_after_preload(before, go(rod, before.states[-1], stops, tolerance)))
 
 
-def follow_known(case: Case, stops: Array, first_mesh: Mesh | None = None) -> Pass:
-    """For known numbers: refuses an unsound case, and adds room for segments as needed."""
+def spare_for(case: Case, least: int = SPARE) -> int:
+    return max(least, SPARE * _WINDING_FACTOR * winds(case.centerline))
+
+
+def follow_known(case: Case, stops: Array, spare: int, known: Mesh | None = None) -> Pass:
+    """For known numbers: refuses an unsound case, and adds room for segments as needed.
+
+    A `known` mesh is tried first, but not refined: it would grow finer with every new case.
+    """
     if faults := known_faults(case):
         raise CaseError(faults)
-    mesh, breaks, held = _prepare(case, _SPARE)
+    mesh, breaks, held = _prepare(case, spare)
     if faults := [fault for fault, holds in jax.device_get(held).items() if not holds]:
         raise CaseError(faults)
-    last = _run(case, first_mesh or mesh, stops)
+    if known and int((last := _run(case, known, stops)).path.outcome) != Outcome.COARSE:
+        return last
+    last = _run(case, mesh.with_room(known.capacity) if known else mesh, stops)
     for passes in np.arange(1, MAX_PASSES):
         if int(last.path.outcome) != Outcome.COARSE:
             break
@@ -142,12 +154,20 @@ def follow_known(case: Case, stops: Array, first_mesh: Mesh | None = None) -> Pa
     return last
 
 
-@one_by_one
 def follow_traced(case: Case, stops: Array) -> Pass:
     """For traced numbers: an unsound case, or too little room, shows in the outcome."""
     # Between two supports that resist it, a beam may be pulled taut and bend in thin layers.
     taut = all({"x", "y"} & set(held_by(getattr(case.supports, end))) for end in ENDS)
-    spare = _SPARE_TRACED * (2 if taut and not winds(case.centerline) else 1)
+    spare = AMPLE * (_WINDING_FACTOR if winds(case.centerline) else 2 if taut else 1)
+    return _follower(spare)(case, stops)
+
+
+@cache
+def _follower(spare: int) -> Callable[[Case, Array], Pass]:
+    return one_by_one(partial(_follow_in_room, spare=spare))
+
+
+def _follow_in_room(case: Case, stops: Array, spare: int) -> Pass:
     mesh, breaks, held = _prepare(case, spare)
     sound = jnp.stack(list(held.values())).all()
 

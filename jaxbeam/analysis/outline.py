@@ -9,11 +9,11 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from jaxbeam.analysis.body import Blank, Body
-from jaxbeam.analysis.equilibria import Equilibria, segment_at, spans, state_in
+from jaxbeam.analysis.equilibria import Equilibria, place_between, segment_at, spans, state_in
 from jaxbeam.analysis.peak import peak, peak_and_samples
 from jaxbeam.model.shapes import safe_sqrt
 from jaxbeam.shooting import dense
-from jaxbeam.shooting.mesh import within
+from jaxbeam.shooting.compiling import jit_light
 
 Parts = Float[Array, "step part"]
 
@@ -25,7 +25,7 @@ _LEAST_JUMP = 1e-4  # well above the error of the polynomials
 
 def _farthest(inputs: tuple[Body, Array, Array, Array], fraction: Array) -> Array:
     body, low, high, direction = inputs
-    section = body.between(low, high, fraction)
+    section = body.at(*place_between(body.edges, low, high, fraction))
     if not body.is_round:
         corners = section.centre + ((_CORNERS * section.halves)[..., None] * section.axes).sum(1)
         radii = safe_sqrt((corners[:, :2] ** 2).sum(axis=1))
@@ -37,7 +37,7 @@ def _farthest(inputs: tuple[Body, Array, Array, Array], fraction: Array) -> Arra
     return (section.centre * direction).sum() + body.reach(section, direction)
 
 
-@jax.jit
+@jit_light
 def extents(body: Body, solved: Equilibria, limits: Array, axis: Array) -> Parts:
     """From side to side along x, y or z; for `axis` 3, from the z axis outward."""
     directions = jnp.asarray(_DIRECTIONS)[jnp.where(axis == 3, 6, axis + np.array([0, 3]))]
@@ -62,8 +62,7 @@ def _peaks(values: Float[Array, "segment node side"], edges: Array, limits: Arra
 
     def at(inputs: tuple[Array, ...], fraction: Array) -> Array:
         terms, edges, low, high = inputs
-        u = within(low, high, fraction)
-        segment = segment_at(edges, u - jnp.where(fraction > 0.5, 3e-12, 0.0))
+        u, segment = place_between(edges, low, high, fraction)
         return state_in(edges, terms, segment, u)
 
     def in_stretch(terms: Array, low: Array, high: Array) -> Array:
@@ -90,7 +89,7 @@ def corners(solved: Equilibria) -> Array:
     return _jumps(solved.rod.interior.tangent, solved.edges)
 
 
-@jax.jit
+@jit_light
 def tapers(blank: Blank, solved: Equilibria, limits: Array) -> Parts:
     """The change of thickness per length, rising and falling; infinite if there is a step."""
     edges, thickness = solved.edges, 2 * blank.halves[..., :1]
@@ -101,7 +100,7 @@ def tapers(blank: Blank, solved: Equilibria, limits: Array) -> Parts:
     return jnp.where(_jumps(thickness, edges).any(), jnp.inf, peaks) * solved.solved[:, None]
 
 
-@jax.jit
+@jit_light
 def bends(blank: Blank, solved: Equilibria, limits: Array) -> Parts:
     """The curvature of the inner surface, turning left and right; infinite if there is a corner."""
     turning = blank.curvature[..., None] * np.array([1.0, -1.0])

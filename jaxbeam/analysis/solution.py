@@ -11,7 +11,7 @@ import numpy as np
 from jaxtyping import Array
 
 from jaxbeam.analysis import measures
-from jaxbeam.analysis.equilibria import Equilibria, series_of
+from jaxbeam.analysis.equilibria import Equilibria
 from jaxbeam.analysis.fields import field_dimensions, last_fields
 from jaxbeam.analysis.stability import CriticalPoint, critical_points
 from jaxbeam.analysis.warnings import Warning, find_warnings
@@ -54,7 +54,7 @@ class Solution(eqx.Module):
     @property
     def fields(self) -> dict[str, Array]:
         """The last step at `analysis.samples` evenly spaced stations."""
-        values = self._measured(lambda case, solved: last_fields(case, solved, series_of(solved)))
+        values = self._measured(last_fields)
         return {name: values[name] for name in field_dimensions(self._case)}
 
     @property

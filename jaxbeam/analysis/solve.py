@@ -17,6 +17,7 @@ from jaxbeam.model.case import Case, is_spatial
 from jaxbeam.model.faults import CaseError
 from jaxbeam.model.schema import is_traced, known_faults
 from jaxbeam.rods.rod import Rod
+from jaxbeam.shooting.compiling import jit_light
 from jaxbeam.shooting.implicit import as_root
 from jaxbeam.shooting.path import Outcome, Path
 
@@ -51,7 +52,7 @@ def step_factors(case: Case) -> np.ndarray:
     return np.arange(case.analysis.steps + 1) / case.analysis.steps
 
 
-@jax.jit
+@jit_light
 def _differentiable(rod: Rod, load_factor: Array, states: Array) -> Array:
     return jax.vmap(as_root, (None, 0, 0))(rod, load_factor, states)
 
@@ -84,7 +85,9 @@ def solve_at(case: Case, load_factors: np.ndarray | Array) -> Solution:
     numbers = jax.tree.map(_known, case)
     if not (is_traced((numbers, stops)) or _is_staging()):
         try:
-            return assemble(case, meshing.follow_known(numbers, stops), stops)
+            return assemble(
+                case, meshing.follow_known(numbers, stops, meshing.spare_for(numbers)), stops
+            )
         except CaseError:
             if not is_traced(case):
                 raise

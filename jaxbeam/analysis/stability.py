@@ -3,12 +3,12 @@
 import dataclasses
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
 from jaxbeam.analysis.equilibria import Equilibria, PerStep
+from jaxbeam.shooting.compiling import jit_light
 from jaxbeam.shooting.critical import critical_load, path_tangent
 
 
@@ -25,7 +25,7 @@ def critical_points(solved: Equilibria) -> list[CriticalPoint]:
     ]
 
 
-@jax.jit
+@jit_light
 def buckling_factor(solved: Equilibria) -> PerStep:
     rod, path = solved.rod, solved.path
     last = jnp.maximum(path.reached - 1, 0)
@@ -38,7 +38,7 @@ def buckling_factor(solved: Equilibria) -> PerStep:
     return factor * solved.solved
 
 
-@jax.jit
+@jit_light
 def stable(solved: Equilibria) -> PerStep:
     """1, 0, or NaN where a static test cannot tell."""
     flags = solved.path.stable[solved.row]

@@ -1,21 +1,23 @@
 """Stresses within a section, and their peaks along the beam."""
 
-from functools import partial
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax import lax
 from jaxtyping import Array, Float
 
-from jaxbeam.analysis.equilibria import Equilibria, PerStep, segment_at, spans, state_in
+from jaxbeam.analysis.body import blank_of
+from jaxbeam.analysis.equilibria import Equilibria, place_between, spans, state_in
 from jaxbeam.analysis.peak import peak, peak_and_samples
 from jaxbeam.model.case import Case
-from jaxbeam.model.section import shape_at, twist_at
+from jaxbeam.model.profile import Profile, Varying
+from jaxbeam.model.section import Section, shape_at, twist_at
 from jaxbeam.model.shapes import Fibre, Resultants, Solid, Sweep, safe_sqrt
-from jaxbeam.rods.beam import Beam
-from jaxbeam.rods.rod import Rod
-from jaxbeam.shooting.mesh import within
+from jaxbeam.rods.rod import Local, Rod
+from jaxbeam.shooting.compiling import jit_heavy, jit_light
+from jaxbeam.shooting.dense import through_nodes
 from jaxbeam.shooting.problem import State
 
 # Each is a |σ| + sqrt(b σ² + c τ²) for its (a, b, c), so one compiled program serves them all.
@@ -39,18 +41,42 @@ class LoadedSection(NamedTuple):
         return self.shape.stresses(self.loads, self.curvature, fibre)
 
 
-def resultants_at(beam: Beam, rod: Rod, state: State, u: Array) -> Resultants:
-    loads, force, moment = rod.resultants(state, beam.local(u)), rod.scales.force, rod.scales.moment
+class Strip(NamedTuple):
+    """All that the stresses need of a case; its centerline as one polynomial a segment."""
+
+    section: Section
+    strength: Varying
+    terms: Float[Array, "segment term 7"]
+    """The unloaded tangent and normal, and the curvature that the stresses are corrected for."""
+
+
+@jit_light
+def _strip_terms(curvature: Array, rod: Rod, corrected: Array) -> Array:
+    bend = (corrected * curvature / rod.scales.length)[..., None]
+    return through_nodes(jnp.concatenate([rod.interior.tangent, rod.interior.normal, bend], -1))
+
+
+def strip_of(case: Case, solved: Equilibria) -> Strip:
+    corrected = np.float64(case.analysis.curvature_correction)
+    terms = _strip_terms(blank_of(case, solved.edges).curvature, solved.rod, corrected)
+    return Strip(case.section, case.material.yield_strength or Profile(1.0), terms)
+
+
+def resultants_at(rod: Rod, state: State, geometry: Float[Array, " 7"]) -> Resultants:
+    unused = jnp.zeros(3)
+    loads = rod.resultants(state, Local(geometry[:3], geometry[3:6], unused, unused, unused))
+    force, moment = rod.scales.force, rod.scales.moment
     scales = (force, force, moment, force, moment, moment)
     return Resultants(*(v if v is None else v * s for v, s in zip(loads, scales, strict=True)))
 
 
-def section_at(beam: Beam, rod: Rod, state: State, u: Array) -> LoadedSection:
-    shape, twist = shape_at(beam.case.section, u), twist_at(beam.case.section, u)
+def section_at(
+    section: Section, rod: Rod, state: State, geometry: Array, u: Array
+) -> LoadedSection:
+    shape, twist = shape_at(section, u), twist_at(section, u)
     assert isinstance(shape, Solid)
-    curvature = beam.curve.at(u).curvature * beam.case.analysis.curvature_correction
-    towards = curvature * jnp.cos(twist), -curvature * jnp.sin(twist)
-    return LoadedSection(shape, resultants_at(beam, rod, state, u), towards)
+    towards = geometry[6] * jnp.cos(twist), -geometry[6] * jnp.sin(twist)
+    return LoadedSection(shape, resultants_at(rod, state, geometry), towards)
 
 
 def worst_in_section(section: LoadedSection, criterion: Array) -> Array:
@@ -109,52 +135,38 @@ def section_fields(section: LoadedSection) -> dict[str, Array]:
     return dict(zip(parts, worst, strict=True)) | {"stress.sigma1": sigma1, "stress.sigma2": sigma2}
 
 
-@partial(jax.jit, static_argnames="of_yield")
-def _stress_between(inputs: Any, fraction: Array, of_yield: bool) -> Array:
-    case, rod, edges, series, criterion, low, high = inputs
-    u = within(low, high, fraction)
-    # Looking a little behind keeps the very end of a stretch out of the next one.
-    segment = segment_at(edges, u - jnp.where(fraction > 0.5, 3e-12, 0.0))
-    state = state_in(edges, series, segment, u)
-    stress = worst_in_section(section_at(Beam(case), rod, state, u), criterion)
-    return stress / case.material.yield_strength(u) if of_yield else stress
+@jax.jit
+def _stress_between(inputs: Any, fraction: Array) -> Array:
+    strip, rod, edges, terms, criterion, of_yield, low, high = inputs
+    u, segment = place_between(edges, low, high, fraction)
+    state, geometry = jnp.split(state_in(edges, terms, segment, u), [rod.size])
+    stress = worst_in_section(section_at(strip.section, rod, state, geometry, u), criterion)
+    return stress / jnp.where(of_yield, strip.strength(u), 1.0)
 
 
-@partial(jax.jit, static_argnames=("of_yield", "with_edges"))
+@jit_heavy
 def stretch_peaks(
-    case: Case,
+    strip: Strip,
     solved: Equilibria,
     series: Array,
     criterion: Array,
+    of_yield: Array,
     limits: Float[Array, " limit"],
-    of_yield: bool,
-    with_edges: bool = False,
-) -> Float[Array, "step stretch value"]:
+) -> Float[Array, "step part"]:
     """The peak stress between each two `limits`, or its share of the yield strength.
 
-    `with_edges` adds the stress at both limits. An optimiser needs them apart, because the peak
-    alone has a kink where it passes from one to the other.
+    The stress at both limits comes too. An optimiser needs them apart, because the peak alone has
+    a kink where it passes from one to the other.
     """
-    stress = partial(_stress_between, of_yield=of_yield)
 
-    def in_stretch(series: Array, low: Array, high: Array) -> Array:
-        inputs = (case, solved.rod, solved.edges, series, criterion, low, high)
-        return jnp.append(*peak_and_samples(stress, inputs, np.arange(2.0 * with_edges)))
+    def at_step(series: Array) -> Array:
+        terms = jnp.concatenate([series, strip.terms], axis=-1)
 
-    peaks = jax.vmap(jax.vmap(in_stretch, (None, 0, 0)), (0, None, None))(
-        series, limits[:-1], limits[1:]
-    )
-    return jnp.where(spans(limits)[:, None], peaks, 0.0) * solved.solved[:, None, None]
+        def in_stretch(low: Array, high: Array) -> Array:
+            inputs = (strip, solved.rod, solved.edges, terms, criterion, of_yield, low, high)
+            return jnp.append(*peak_and_samples(_stress_between, inputs, np.arange(2.0)))
 
+        peaks = jax.vmap(in_stretch)(limits[:-1], limits[1:])
+        return jnp.where(spans(limits)[:, None], peaks, 0.0).ravel()
 
-@partial(jax.jit, static_argnames="of_yield")
-def peak_stress(
-    case: Case, solved: Equilibria, series: Array, criterion: Array, of_yield: bool = False
-) -> PerStep:
-    return stretch_peaks(case, solved, series, criterion, solved.edges, of_yield).max(axis=(1, 2))
-
-
-@jax.jit
-def safety_factor(case: Case, solved: Equilibria, series: Array) -> PerStep:
-    used = peak_stress(case, solved, series, CRITERIA["stress.von_mises"], of_yield=True)
-    return jnp.where(used == 0, jnp.inf, 1 / jnp.where(used == 0, 1.0, used))
+    return lax.map(at_step, series) * solved.solved[:, None]

@@ -2,17 +2,16 @@
 
 from typing import NamedTuple
 
-import jax
 import numpy as np
 from jaxtyping import Array
 
-from jaxbeam.analysis.body import blank_of, body_of
-from jaxbeam.analysis.clearance import least_gap
-from jaxbeam.analysis.equilibria import Equilibria, series_of
+from jaxbeam.analysis.body import blank_of
+from jaxbeam.analysis.equilibria import Equilibria
+from jaxbeam.analysis.measures import find_measure
 from jaxbeam.analysis.stability import stable
-from jaxbeam.analysis.stress import safety_factor
 from jaxbeam.model.case import Case
 from jaxbeam.model.section import has_stresses, shape_at
+from jaxbeam.shooting.compiling import jit_light
 from jaxbeam.shooting.mesh import within
 
 LEAST_LENGTH_TO_DEPTH = 10
@@ -22,6 +21,10 @@ LEAST_RADIUS_TO_DEPTH = 5
 class Warning(NamedTuple):
     code: str
     message: str
+
+
+def _measure(name: str, case: Case, solved: Equilibria) -> np.ndarray:
+    return np.asarray(find_measure(case, name).compute(case, solved))
 
 
 def _thick(case: Case, solved: Equilibria) -> list[Warning]:
@@ -42,7 +45,7 @@ def _thick(case: Case, solved: Equilibria) -> list[Warning]:
 def _yielding(case: Case, solved: Equilibria) -> list[Warning]:
     if case.material.yield_strength is None or not has_stresses(case.section):
         return []
-    factors = np.asarray(safety_factor(case, solved, series_of(solved)))
+    factors = _measure("safety_factor", case, solved)
     beyond = factors < 1 - 1e-6  # a design may sit exactly on the limit
     if not beyond.any():
         return []
@@ -56,7 +59,7 @@ def _yielding(case: Case, solved: Equilibria) -> list[Warning]:
 
 
 def _contact(case: Case, solved: Equilibria) -> list[Warning]:
-    gaps = np.asarray(least_gap(body_of(case, solved, series_of(solved)), solved))
+    gaps = _measure("clearance", case, solved)
     # A design may sit exactly on the limit.
     if not (crossing := gaps < -1e-7 * float(solved.rod.scales.length)).any():
         return []
@@ -97,7 +100,7 @@ def _instabilities(case: Case, solved: Equilibria) -> list[Warning]:
     return found
 
 
-@jax.jit
+@jit_light
 def _is_deep(case: Case, edges: Array) -> Array:
     shape = shape_at(case.section, within(edges[:-1, None], edges[1:, None], np.linspace(0, 1, 3)))
     return (shape.i_out_of_plane < shape.i_in_plane * (1 - 1e-9)).any()

@@ -3,8 +3,9 @@
 import sys
 import time
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
-from functools import wraps
+from functools import partial, wraps
 from pathlib import Path
 from typing import Any
 
@@ -96,8 +97,12 @@ def _design(file: CaseFile, interruption: Interruption, out: Path | None, status
             )
         return stopping
 
-    result = run_design(file.case, None, DEFAULT_ITERATIONS, watch)
-    status("Measuring")
+    # Measuring the start on another core compiles all that the result will need.
+    with ThreadPoolExecutor(1) as pool:
+        result = run_design(
+            file.case, None, DEFAULT_ITERATIONS, watch, partial(pool.submit, measured)
+        )
+        status("Measuring")
     parts: dict[str, Any] = measured(result.solution) | {"warnings": result.warnings}
     report = Report(result.case, file.units, design=result, before=file.case, **parts)
     missed = "; ".join(describe(report, v) for v in result.requirements if not v.met)

@@ -10,13 +10,14 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from jaxbeam.files.drawing import draw_part, leaves_the_plane
-from jaxbeam.files.highlights import main_curve, stress_limits
+from jaxbeam.files.highlights import main_curve, main_stress, stress_limits
 from jaxbeam.files.report import Report
 from jaxbeam.model import parameters
 from jaxbeam.model.case import Case
 from jaxbeam.model.design import Fit
 from jaxbeam.model.profile import Varying
 from jaxbeam.model.schema import Dimension, Form, as_array
+from jaxbeam.optimize.fitting import drives, factors_of
 from jaxbeam.optimize.variables import numeric_key
 
 BLUE, GREY, RED = "#1f5fa8", "#8a8a8a", "#c0392b"
@@ -39,11 +40,21 @@ def _fits(report: Report) -> tuple[Fit, ...]:
     return report.case.design.fit if report.design and report.case.design else ()
 
 
+def _wanted(report: Report, fit: Fit) -> dict[str, np.ndarray]:
+    """The points of a curve, against all that the case drives."""
+    factors = factors_of(report.case, fit)
+    points = {name: d.first + factors * d.change for name, d in drives(report.case).items()}
+    return points | {fit.measure: np.array(fit.values)}
+
+
+def _shows(report: Report, names: tuple[str, str], fit: Fit) -> bool:
+    return fit.measure in names and set(names) <= set(_wanted(report, fit))
+
+
 def _draw_wanted(report: Report, names: tuple[str, str], axes: Axes) -> None:
     for fit in _fits(report):
-        points = {fit.against: np.array(fit.at), fit.measure: np.array(fit.values)}
-        if set(points) == set(names):
-            x, y = (_shown(report, name, points[name])[0] for name in names)
+        if _shows(report, names, fit):
+            x, y = (_shown(report, name, _wanted(report, fit)[name])[0] for name in names)
             style = {"markersize": 8} if x.size <= 100 else {"markersize": 2, "alpha": 0.4}
             axes.plot(x, y, "x", color=RED, label="wanted", zorder=1.5, **style)
 
@@ -92,7 +103,7 @@ def _draw_curve(names: tuple[str, str], report: Report, axes: Axes) -> None:
 def _draw_stress(report: Report, axes: Axes) -> None:
     u, limits = report.fields["u"], stress_limits(report)
     spatial = leaves_the_plane(report)
-    name = next(iter(limits), "stress.principal" if spatial else "stress.von_mises")
+    name = main_stress(report, "stress.principal" if spatial else "stress.von_mises")
     if name not in report.fields:
         moment, label = _shown(report, "bending_moment", report.fields["bending_moment"])
         axes.plot(u, moment, color=BLUE)
@@ -140,13 +151,14 @@ def _draw_profile(name: str, report: Report, axes: Axes) -> None:
 def report_png(report: Report) -> bytes:
     curves = [main_curve(report)]
     for fit in _fits(report):
-        is_new = {fit.against, fit.measure} not in [set(names) for names in curves]
+        is_new = not any(_shows(report, names, fit) for names in curves)
         if is_new and fit.measure in report.steps and len(curves) < 3:
             curves.append((fit.against, fit.measure))
     panels: list[Callable[[Report, Axes], None]] = [partial(_draw_curve, names) for names in curves]
     panels.append(_draw_stress)
-    for name in report.design.variables if report.design else ():
-        if numeric_key(report.case, name).form is Form.PROFILE and len(panels) < 5:
+    for name, values in report.design.variables.items() if report.design else ():
+        varies = numeric_key(report.case, name).form is Form.PROFILE and np.size(values) > 1
+        if varies and len(panels) < 5:
             panels.append(partial(_draw_profile, name))
 
     rows = (len(panels) + 2) // 2

@@ -3,6 +3,7 @@
 import numpy as np
 
 from jaxbeam.analysis.measures import MOTIONS, STIFFNESSES, WRENCHES
+from jaxbeam.analysis.stress import CRITERIA
 from jaxbeam.files.report import Report
 from jaxbeam.model import load as loads
 from jaxbeam.model.schema import Dimension
@@ -77,8 +78,16 @@ def main_columns(report: Report) -> list[str]:
     columns += [f"{name}.{motion}" for name in report.case.probes for motion in MOTIONS[:3]]
     known = [name for name in dict.fromkeys(columns) if name in report.steps]
     shown = [name for name in known if without_noise(report, name).any()][:5]
-    stresses = [next(iter(stress_limits(report)), "stress.von_mises"), "safety_factor"]
-    return ["load_factor", *shown, *(name for name in stresses if name in report.steps)]
+    stresses = [main_stress(report, "stress.von_mises"), "safety_factor"]
+    close = np.isfinite(report.steps["clearance"]).all()
+    extras = [*(name for name in stresses if name in report.steps), *["clearance"] * int(close)]
+    return ["load_factor", *shown, *extras]
+
+
+def main_stress(report: Report, otherwise: str) -> str:
+    """The one that the design limits or minimises."""
+    minimised = str(report.case.design and report.case.design.minimize)
+    return next(iter(stress_limits(report)), minimised if minimised in CRITERIA else otherwise)
 
 
 def stress_limits(report: Report) -> dict[str, float]:

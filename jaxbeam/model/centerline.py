@@ -3,7 +3,6 @@
 from abc import abstractmethod
 from collections.abc import Iterable, Iterator
 from dataclasses import KW_ONLY
-from typing import ClassVar
 
 import jax.numpy as jnp
 from equinox import field
@@ -12,7 +11,7 @@ from jaxtyping import Array
 from jaxbeam.model import cubic
 from jaxbeam.model.curves import Arcs, Curve, Parametric, Screw
 from jaxbeam.model.faults import refusal
-from jaxbeam.model.schema import Dimension, Rule, Table, as_array, flag, number, numbers
+from jaxbeam.model.schema import Dimension, Rule, Table, as_array, flag, is_traced, number, numbers
 
 MAX_PIECES = 1000
 _SIZE = number(Dimension.LENGTH, positive=True)
@@ -24,8 +23,6 @@ class Centerline(Table):
 
     _: KW_ONLY
     heading: Array = field(default=0.0, converter=as_array, metadata=_ANGLE)
-    _winds: ClassVar[bool] = False
-    """Whether the shape usually has several turns, and so needs many segments."""
 
     @abstractmethod
     def _curve(self) -> Curve: ...
@@ -129,7 +126,6 @@ class Spiral(Centerline):
     inner_radius: Array = field(converter=as_array, metadata=_SIZE)
     outer_radius: Array = field(converter=as_array, metadata=_SIZE)
     turns: Array = field(converter=as_array, metadata=number(positive=True))
-    _winds: ClassVar[bool] = True
 
     def _curve(self) -> Curve:
         def point(t: Array) -> Array:
@@ -147,7 +143,6 @@ class Helix(Centerline):
     radius: Array = field(converter=as_array, metadata=_SIZE)
     pitch: Array = field(converter=as_array, metadata=number(Dimension.LENGTH))
     turns: Array = field(converter=as_array, metadata=number(positive=True))
-    _winds: ClassVar[bool] = True
 
     def _curve(self) -> Curve:
         return Screw(self.radius, 2 * jnp.pi * self.turns, self.pitch * self.turns, self.heading)
@@ -192,4 +187,6 @@ def curve_of(centerline: Centerline) -> Curve:
 
 
 def winds(centerline: Centerline) -> bool:
-    return centerline._winds
+    """Whether the shape may have several turns, and so need many segments."""
+    turns = centerline.turns if isinstance(centerline, Spiral | Helix) else 0
+    return is_traced(turns) or bool(turns > 0.75)

@@ -7,7 +7,7 @@ from jaxtyping import Array
 
 def locate(knots: Array, place: Array) -> Array:
     """The interval that holds `place`; the first or last one beyond the knots."""
-    method = "compare_all" if knots.size <= 32 else "scan"
+    method = "compare_all" if knots.size <= 130 else "scan"
     return jnp.searchsorted(knots[1:-1], place, side="right", method=method)
 
 

@@ -5,13 +5,11 @@ from typing import NamedTuple, cast
 
 import numpy as np
 import optax
-from jaxtyping import Array
 
-from jaxbeam.analysis import meshing
 from jaxbeam.analysis.diagnosis import explain_failure
 from jaxbeam.analysis.measures import find_measure
-from jaxbeam.analysis.solution import with_rows
-from jaxbeam.analysis.solve import SolveError, assemble, physical, solve_at, step_factors
+from jaxbeam.analysis.solution import Solution, with_rows
+from jaxbeam.analysis.solve import SolveError, physical, step_factors
 from jaxbeam.analysis.warnings import Warning
 from jaxbeam.model.case import Case, is_spatial
 from jaxbeam.model.design import Design
@@ -19,7 +17,7 @@ from jaxbeam.model.faults import CaseError, refusal
 from jaxbeam.model.schema import known_faults
 from jaxbeam.optimize import fitting, goals
 from jaxbeam.optimize.checks import design_faults
-from jaxbeam.optimize.evaluation import Evaluator
+from jaxbeam.optimize.evaluation import Evaluator, solve_afresh
 from jaxbeam.optimize.program import Aims, Program, finite_tables, scale_for
 from jaxbeam.optimize.result import DesignResult, judge, judge_match, misfit_of, name_of
 from jaxbeam.optimize.search import Search, leader, run_together
@@ -58,21 +56,25 @@ def design(
     return run_design(case, optimizer, max_iterations, lambda _: False)
 
 
-def _first_program(space: Space, stops: np.ndarray, aims: Aims) -> tuple[Program, np.ndarray]:
+def _first_program(
+    space: Space, stops: np.ndarray, aims: Aims, on_start: Callable[[Solution], object]
+) -> tuple[Program, np.ndarray]:
     """Start from the case as given, or failing that from elsewhere within the bounds."""
     errors: list[Exception] = []
     for level in (None, 0.5, 0.75, 0.25, 1.0, 0.0):
         start = space.start if level is None else np.full_like(space.start, level)
         try:
-            found = meshing.follow_known(space.case_at(start), cast(Array, stops))
+            solution = solve_afresh(space, start, stops)
         except CaseError as error:
             errors.append(error)
             continue
-        if not (solution := assemble(space.case_at(start), found, cast(Array, stops))).ok:
+        if not solution.ok:
             message = f"No design could be solved to start from. {explain_failure(solution)}"
             errors.append(SolveError(message, solution))
             continue
-        stretches = _LEAST_STRETCHES * max(int(found.mesh.used) // (2 * _LEAST_STRETCHES), 1)
+        on_start(solution)
+        segments = int(solution._equilibria.rod.used)
+        stretches = _LEAST_STRETCHES * max(segments // (2 * _LEAST_STRETCHES), 1)
         smooth = Aims(
             aims.objective and goals.smoothed(space.template, aims.objective, stretches),
             [goals.smoothed(space.template, limit, stretches) for limit in aims.limits],
@@ -118,8 +120,13 @@ def _holding_the_fit(search: Search) -> tuple[Program, np.ndarray]:
 
 
 def run_design(
-    case: Case, optimizer: optax.GradientTransformation | None, limit: int, watch: Watcher
+    case: Case,
+    optimizer: optax.GradientTransformation | None,
+    limit: int,
+    watch: Watcher,
+    on_start: Callable[[Solution], object] = lambda _: None,
 ) -> DesignResult:
+    """`on_start` is given the solved start, which has the structure that the result will have."""
     if (table := case.design) is None:
         raise refusal("design", "is missing; add [[design.variables]] and what they must achieve.")
     if faults := known_faults(case) or design_faults(case, table):
@@ -138,6 +145,9 @@ def run_design(
         for reading in aims.readings
     )
 
+    def steps_of(solution: Solution) -> Solution:
+        return with_rows(solution, np.array(goals.rows_at(stops, step_factors(case))))
+
     def run(searches: list[Search], earlier: int) -> bool:
         def should_stop() -> bool:
             best, iteration = leader(searches), max(search.iterations for search in searches)
@@ -146,7 +156,9 @@ def run_design(
         return run_together(searches, should_stop)
 
     solving = space._replace(template=physical(space.template, spatial))
-    beginnings = _beginnings(*_first_program(solving, stops, aims), table)
+    beginnings = _beginnings(
+        *_first_program(solving, stops, aims, lambda start: on_start(steps_of(start))), table
+    )
     searches = [Search(program, x, optimizer, limit) for program, x in beginnings]
     finished = run(searches, 0)
     best = leader(searches)
@@ -158,10 +170,10 @@ def run_design(
         iterations, settled = iterations + best.iterations, settled and best.settled
 
     designed = space.case_at(best.best)
-    checked = solve_at(physical(designed, spatial), stops)
+    checked = solve_afresh(solving, best.best, stops)
     if not checked.ok:
         raise SolveError(explain_failure(checked), checked)
-    solution = with_rows(checked, np.array(goals.rows_at(stops, step_factors(case))))
+    solution = steps_of(checked)
     warnings = solution.warnings
     if not (finished and settled):
         cause = "was still moving" if finished else "was interrupted"
@@ -173,7 +185,9 @@ def run_design(
     misfits = [misfit_of(*pair, checked) for pair in zip(table.fit, aims.matches, strict=True)]
     objective = float(np.sqrt(np.mean([m.relative**2 for m in misfits]))) if misfits else None
     if goal := aims.objective:
-        objective = float(goal.sense * np.max(goal.sense * goals.read(goal.reading, checked)))
+        objective = float(
+            goal.sense * np.max(goal.sense * goals.final_values(goal.reading, checked))
+        )
     return DesignResult(
         case=designed,
         solution=solution,

@@ -10,17 +10,20 @@ from jax import lax
 from jaxtyping import Array
 
 from jaxbeam.analysis import meshing
+from jaxbeam.analysis.solution import Solution
 from jaxbeam.analysis.solve import assemble
 from jaxbeam.model.case import Case
 from jaxbeam.model.faults import CaseError
 from jaxbeam.optimize.goals import Reading, read
 from jaxbeam.optimize.variables import Layout, Space, unpack
+from jaxbeam.shooting.compiling import jit_heavy
+from jaxbeam.shooting.mesh import Mesh
 from jaxbeam.shooting.path import Outcome
 
 _TANGENTS_AT_ONCE = 48
 
 
-@partial(jax.jit, static_argnames=("layout", "readings"))
+@partial(jit_heavy, static=("layout", "readings"))
 def _read_with_rates(
     template: Case,
     values: Array,
@@ -33,6 +36,9 @@ def _read_with_rates(
         solution = assemble(template.replace(unpack(layout, values)), found, stops)
         return [read(reading, solution) for reading in readings]
 
+    if values.size <= _TANGENTS_AT_ONCE:  # this way compiles fastest
+        along = jax.vmap(lambda direction: jax.jvp(read_all, (values,), (direction,)), 0, (None, 1))
+        return along(jnp.eye(values.size))
     numbers, derivative = jax.linearize(read_all, values)
     sizes = [number.size for number in numbers]
     if sum(sizes) < values.size:
@@ -45,6 +51,18 @@ def _read_with_rates(
     directions = jnp.eye(batches * size, values.size).reshape(batches, size, -1)
     rates = lax.map(jax.vmap(derivative), directions)
     return numbers, [rate.reshape(batches * size, -1)[: values.size].T for rate in rates]
+
+
+def _follow(space: Space, case: Case, stops: Array, known: Mesh | None = None) -> meshing.Pass:
+    return meshing.follow_known(
+        case, stops, meshing.spare_for(space.template, meshing.AMPLE), known
+    )
+
+
+def solve_afresh(space: Space, x: np.ndarray, stops: np.ndarray) -> Solution:
+    """With the room that the search has, so that it shares its compiled programs."""
+    case = space.case_at(x)
+    return assemble(case, _follow(space, case, cast(Array, stops)), cast(Array, stops))
 
 
 class Evaluator:
@@ -61,7 +79,7 @@ class Evaluator:
         """
         space, values = self.space, self.space.box.exact_values(coordinates)
         try:
-            found = meshing.follow_known(space.case_at(coordinates), self.stops, self._mesh)
+            found = _follow(space, space.case_at(coordinates), self.stops, self._mesh)
         except CaseError:
             return None
         if int(found.path.outcome) != Outcome.FINISHED:

@@ -69,7 +69,7 @@ def against_fault(case: Case, against: str) -> Fault | None:
     return Fault("against", f'"{against}" is not what this case drives; use {names}.')
 
 
-def _factors(case: Case, fit: Fit) -> np.ndarray:
+def factors_of(case: Case, fit: Fit) -> np.ndarray:
     drive = drives(case)[fit.against]
     return (np.array(fit.at) - drive.first) / drive.change
 
@@ -84,7 +84,7 @@ def fit_faults(case: Case, design: Design, fit: Fit) -> Iterator[Fault]:
             yield Fault("against", f'{message}; give the curve against "load_factor".')
     if fit.measure == fit.against:
         yield Fault("measure", "is the same as against; name what is to be matched.")
-    factors = _factors(case, fit)
+    factors = factors_of(case, fit)
     if factors.size and abs(factors - 0.5).max() > 0.5 + _OVERHANG:
         farthest = factors[abs(factors - 0.5).argmax()]
         remedy = "check its sign" if farthest < 0 else "raise the load, or cut the curve short"
@@ -93,7 +93,7 @@ def fit_faults(case: Case, design: Design, fit: Fit) -> Iterator[Fault]:
 
 
 def stops_for(case: Case, fit: Fit) -> np.ndarray:
-    factors = _factors(case, fit)
+    factors = factors_of(case, fit)
     inside = np.clip(factors, 0, 1)
     if np.unique(inside).size <= _MOST_STOPS and abs(factors - inside).max() < 1e-9:
         return np.unique(inside)
@@ -115,7 +115,7 @@ class Match(NamedTuple):
 
 
 def match_of(case: Case, stops: np.ndarray, fit: Fit) -> Match:
-    factors, own, values = _factors(case, fit), stops_for(case, fit), np.array(fit.values)
+    factors, own, values = factors_of(case, fit), stops_for(case, fit), np.array(fit.values)
     nearest = abs(factors[:, None] - own).argmin(axis=1)
     weights = np.eye(own.size)[nearest]
     if abs(factors - own[nearest]).max() >= 1e-9:

@@ -102,3 +102,10 @@ def read(reading: Reading, solution: Solution) -> Array:
     cuts = max(-(-reading.stretches // (breaks.size - 1)), 2)
     limits = breaks[:-1, None] + jnp.diff(breaks)[:, None] * (np.arange(cuts) / cuts)
     return worst.parts(case, solved, jnp.append(limits, 1.0)).ravel()
+
+
+def final_values(reading: Reading, solution: Solution) -> np.ndarray:
+    """As `read`, with the compiled programs that report the whole solution."""
+    if callable(reading.measure):
+        return np.asarray(read(reading, solution))
+    return np.asarray(solution[reading.measure])[list(reading.rows)]

@@ -10,7 +10,7 @@ from jaxbeam.analysis.warnings import Warning
 from jaxbeam.model.case import Case
 from jaxbeam.model.design import Fit, Measure
 from jaxbeam.optimize.fitting import Match
-from jaxbeam.optimize.goals import Goal, read
+from jaxbeam.optimize.goals import Goal, final_values
 
 EQUALITY_TOLERANCE, LIMIT_TOLERANCE = 1e-5, 1e-6
 _RELATIONS = {0: "equals", 1: "max", -1: "min"}
@@ -76,7 +76,7 @@ def judge(goals: list[Goal], sizes: list[float], solution: Solution) -> Verdict:
     sides = []
     for goal, size in zip(goals, sizes, strict=True):
         assert goal.target is not None
-        values = np.asarray(read(goal.reading, solution))
+        values = final_values(goal.reading, solution)
         misses = goal.sense * (values - goal.target) if goal.sense else abs(values - goal.target)
         worst = int(np.argmax(misses))
         allowed = (LIMIT_TOLERANCE if goal.sense else EQUALITY_TOLERANCE) * (
@@ -96,7 +96,7 @@ def judge(goals: list[Goal], sizes: list[float], solution: Solution) -> Verdict:
 
 
 def _curve(match: Match, solution: Solution) -> np.ndarray:
-    return match.weights @ np.asarray(read(match.reading, solution))
+    return match.weights @ final_values(match.reading, solution)
 
 
 def judge_match(match: Match, solution: Solution) -> Verdict:

@@ -1,6 +1,7 @@
 """Searches from several starts, advanced side by side."""
 
 import os
+from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from itertools import islice
@@ -13,6 +14,7 @@ from jaxbeam.optimize.program import Program
 from jaxbeam.optimize.result import LIMIT_TOLERANCE
 
 _REPAIR_ITERATIONS = 100
+_PATIENCE, _LEAST_GAIN, _LEAST_FIT_GAIN = 10, 1e-6, 1e-4
 
 
 class Search:
@@ -27,6 +29,7 @@ class Search:
     ) -> None:
         self.program, self.iterations, self.settled, self.over = program, 0, False, False
         self.best, self.rank, self.miss = x, (np.inf, np.inf), np.inf
+        self._history: deque[tuple[float, float]] = deque(maxlen=_PATIENCE)
         self._consider(x)
         self._iterates = self._all_steps(x, optimizer, limit)
 
@@ -38,16 +41,28 @@ class Search:
             steps = loops.constrained_steps(program, program.bounded, x)
         else:
             steps = loops.penalised_steps(program, x, optimizer)
-        yield from islice(steps, limit)
-        self.settled = self.iterations < limit
-        if optimizer is not None or not self.settled:
+        least_gain = _LEAST_FIT_GAIN if program.aims.least_squares else _LEAST_GAIN
+        crawls = False
+        for x in islice(steps, limit):
+            yield x
+            if crawls := optimizer is None and self._crawls(least_gain):
+                break
+        self.settled = crawls or self.iterations < limit
+        if optimizer is not None or crawls or not self.settled:
             yield from islice(loops.repair_steps(program, self._last), _REPAIR_ITERATIONS)
+
+    def _crawls(self, least_gain: float) -> bool:
+        """Whether it has long been all but feasible, and has all but stopped gaining."""
+        objectives, violations = zip(*self._history, strict=True)
+        steady = max(objectives) - min(objectives) < least_gain
+        return len(objectives) == _PATIENCE and steady and max(violations) < 100 * least_gain
 
     def _consider(self, x: np.ndarray) -> None:
         """Designs that meet the requirements come first, by objective; the others by their miss."""
         model = self.program(x)
         assert model is not None
         violation = model.violations().sum()
+        self._history.append((model.objective, violation))
         violation = violation if violation > LIMIT_TOLERANCE / 2 else 0.0
         # The last iterate is the most exact, so it wins over one that only gains by its slack.
         if (violation, model.objective - LIMIT_TOLERANCE * 10) <= self.rank:

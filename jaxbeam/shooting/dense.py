@@ -9,7 +9,7 @@ from jax import lax
 from jaxtyping import Array, Float
 from numpy.polynomial import chebyshev, legendre
 
-from jaxbeam.shooting.problem import Problem, Scalar, Segment, State, States
+from jaxbeam.shooting.problem import Problem, Scalar, State, States
 from jaxbeam.shooting.stepper import StagedDopri8
 
 NODES = 9
@@ -37,22 +37,23 @@ def series(problem: Problem, coefficients: Any, states: States, load: Scalar) ->
     Diffrax's interpolant is less accurate than its step. Each sweep integrates the slopes of the
     last approximation, holding both ends, and gains one order.
     """
+    dense = problem.step(states, load)
+    entry, end = dense["y0"][:, None], dense["y1"][:, None]
+    interpolant = StagedDopri8.interpolation_cls(t0=0.0, t1=1.0, **dense)
+    given = jax.tree.map(lambda array: jnp.moveaxis(array, (1, 0), (-2, -1)), coefficients)
 
-    def fit(state: State, segment: Segment, coefficients: Any) -> Series:
-        end, _, dense = problem.step(state, segment, load)
-        entry = dense["y0"]
-        interpolant = StagedDopri8.interpolation_cls(t0=0.0, t1=1.0, **dense)
+    def sweep(_: Array, terms: Float[Array, "state term segment"]) -> Array:
+        slopes = problem.slope(_applied(_AT_NODES, terms), given, load)
+        terms = problem.segments.width * _applied(_INTEGRAL, slopes)
+        missing = end - entry - terms.sum(axis=1, keepdims=True)
+        return terms + _CONSTANT[:, None] * entry + _RAMP[:, None] * missing
 
-        def sweep(carry: tuple[Array, Series], _: None) -> tuple[tuple[Array, Series], None]:
-            slopes = jax.vmap(problem.slope, (0, 0, None))(carry[0], coefficients, load)
-            terms = segment.width * (_INTEGRAL @ slopes)
-            terms += _CONSTANT[:, None] * entry + _RAMP[:, None] * (end - entry - terms.sum(axis=0))
-            return (_AT_NODES @ terms, terms), None
+    start = _applied(_THROUGH_NODES, jax.vmap(interpolant.evaluate, 0, 1)(NODE_FRACTIONS))
+    return lax.fori_loop(0, SWEEPS, sweep, start).T
 
-        start = jax.vmap(interpolant.evaluate)(NODE_FRACTIONS), jnp.zeros((NODES + 1, state.size))
-        return lax.scan(sweep, start, length=SWEEPS)[0][1]
 
-    return jax.vmap(fit)(states[:-1], problem.segments, coefficients)
+def _applied(matrix: np.ndarray, values: Array) -> Array:
+    return jnp.einsum("ij,sjn->sin", matrix, values)
 
 
 def evaluate(terms: Series, fraction: Array) -> State:

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
 from jaxtyping import Array, ArrayLike, Float, Int
 
@@ -24,6 +25,13 @@ class Mesh(NamedTuple):
     @property
     def capacity(self) -> int:
         return self.interval.shape[-1] - 1
+
+    def with_room(self, capacity: int) -> "Mesh":
+        """For known numbers."""
+        interval, fraction = (
+            np.pad(part, (0, capacity - self.capacity), "edge") for part in self[:2]
+        )
+        return self._replace(interval=interval, fraction=fraction)
 
     def edges(self, breaks: Array) -> Array:
         padded = jnp.append(breaks, breaks[-1])

@@ -16,7 +16,8 @@ from jax.custom_batching import sequential_vmap
 from jax.experimental.xla_metadata import set_xla_metadata
 from jaxtyping import Array, ArrayLike
 
-Function = TypeVar("Function", bound=Callable[..., Any])
+from jaxbeam.shooting.compiling import Function, jit_heavy
+
 Tree = TypeVar("Tree")
 
 
@@ -45,7 +46,7 @@ def one_by_one(function: Function) -> Function:
     iterations and branches that it needs.
     """
 
-    @jax.jit
+    @jit_heavy
     @wraps(function)
     def frozen(*arguments: Any) -> Any:
         return sequential_vmap(function)(*lax.stop_gradient(arguments))

@@ -47,7 +47,8 @@ class Problem(eqx.Module):
     """The number of positions, each of which has a force conjugate to it."""
 
     @abstractmethod
-    def slope(self, state: State, coefficients: Any, load: Scalar) -> State: ...
+    def slope(self, state: State, coefficients: Any, load: Scalar) -> State:
+        """The state and each coefficient may have further axes, last, to be taken one by one."""
 
     @abstractmethod
     def join(self, state: State, joint: Any, load: Scalar) -> State:
@@ -89,21 +90,20 @@ class Problem(eqx.Module):
     def capacity(self) -> int:
         return self.segments.width.shape[0]
 
-    def step(self, state: State, segment: Segment, load: Scalar) -> tuple[State, State, Any]:
-        """The state at the far edge of a segment, its error estimate, and diffrax's dense data."""
+    def step(self, states: States, load: Scalar) -> dict[str, Array]:
+        """Diffrax's dense data for a step across every segment, the segments along the last axis.
+
+        There they fill vector instructions, which a state is too short to do.
+        """
         term = diffrax.ODETerm(lambda _, y, coefficients: self.slope(y, coefficients, load))
-        entry = self.join(state, segment.joint, load)
-        end, error, dense, _, _ = StagedDopri8().step(
-            term, 0.0, segment.width, entry, segment.coefficients, None, False
-        )
-        return end, error, dense
+        entry = jax.vmap(self.join, (0, 0, None), 1)(states[:-1], self.segments.joint, load)
+        given = jax.tree.map(lambda array: jnp.moveaxis(array, 0, -1), self.segments.coefficients)
+        return StagedDopri8().step(term, 0.0, self.segments.width, entry, given, None, False)[2]
 
     @jax.jit  # traced once, however many derivatives need it
     def residual(self, states: States, load: Scalar) -> States:
         """The end conditions, then the gap that each segment leaves to the next."""
-        ends = jax.vmap(lambda y, segment: self.step(y, segment, load)[0])(
-            states[:-1], self.segments
-        )
+        ends = self.step(states, load)["y1"].T
         in_use = jnp.arange(self.capacity)[:, None] < self.used
         boundary = self.boundary(states[0], states[self.used], load)
         return jnp.concatenate([boundary[None], jnp.where(in_use, ends, 0.0) - states[1:]])

@@ -51,7 +51,7 @@ class StagedDopri8(diffrax.AbstractSolver):
 
         def combine(weights: Any, increments: Array) -> Any:
             if not self.unrolled:
-                return jnp.tensordot(weights, increments, 1)
+                return (jnp.expand_dims(weights, range(1, increments.ndim)) * increments).sum(0)
             parts = [weights[stage] * increments[stage] for stage in range(STAGES - 1)]
             return sum(parts[1:], parts[0])
 
@@ -59,10 +59,7 @@ class StagedDopri8(diffrax.AbstractSolver):
             state, increments = carry
             index, fraction, weights, coefficients = stage
             slope = terms.vf(t0 + fraction * width, state, coefficients)
-            if self.unrolled:
-                increments = put(increments, index, width * slope)
-            else:
-                increments += jnp.tensordot(width * (jnp.arange(STAGES) == index), slope, 0)
+            increments = put(increments, index, width * slope)
             return (y0 + combine(weights, increments), increments), None
 
         stages = (np.arange(STAGES), STAGE_FRACTIONS, _COMBINATIONS, args)

@@ -14,6 +14,7 @@ from jaxbeam.model.centerline import Centerline, curve_of
 from jaxbeam.model.curves import Station
 from jaxbeam.model.faults import CaseError, Fault, refusal
 from jaxbeam.model.profile import Formula, Varying, breaks_of
+from jaxbeam.shooting.compiling import jit_light
 
 MAX_SAMPLES = 2_000_000
 HAIR = 1e-13
@@ -38,7 +39,7 @@ class Sections(NamedTuple):
         return np.stack([self.centre + reach, self.centre - reach])
 
 
-@jax.jit
+@jit_light
 def _measure(
     centerline: Centerline, profiles: dict[str, Varying], u: Array
 ) -> tuple[Array, Array, Station, dict[str, Array]]:

@@ -2,6 +2,8 @@
 
 import csv
 import json
+import re
+import signal
 import subprocess
 import sys
 
@@ -11,7 +13,9 @@ from matplotlib.image import imread
 from numpy.testing import assert_allclose
 from typer.testing import CliRunner
 
+import jaxbeam as jb
 from jaxbeam.cli import app
+from jaxbeam.files import folder
 
 
 def run(*arguments):
@@ -57,6 +61,41 @@ def test_design_writes_a_folder_whose_case_solves_to_the_same_numbers(tmp_path):
 def test_an_infeasible_design_says_what_it_missed():
     result = run("design", CASES / "design/impossible.toml")
     assert result.exit_code == 3 and "MISSED by" in result.stderr and "Best design" in result.stdout
+
+
+@pytest.mark.parametrize("signals", [1, 2])
+def test_an_interrupted_design_leaves_its_best_so_far(signals, tmp_path, monkeypatch):
+    def write_then_interrupt(now, *rest, write=folder.write_draft):
+        write(now, *rest)
+        for _ in range(signals * (now.iteration == 2)):
+            signal.raise_signal(signal.SIGTERM)
+
+    monkeypatch.setattr(folder, "write_draft", write_then_interrupt)
+    monkeypatch.setattr("jaxbeam.files.commands._SECONDS_BETWEEN_DRAFTS", 0.0)
+    (tmp_path / "result.json").write_text("of an earlier run")
+    result = run("design", CONFIGS / "leaf-spring.toml", "--json", "--out", tmp_path)
+    assert result.exit_code == 143
+    assert (tmp_path / "design.toml").read_text().startswith("# UNFINISHED")
+    thickness = jb.load(tmp_path / "design.toml").get("section.thickness")
+    assert thickness[0] > 1.2 * thickness[-1]
+    if signals == 2:
+        assert not (tmp_path / "result.json").exists()
+        return
+    report = json.loads((tmp_path / "result.json").read_text())
+    assert report["status"] == "interrupted"
+    assert_allclose(report["design"]["variables"]["section.thickness"], thickness, rtol=1e-14)
+    assert "not finished" in run("export", tmp_path / "design.toml", tmp_path / "a.svg").stderr
+
+
+def test_export_says_when_the_part_is_not_the_designed_one_or_has_no_size(tmp_path):
+    result = run("export", CONFIGS / "leaf-spring.toml", tmp_path / "leaf.svg", "--units", "in")
+    assert result.exit_code == 0 and "before its [design]" in result.stderr
+    assert 'in"' in (tmp_path / "leaf.svg").read_text()
+    jb.save(jb.load(CONFIGS / "case-1-end-force.toml"), tmp_path / "bare.toml")
+    bare = re.sub(r'"(\S+) (m|Pa|N|kg/m\^3)"', r"\1", (tmp_path / "bare.toml").read_text())
+    (tmp_path / "bare.toml").write_text(bare)
+    result = run("export", tmp_path / "bare.toml", tmp_path / "bare.dxf")
+    assert result.exit_code == 2 and "--units" in result.stderr
 
 
 def test_a_failed_solve_keeps_the_steps_reached(tmp_path):

@@ -57,6 +57,10 @@ def without_noise(report: Report, name: str) -> np.ndarray:
         Dimension.FORCE: force,
         Dimension.MOMENT: force * length,
     }
+    if "stress.von_mises" in steps:
+        sizes[Dimension.STRESS] = steps["stress.von_mises"].max()
+    if name == "safety_factor":
+        return np.where(without_noise(report, "stress.von_mises") == 0, np.inf, steps[name])
     noise = 1e-11 * sizes.get(report.dimensions[name], 0.0)
     return np.where(abs(steps[name]) <= noise, 0.0, steps[name])
 

@@ -1,0 +1,46 @@
+"""The designs in configs/ do what their files say, between their steps too."""
+
+import numpy as np
+import pytest
+from beams import CONFIGS
+from numpy.testing import assert_allclose
+
+import jaxbeam as jb
+
+
+def constant_force(solution):
+    assert_allclose(solution["end.fy"][solution["load_factor"] >= 0.3], -10, rtol=0.02001)
+
+
+def torsion_spiral(solution):
+    assert_allclose(solution["start.mz"], 4 * solution["start.rz"], rtol=0.02001, atol=1e-6)
+    assert solution["extent.radius"].max() <= 18.5001e-3
+
+
+def progressive(solution):
+    travel = 1e3 * solution["end.uy"]
+    assert_allclose(solution["end.fy"], travel + travel**3 / 108, rtol=0.02, atol=1e-9)
+    assert_allclose(solution["end.ky"][-1] / solution["end.ky"][0], 5, rtol=1e-4)
+
+
+def bistable_switch(solution):
+    force = np.asarray(solution["end.fy"])
+    assert_allclose([force[: force.argmax()].min(), force.max()], [-4, 1.5], rtol=1e-4)
+    assert force[-1] < 0  # it has passed its second rest
+
+
+def diaphragm_arm(solution):
+    assert_allclose(solution["start.kz"][0], 500, rtol=1e-5)
+    stress = solution.fields["stress.von_mises"]
+    assert stress.mean() > 0.9 * stress.max()
+
+
+@pytest.mark.parametrize(
+    "check", [constant_force, torsion_spiral, progressive, bistable_switch, diaphragm_arm]
+)
+def test_worked_design(check, tmp_path):
+    result = jb.design(jb.load(CONFIGS / f"{check.__name__.replace('_', '-')}.toml"))
+    assert result.ok and {warning.code for warning in result.warnings} <= {"thick"}
+    finer = result.case.replace({"analysis.steps": 60})
+    check(result.solution if check is diaphragm_arm else jb.solve(finer))
+    jb.export(result.case, tmp_path / "part.dxf")

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import equinox as eqx
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Float
 
 from jaxbeam.analysis.equilibria import Equilibria
@@ -20,6 +21,8 @@ from jaxbeam.shooting import dense
 from jaxbeam.shooting.compiling import jit_light
 from jaxbeam.shooting.mesh import within
 from jaxbeam.shooting.native import take
+
+_SIGNS = np.array([[1.0, 1.0], [1.0, -1.0], [-1.0, 1.0], [-1.0, -1.0]])
 
 
 class Blank(NamedTuple):
@@ -58,6 +61,11 @@ class Slice(NamedTuple):
     def ahead(self) -> Array:
         return jnp.cross(self.axes[0], self.axes[1])
 
+    @property
+    def corners(self) -> Float[Array, "4 3"]:
+        arms = self.halves[:, None] * self.axes
+        return self.centre + _SIGNS[:, :1] * arms[0] + _SIGNS[:, 1:] * arms[1]
+
 
 class Body(eqx.Module):
     edges: Float[Array, " edge"]
@@ -92,14 +100,20 @@ class Body(eqx.Module):
             aside = chord - dot(chord, axes[0]) * axes[0]
             size = safe_sqrt(dot(aside, aside))
             axes[1:] = [jnp.where(size > 0, aside / jnp.where(size > 0, size, 1.0), axes[1])]
-        halves = jnp.where(is_square, 1.0, 0.0), *other.halves
-        gaps = [
-            abs(dot(axis, chord)) - half - self.reach(own, axis)
-            for axis, half in zip(axes, halves, strict=False)
-        ]
-        widest = reduce(jnp.maximum, gaps)
-        outside = safe_sqrt(reduce(jnp.add, (jnp.maximum(gap, 0.0) ** 2 for gap in gaps)))
-        return jnp.where(widest > 0, outside, widest)
+        halves = (jnp.where(is_square, 1.0, 0.0), *other.halves)[: len(axes)]
+
+        def beyond(offset: Any, reaches: list[Any]) -> tuple[Array, Array]:
+            """Along the axis that parts them most, and in all."""
+            parts = zip(axes, halves, reaches, strict=True)
+            gaps = [abs(dot(axis, offset)) - half - reach for axis, half, reach in parts]
+            squares = (jnp.maximum(gap, 0.0) ** 2 for gap in gaps)
+            return reduce(jnp.maximum, gaps), safe_sqrt(reduce(jnp.add, squares))
+
+        widest, distance = beyond(chord, [self.reach(own, axis) for axis in axes])
+        if not self.is_round:  # two ends at an angle are nearest at a corner
+            distances = beyond((own.corners - other.centre).T, [0.0] * 3)[1]
+            distance = jnp.where(is_square, distance, take(distances, jnp.argmin(distances)))
+        return jnp.where(widest > 0, distance, widest)
 
 
 @jit_light

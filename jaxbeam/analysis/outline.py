@@ -17,7 +17,6 @@ from jaxbeam.shooting.compiling import jit_light
 
 Parts = Float[Array, "step part"]
 
-_CORNERS = np.array([[1.0, 1.0], [1.0, -1.0], [-1.0, 1.0], [-1.0, -1.0]])
 _DIRECTIONS = np.concatenate([np.eye(3), -np.eye(3), np.zeros((1, 3))])
 """The last stands for outward from the z axis."""
 _LEAST_JUMP = 1e-4  # well above the error of the polynomials
@@ -27,7 +26,7 @@ def _farthest(inputs: tuple[Body, Array, Array, Array], fraction: Array) -> Arra
     body, low, high, direction = inputs
     section = body.at(*place_between(body.edges, low, high, fraction))
     if not body.is_round:
-        corners = section.centre + ((_CORNERS * section.halves)[..., None] * section.axes).sum(1)
+        corners = section.corners
         radii = safe_sqrt((corners[:, :2] ** 2).sum(axis=1))
         return jnp.where(direction.any(), (corners * direction).sum(axis=1), radii).max()
     outward = section.centre * np.array([1.0, 1.0, 0.0])

@@ -96,7 +96,7 @@ def _draw_curve(names: tuple[str, str], report: Report, axes: Axes) -> None:
     # A spring pushed the negative way still reads from left to right, and upward.
     if travel[-1] < travel[0]:
         axes.invert_xaxis()
-    if force[abs(force).argmax()] < 0:
+    if force[min(1, force.size - 1)] < force[0]:
         axes.invert_yaxis()
 
 

@@ -128,7 +128,7 @@ def draw(path: Path, rows: list[Row], profiles: list[np.ndarray]) -> None:
     for index, (row, profile) in enumerate(zip(rows, profiles, strict=True)):
         u = np.linspace(0, 1, profile.size)
         shapes.plot(u, 1e3 * profile, lw=5 if index == 0 else 1.2)  # the others lie on the first
-        times.barh(row["optimiser"], row["seconds"], log=True)
+        times.barh(row["optimiser"], row["seconds"])
     shapes.set(xlabel="u", ylabel="thickness [mm]", ylim=0)
     times.set(xlabel="seconds")
     times.invert_yaxis()

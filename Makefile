@@ -3,7 +3,7 @@ VENV := .venv
 BIN := $(VENV)/bin
 INSTALLED := $(VENV)/installed
 
-.PHONY: demo test lint benchmark
+.PHONY: demo test lint benchmark experiments
 
 demo: $(INSTALLED)
 	$(BIN)/jaxbeam design configs/leaf-spring.toml --out out/leaf-spring
@@ -19,6 +19,9 @@ lint: $(INSTALLED)
 
 benchmark: $(INSTALLED)
 	$(BIN)/python experiments/benchmark.py
+
+experiments: $(INSTALLED)
+	$(BIN)/python experiments/run_all.py
 
 $(INSTALLED): pyproject.toml constraints.txt
 	$(PYTHON) -m venv $(VENV)

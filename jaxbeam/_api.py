@@ -4,6 +4,7 @@ from jaxbeam.analysis.solution import Solution
 from jaxbeam.analysis.solve import SolveError, solve
 from jaxbeam.files.export import export
 from jaxbeam.files.reader import load
+from jaxbeam.files.studies.entry import study
 from jaxbeam.files.writer import save
 from jaxbeam.model.case import Case
 from jaxbeam.model.centerline import Arc, Chain, Corner, Cosine, Helix, Points, Spiral, Straight
@@ -14,14 +15,56 @@ from jaxbeam.model.material import Material
 from jaxbeam.model.profile import Profile
 from jaxbeam.model.section import Circle, Custom, Rectangle, Tube
 from jaxbeam.model.settings import Analysis, Solver
+from jaxbeam.model.study import Sampled, Study
 from jaxbeam.model.support import Support, Supports
 from jaxbeam.optimize.design import design
 from jaxbeam.optimize.result import DesignResult
+from jaxbeam.studies.result import StudyResult
+from jaxbeam.studies.sensitivity import Sensitivity, sensitivity
 
 __all__ = [
-    "Analysis", "Arc", "Case", "CaseError", "Chain", "Circle", "Corner", "Cosine", "Custom",
-    "Design", "DesignResult", "Displacement", "Distributed", "Fit", "Force", "Gravity", "Helix",
-    "Material", "Moment", "Points", "Profile", "Rectangle", "Requirement", "Rotation", "Solution",
-    "SolveError", "Solver", "Spiral", "Straight", "Support", "Supports", "Tube", "Variable",
-    "design", "export", "load", "save", "solve",
+    "Analysis",
+    "Arc",
+    "Case",
+    "CaseError",
+    "Chain",
+    "Circle",
+    "Corner",
+    "Cosine",
+    "Custom",
+    "Design",
+    "DesignResult",
+    "Displacement",
+    "Distributed",
+    "Fit",
+    "Force",
+    "Gravity",
+    "Helix",
+    "Material",
+    "Moment",
+    "Points",
+    "Profile",
+    "Rectangle",
+    "Requirement",
+    "Rotation",
+    "Sampled",
+    "Sensitivity",
+    "Solution",
+    "SolveError",
+    "Solver",
+    "Spiral",
+    "Straight",
+    "Study",
+    "StudyResult",
+    "Support",
+    "Supports",
+    "Tube",
+    "Variable",
+    "design",
+    "export",
+    "load",
+    "save",
+    "sensitivity",
+    "solve",
+    "study",
 ]  # fmt: skip

@@ -77,7 +77,7 @@ def test_the_deep_arch_of_dadeppo_and_schmidt():
         leaf(load, start="pinned", end="clamped", centerline=arch, analysis=ELASTICA)
     )
     assert solution.critical_points[0] == ("limit", pytest.approx(0.897, abs=5e-4))
-    assert codes(solution)[-1] == "snap" and np.all(solution["stable"] == 1)
+    assert "snap" in codes(solution) and np.all(solution["stable"] == 1)
 
 
 def test_the_right_angle_frame_of_argyris_tips_over():

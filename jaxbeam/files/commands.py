@@ -67,7 +67,7 @@ def _deliver(path: Path, report: Report, as_json: bool, out: Path | None, design
 
 @command
 def solve_command(path: Path, _: Interruption, as_json: bool, out: Path | None) -> int:
-    file = read_case(path, with_design=False)
+    file = read_case(path, with_aims=False)
     if out is not None:
         folder.prepare(out, folder.RESULTS, file.inputs)
 
@@ -132,7 +132,7 @@ def design_command(path: Path, interruption: Interruption, as_json: bool, out: P
 def export_command(path: Path, _: Interruption, target: Path, units: str | None) -> int:
     from jaxbeam.files.export import part_text
 
-    file = read_case(path, with_design=False)
+    file = read_case(path, with_aims=False)
     if file.units.consistent and units is None:
         remedy = "say with --units mm or --units in what its lengths are"
         raise refusal("", f"has no units, and a part needs a size; {remedy}.")

@@ -9,6 +9,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from jaxbeam.analysis.driving import drives
 from jaxbeam.files.drawing import draw_part, leaves_the_plane
 from jaxbeam.files.highlights import main_curve, main_stress, stress_limits
 from jaxbeam.files.report import Report
@@ -17,7 +18,7 @@ from jaxbeam.model.case import Case
 from jaxbeam.model.design import Fit
 from jaxbeam.model.profile import Varying
 from jaxbeam.model.schema import Dimension, Form, as_array
-from jaxbeam.optimize.fitting import drives, factors_of
+from jaxbeam.optimize.fitting import factors_of
 from jaxbeam.optimize.variables import numeric_key
 
 BLUE, GREY, RED = "#1f5fa8", "#8a8a8a", "#c0392b"

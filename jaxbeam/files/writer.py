@@ -20,6 +20,7 @@ from jaxbeam.model.load import LOADS
 from jaxbeam.model.profile import Profile
 from jaxbeam.model.schema import Dimension, Form, Key, Table, keys_of
 from jaxbeam.model.section import SECTIONS
+from jaxbeam.model.study import Sampled
 from jaxbeam.optimize.variables import numeric_key
 
 _TAGS: dict[type, dict[str, str]] = {
@@ -75,6 +76,8 @@ class _Writer:
                 return Key(Form.NUMBER, numeric_key(self.case, table.parameter).dimension)
             if isinstance(table, Requirement) and isinstance(table.measure, str):
                 return Key(Form.NUMBER, find_measure(self.case, table.measure).dimension)
+        if isinstance(table, Sampled) and name not in ("parameter", "points"):
+            return Key(Form.NUMBER, numeric_key(self.case, table.parameter).dimension)
         if isinstance(table, Fit) and name in ("at", "values"):
             measure = table.against if name == "at" else table.measure
             return Key(Form.LIST, find_measure(self.case, measure).dimension)
@@ -100,7 +103,12 @@ class _Writer:
         written: dict[str, Any] = {} if is_piece else dict(_TAGS.get(type(table), {}))
         for field in dataclasses.fields(table):
             name, value = field.name, getattr(table, field.name)
-            plain = isinstance(value, bool | str) or name in ("heading", "at", "starts", "seed")
+            plain = (isinstance(value, bool | str) and name != "method") or name in (
+                "heading",
+                "at",
+                "starts",
+                "seed",
+            )
             if value is None or (plain and np.array_equal(value, cast(Any, field.default))):
                 continue
             entry = self.entry(value, self.key_of(table, name), join_place(place, name))

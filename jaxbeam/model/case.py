@@ -18,6 +18,7 @@ from jaxbeam.model.profile import Formula, Varying
 from jaxbeam.model.schema import Rule, Table, as_array, children, is_zero, tables_in
 from jaxbeam.model.section import Section, is_twisted
 from jaxbeam.model.settings import Analysis, Solver
+from jaxbeam.model.study import Study
 from jaxbeam.model.support import ENDS, Supports
 
 MAX_LOADS = 1000
@@ -46,6 +47,7 @@ class Case(Table):
     analysis: Analysis = field(default_factory=Analysis)
     solver: Solver = field(default_factory=Solver)
     design: Design | None = None
+    study: Study | None = None
     title: str = field(default="", static=True)
 
     def get(self, parameter: str) -> Any:
@@ -56,7 +58,8 @@ class Case(Table):
         """A copy with the named parameters changed.
 
         A profile takes a scalar, a 1-D array (on the same knots if its length is unchanged, else
-        evenly spaced), a `Profile` or a JAX function of `u`.
+        evenly spaced), a `Profile` or a JAX function of `u`. Its `.scale` multiplies it as it
+        stands, and its `.offset` then adds to it.
         """
         return parameters.replace(self, changes)
 
@@ -72,6 +75,7 @@ class Case(Table):
         parts = [(name, getattr(self, name), kind) for name, kind in kinds.items()]
         parts += [(f"loads.{index}", load, Load) for index, load in enumerate(self.loads)]
         parts += [] if self.design is None else [("design", self.design, Design)]
+        parts += [] if self.study is None else [("study", self.study, Study)]
         for place, part, kind in parts:
             if not isinstance(part, kind):
                 raise refusal(place, f"must be a {kind.__name__}, not {part!r}.")

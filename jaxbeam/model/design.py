@@ -24,11 +24,11 @@ def _as_float(value: Any) -> float:
     return float(array)
 
 
-def _optional_float(value: Any) -> float | None:
+def optional_float(value: Any) -> float | None:
     return None if value is None else _as_float(value)
 
 
-def _floats(values: Any) -> tuple[float, ...]:
+def as_floats(values: Any) -> tuple[float, ...]:
     array = as_array(values)
     if array.ndim != 1 or not np.isfinite(array).all():
         raise refusal("", f"{values!r} is not a list of finite numbers.")
@@ -36,11 +36,16 @@ def _floats(values: Any) -> tuple[float, ...]:
 
 
 def _float_or_floats(value: Any) -> float | tuple[float, ...]:
-    return _floats(value) if np.ndim(value) else _as_float(value)
+    return as_floats(value) if np.ndim(value) else _as_float(value)
 
 
 def _load_factors(value: Any) -> float | tuple[float, ...] | None:
     return None if value is None else _float_or_floats(value)
+
+
+def _is_share(tolerance: float) -> Rule:
+    message = 'must be a share from 1e-6 to below 1, such as "2 %".'
+    return Rule("tolerance", 1e-6 <= tolerance < 1, message)
 
 
 class Variable(Table):
@@ -70,14 +75,17 @@ class Requirement(Table):
 
     `at` is a load factor or several, by default 1; but limits on stress, safety factor, clearance
     and extent then hold at every step. Of a function's array, every entry must comply.
+
+    A design meets `equals` exactly. `tolerance` is the share by which a sampled part may miss it.
     """
 
     measure: Measure = field(static=True)
     _: KW_ONLY
     at: float | tuple[float, ...] | None = field(default=None, static=True, converter=_load_factors)
-    equals: float | None = field(default=None, static=True, converter=_optional_float)
-    min: float | None = field(default=None, static=True, converter=_optional_float)
-    max: float | None = field(default=None, static=True, converter=_optional_float)
+    equals: float | None = field(default=None, static=True, converter=optional_float)
+    min: float | None = field(default=None, static=True, converter=optional_float)
+    max: float | None = field(default=None, static=True, converter=optional_float)
+    tolerance: float | None = field(default=None, static=True, converter=optional_float)
 
     def rules(self) -> Iterator[Rule]:
         limited = self.min is not None or self.max is not None
@@ -86,6 +94,9 @@ class Requirement(Table):
         )
         if self.min is not None and self.max is not None:
             yield Rule("min", self.min <= self.max, "must not be more than max.")
+        if self.tolerance is not None:
+            yield Rule("tolerance", bool(self.equals), "is a share of an equals that is not zero.")
+            yield _is_share(self.tolerance)
         if self.at is not None:
             factors = np.atleast_1d(self.at)
             inside = factors.size > 0 and ((factors >= 0) & (factors <= 1)).all()
@@ -104,9 +115,9 @@ class Fit(Table):
     measure: str = field(static=True)
     _: KW_ONLY
     against: str = field(default="load_factor", static=True)
-    at: tuple[float, ...] = field(static=True, converter=_floats)
-    values: tuple[float, ...] = field(static=True, converter=_floats)
-    tolerance: float | None = field(default=None, static=True, converter=_optional_float)
+    at: tuple[float, ...] = field(static=True, converter=as_floats)
+    values: tuple[float, ...] = field(static=True, converter=as_floats)
+    tolerance: float | None = field(default=None, static=True, converter=optional_float)
 
     def rules(self) -> Iterator[Rule]:
         yield Rule("measure", isinstance(self.measure, str), "must be the name of a measure.")
@@ -116,11 +127,11 @@ class Fit(Table):
         yield Rule("values", len(self.values) <= MAX_CURVE_POINTS, message)
         message = "needs one that is not zero; to hold a measure at zero, use a requirement."
         yield Rule("values", any(self.values), message)
-        share = self.tolerance is None or 1e-6 <= self.tolerance < 1
-        yield Rule("tolerance", share, 'must be a share from 1e-6 to below 1, such as "2 %".')
+        if self.tolerance is not None:
+            yield _is_share(self.tolerance)
 
 
-def _as_tuple(entries: Any) -> tuple[Any, ...]:
+def as_tuple(entries: Any) -> tuple[Any, ...]:
     return (entries,) if isinstance(entries, Table) else tuple(entries)
 
 
@@ -134,16 +145,15 @@ class Design(Table):
     _: KW_ONLY
     minimize: Measure | None = field(default=None, static=True)
     maximize: Measure | None = field(default=None, static=True)
-    variables: tuple[Variable, ...] = field(default=(), converter=_as_tuple)
-    requirements: tuple[Requirement, ...] = field(default=(), converter=_as_tuple)
-    fit: tuple[Fit, ...] = field(default=(), converter=_as_tuple)
+    variables: tuple[Variable, ...] = field(default=(), converter=as_tuple)
+    requirements: tuple[Requirement, ...] = field(default=(), converter=as_tuple)
+    fit: tuple[Fit, ...] = field(default=(), converter=as_tuple)
     starts: int = field(default=1, static=True, metadata=count(1, MAX_STARTS))
     seed: int = field(default=0, static=True, metadata=count(0, MAX_SEED))
 
     def rules(self) -> Iterator[Rule]:
         objectives = (self.minimize is not None) + (self.maximize is not None)
         yield Rule("maximize", objectives < 2, "cannot go with minimize; make one a requirement.")
-        yield Rule("variables", bool(self.variables), "needs at least one parameter to change.")
         aimed = bool(objectives or self.requirements or self.fit)
         yield Rule("", aimed, "needs an objective, a requirement or a curve to fit.")
         names = [variable.parameter for variable in self.variables]

@@ -8,15 +8,19 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxbeam.model.faults import CaseError, join_place, refusal, suggest
-from jaxbeam.model.profile import Profile
-from jaxbeam.model.schema import Form, Key, Table, as_array, children, is_traced, keys_of
+from jaxbeam.model.profile import Profile, Varying, adjusted
+from jaxbeam.model.schema import Dimension, Form, Key, Table, as_array, children, is_traced, keys_of
+
+_ADJUSTMENTS = {"scale": np.float64(1.0), "offset": np.float64(0.0)}
+"""Parameters of a profile as a whole, with the values that leave it as it is."""
 
 
 def _parts(node: Any) -> dict[str, Any]:
     """As `children`, and the entries of a list of numbers too, such as `centerline.y.3`."""
     entries = node.values if isinstance(node, Profile) else node
     is_list = getattr(entries, "ndim", 0) == 1
-    return children(node) | ({str(i): entries[i] for i in range(entries.size)} if is_list else {})
+    numbered = {str(i): entries[i] for i in range(entries.size)} if is_list else {}
+    return children(node) | (_ADJUSTMENTS if isinstance(node, Varying) else {}) | numbered
 
 
 def _step(node: Any, name: str, walked: str) -> Any:
@@ -34,7 +38,10 @@ def find(root: Table, path: str) -> tuple[Any, Key | None]:
     node, key, walked = root, None, ""
     for name in str(path).split("."):
         parent, node = node, _step(node, name, walked)
-        if isinstance(parent, Table) and not name.isdigit() and name != "values":
+        if key and isinstance(parent, Varying) and name in _ADJUSTMENTS:
+            scales = Key(Form.NUMBER, Dimension.NUMBER, key.positive)
+            key = scales if name == "scale" else Key(Form.NUMBER, key.dimension)
+        elif isinstance(parent, Table) and not name.isdigit() and name != "values":
             key = keys_of(type(parent))[name]
         elif isinstance(parent, Mapping):
             key = Key(Form.NUMBER)
@@ -99,6 +106,9 @@ def _rebuilt(node: Any, updates: dict[str, Any]) -> Any:
         return {**node, **updates}
     if isinstance(node, tuple):
         return tuple(updates.get(str(index), entry) for index, entry in enumerate(node))
+    if isinstance(node, Varying) and (whole := updates.keys() & _ADJUSTMENTS):
+        adjustments = {name: updates.pop(name) for name in whole}
+        return adjusted(_rebuilt(node, updates) if updates else node, **adjustments)
     if isinstance(node, Profile):
         entries = {name: updates.pop(name) for name in list(updates) if name.isdigit()}
         updates["values"] = _rebuilt(updates.get("values", node.values), entries)

@@ -1,7 +1,7 @@
 """Quantities that vary along the beam."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import KW_ONLY
+from dataclasses import KW_ONLY, replace
 from typing import Any
 
 import jax
@@ -87,13 +87,15 @@ class Formula(Module):
 
     program: Any = field(static=True)
     constants: list[Array]
+    breaks: Array | None
 
-    def __init__(self, function: Callable[[Array], Any]) -> None:
+    def __init__(self, function: Callable[[Array], Any], breaks: Array | None = None) -> None:
         def scalar(u: Array) -> Array:
             return jnp.asarray(function(u), dtype=jnp.float64).reshape(())
 
         traced = jax.make_jaxpr(scalar)(np.zeros(()))
         self.program, self.constants = traced.jaxpr, list(traced.consts)
+        self.breaks = breaks
 
     def __call__(self, u: Array) -> Array:
         scalar = jaxpr_as_fun(ClosedJaxpr(self.program, self.constants))
@@ -108,7 +110,18 @@ Varying = Profile | Formula
 
 def breaks_of(varying: Varying) -> Array | np.ndarray:
     """The places inside the beam where a profile is not smooth."""
-    return varying._knots()[1:-1] if isinstance(varying, Profile) else np.zeros(0)
+    if isinstance(varying, Profile):
+        return varying._knots()[1:-1]
+    return np.zeros(0) if varying.breaks is None else varying.breaks
+
+
+def adjusted(varying: Varying, scale: Any = 1.0, offset: Any = 0.0) -> Varying:
+    scale, offset = as_array(scale), as_array(offset)
+    if scale.ndim or offset.ndim:
+        raise refusal("", "takes a single number as its scale or offset.")
+    if isinstance(varying, Formula):
+        return Formula(lambda u: varying(u) * scale + offset, varying.breaks)
+    return replace(varying, values=varying.values * scale + offset)
 
 
 def as_profile(value: Any) -> Varying:

@@ -1,9 +1,9 @@
 """What is wrong with a design table in the light of its case."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 from jaxbeam.analysis.measures import find_measure
-from jaxbeam.model.case import Case
+from jaxbeam.model.case import Case, is_spatial
 from jaxbeam.model.design import Design, Measure
 from jaxbeam.model.faults import Fault
 from jaxbeam.optimize.fitting import fit_faults
@@ -21,6 +21,11 @@ def measure_faults(case: Case, place: str, measure: Measure | None) -> Iterator[
         yield Fault(place, error.args[0])
     if measure in _UNSMOOTH:
         yield Fault(place, f'"{measure}" has no derivative to work with.')
+
+
+def needs_space(case: Case, measures: Iterable[Measure]) -> bool:
+    named = (find_measure(case, measure) for measure in measures if isinstance(measure, str))
+    return is_spatial(case) or any(measure.needs_space for measure in named)
 
 
 def design_faults(case: Case, table: Design) -> list[Fault]:

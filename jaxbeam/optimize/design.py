@@ -3,20 +3,20 @@
 from collections.abc import Callable
 from typing import NamedTuple, cast
 
+import jax.numpy as jnp
 import numpy as np
 import optax
 
 from jaxbeam.analysis.diagnosis import explain_failure
-from jaxbeam.analysis.measures import find_measure
 from jaxbeam.analysis.solution import Solution, with_rows
 from jaxbeam.analysis.solve import SolveError, physical, step_factors
 from jaxbeam.analysis.warnings import Warning
-from jaxbeam.model.case import Case, is_spatial
+from jaxbeam.model.case import Case
 from jaxbeam.model.design import Design
 from jaxbeam.model.faults import CaseError, refusal
 from jaxbeam.model.schema import known_faults
 from jaxbeam.optimize import fitting, goals
-from jaxbeam.optimize.checks import design_faults
+from jaxbeam.optimize.checks import design_faults, needs_space
 from jaxbeam.optimize.evaluation import Evaluator, solve_afresh
 from jaxbeam.optimize.program import Aims, Program, finite_tables, scale_for
 from jaxbeam.optimize.result import DesignResult, judge, judge_match, misfit_of, name_of
@@ -129,6 +129,8 @@ def run_design(
     """`on_start` is given the solved start, which has the structure that the result will have."""
     if (table := case.design) is None:
         raise refusal("design", "is missing; add [[design.variables]] and what they must achieve.")
+    if not table.variables:
+        raise refusal("design.variables", "needs at least one parameter to change.")
     if faults := known_faults(case) or design_faults(case, table):
         raise CaseError(faults)
     space = design_space(case, table.variables)
@@ -140,10 +142,8 @@ def run_design(
         [fitting.match_of(case, stops, fit) for fit in table.fit],
     )
     # The model is settled once, for every value that the variables may take.
-    spatial = is_spatial(space.case_at(np.full_like(space.start, 1 / np.pi))) or any(
-        isinstance(reading.measure, str) and find_measure(case, reading.measure).needs_space
-        for reading in aims.readings
-    )
+    anywhere = space.case_at(np.full_like(space.start, 1 / np.pi))
+    spatial = needs_space(anywhere, (reading.measure for reading in aims.readings))
 
     def steps_of(solution: Solution) -> Solution:
         return with_rows(solution, np.array(goals.rows_at(stops, step_factors(case))))
@@ -191,7 +191,7 @@ def run_design(
     return DesignResult(
         case=designed,
         solution=solution,
-        variables={name: designed.get(name) for name, _ in space.layout},
+        variables={name: jnp.asarray(v) for name, v in space.values_at(best.best).items()},
         objective=objective,
         requirements=tuple(verdicts),
         fit=tuple(misfits),

@@ -1,5 +1,7 @@
 """Solve a trial design, and read what its goals need with the exact derivatives."""
 
+from collections.abc import Callable
+from dataclasses import dataclass
 from functools import partial
 from typing import cast
 
@@ -22,18 +24,29 @@ from jaxbeam.shooting.path import Outcome
 
 _TANGENTS_AT_ONCE = 48
 
+Change = Callable[[Case, Array], Case]
+"""Must compare equal to one that does the same, or it compiles anew."""
 
-@partial(jit_heavy, static=("layout", "readings"))
-def _read_with_rates(
+
+@dataclass(frozen=True)
+class _Assign:
+    layout: Layout
+
+    def __call__(self, case: Case, values: Array) -> Case:
+        return case.replace(unpack(self.layout, values))
+
+
+@partial(jit_heavy, static=("change", "readings"))
+def read_with_rates(
     template: Case,
     values: Array,
     found: meshing.Pass,
     stops: Array,
-    layout: Layout,
+    change: Change,
     readings: tuple[Reading, ...],
 ) -> tuple[list[Array], list[Array]]:
     def read_all(values: Array) -> list[Array]:
-        solution = assemble(template.replace(unpack(layout, values)), found, stops)
+        solution = assemble(change(template, values), found, stops)
         return [read(reading, solution) for reading in readings]
 
     if values.size <= _TANGENTS_AT_ONCE:  # this way compiles fastest
@@ -86,7 +99,9 @@ class Evaluator:
             return None
         self._mesh = found.mesh
         numbers, rates = jax.device_get(
-            _read_with_rates(space.template, values, found, self.stops, space.layout, self.readings)
+            read_with_rates(
+                space.template, values, found, self.stops, _Assign(space.layout), self.readings
+            )
         )
         return [
             np.column_stack([number, rate * space.box.rates(values)])

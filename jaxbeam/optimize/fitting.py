@@ -5,12 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxbeam.analysis.measures import MOTIONS, WRENCHES
-from jaxbeam.model import load as loads
+from jaxbeam.analysis.driving import drives
 from jaxbeam.model.case import Case
 from jaxbeam.model.design import Design, Fit
 from jaxbeam.model.faults import Fault
-from jaxbeam.model.support import DIRECTIONS, ENDS, held_by
 from jaxbeam.optimize.goals import Reading, rows_at
 
 # More points than this are read off a spline through as many steps, not each solved for.
@@ -19,47 +17,6 @@ _OVERHANG = 0.01
 """How far measurements may stray beyond the ends of the load path."""
 _SMALL = 0.1
 """A tolerance is a share of each value, but of no less than this share of the largest."""
-
-
-class Drive(NamedTuple):
-    """A measure that the loads alone decide: `first + load_factor * change`."""
-
-    first: float
-    change: float
-    parameters: tuple[str, ...] = ()
-
-
-def _drive(case: Case, end: int, direction: int) -> tuple[str, Drive]:
-    """In each direction a case prescribes either the motion of an end, or what acts on it."""
-    axis, turns = loads.AXES[direction % 3], direction >= 3
-    support = getattr(case.supports, ENDS[end])
-
-    def acting(kind: type) -> dict[int, loads.Load]:
-        return {
-            index: load
-            for index, load in enumerate(case.loads)
-            if isinstance(load, kind) and load.at == end and axis in loads.components(load)  # pyright: ignore[reportAttributeAccessIssue]
-        }
-
-    name, chosen = MOTIONS[direction], acting(loads.Rotation if turns else loads.Displacement)
-    if not chosen:
-        name, chosen = WRENCHES[direction], acting(loads.Moment if turns else loads.Force)
-        sprung = getattr(support.spring, DIRECTIONS[direction]) is not None
-        follows = any(getattr(load, "follower", False) for load in chosen.values())
-        if sprung or follows or DIRECTIONS[direction] in held_by(support):
-            chosen = {}
-    first, change = (
-        sum(float(getattr(load, axis)) for load in chosen.values() if load.preload == before)
-        for before in (True, False)
-    )
-    parameters = tuple(f"loads.{index}.{key}" for index in chosen for key in (axis, "at"))
-    return f"{ENDS[end]}.{name}", Drive(first, change, parameters)
-
-
-def drives(case: Case) -> dict[str, Drive]:
-    """What a curve may be given against."""
-    found = dict(_drive(case, end, direction) for end in (1, 0) for direction in range(6))
-    return {name: d for name, d in found.items() if d.change} | {"load_factor": Drive(0.0, 1.0)}
 
 
 def against_fault(case: Case, against: str) -> Fault | None:

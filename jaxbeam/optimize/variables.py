@@ -61,7 +61,7 @@ def numeric_key(case: Case, parameter: str) -> Key:
     """The declaration of a parameter that may vary continuously."""
     key = parameters.find(case, parameter)[1]
     continuous = key is not None and key.form in (Form.NUMBER, Form.LIST, Form.PROFILE)
-    if key is None or not continuous or parameter.startswith(("solver.", "design.")):
+    if key is None or not continuous or parameter.startswith(("solver.", "design.", "study.")):
         raise refusal(parameter, "is not a quantity of the beam that can be varied.")
     return key
 
@@ -124,8 +124,10 @@ class Space(NamedTuple):
     start: np.ndarray
 
     def case_at(self, x: np.ndarray) -> Case:
-        values = self.box.exact_values(x[: self.start.size])
-        return self.template.replace(unpack(self.layout, values))
+        return self.template.replace(self.values_at(x))
+
+    def values_at(self, x: np.ndarray) -> dict[str, Any]:
+        return unpack(self.layout, self.box.exact_values(x[: self.start.size]))
 
 
 def design_space(case: Case, variables: tuple[Variable, ...]) -> Space:

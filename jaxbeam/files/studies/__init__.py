@@ -1,0 +1,1 @@
+"""Keeping and showing sensitivities and studies."""

@@ -1,0 +1,1 @@
+"""Sensitivities, and studies that sample parameters."""

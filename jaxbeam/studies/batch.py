@@ -1,0 +1,85 @@
+"""Solve one batch of samples."""
+
+import threading
+from functools import partial
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array
+
+from jaxbeam.analysis.diagnosis import explain_failure
+from jaxbeam.analysis.solution import Solution
+from jaxbeam.analysis.solve import solve_at
+from jaxbeam.model.case import Case
+from jaxbeam.model.faults import CaseError
+from jaxbeam.optimize.goals import Reading, read
+from jaxbeam.shooting.compiling import jit_heavy
+from jaxbeam.studies import sampling
+from jaxbeam.studies.plan import Plan
+
+Columns = dict[str, np.ndarray]
+EVENTS = ("buckled", "snapped")
+# Threads that met a new program together would each compile it.
+_dispatching = threading.Lock()
+
+
+def _observed(solution: Solution, readings: tuple[Reading, ...]) -> list[Array]:
+    path = solution._equilibria.path
+    events = ~jnp.isnan(jnp.stack([path.buckled_at, path.snapped_at]))
+    return [solution.ok, events, *(read(reading, solution) for reading in readings)]
+
+
+@partial(jit_heavy, static=("names", "readings"))
+def _solve_many(
+    template: Case, rows: Array, stops: Array, names: tuple[str, ...], readings: tuple[Reading, ...]
+) -> list[Array]:
+    def solve_one(values: Array) -> list[Array]:
+        case = template.replace(dict(zip(names, values, strict=True)))
+        return _observed(solve_at(case, stops), readings)
+
+    return jax.vmap(solve_one)(rows)
+
+
+def _second_look(plan: Plan, values: np.ndarray) -> list[Array] | str:
+    """A plain solve can add room for segments, and otherwise tells why it fails."""
+    try:
+        case = plan.template.replace(dict(zip(plan.names, values, strict=True)))
+        solution = solve_at(case, plan.stops)
+    except CaseError as error:
+        return "; ".join(map(str, error.faults))
+    return _observed(solution, plan.readings) if solution.ok else explain_failure(solution)
+
+
+def _solve_rows(plan: Plan, rows: np.ndarray) -> list[np.ndarray]:
+    width, parts = plan.vmap_width, list[Any]()
+    for first in range(0, len(rows), width):
+        part = np.resize(rows[first : first + width], (width, rows.shape[1]))
+        with _dispatching:
+            pending = _solve_many(plan.template, part, plan.stops, plan.names, plan.readings)
+        parts.append(jax.device_get(pending))
+    return [np.concatenate(pieces)[: len(rows)] for pieces in zip(*parts, strict=True)]
+
+
+def run_batch(plan: Plan, batch: int) -> Columns:
+    first, count = plan.span(batch)
+    rows = sampling.draw(plan.study, first, count)
+    observed, reasons = _solve_rows(plan, rows), np.full(len(rows), "", object)
+    for row in np.flatnonzero(~observed[0]):
+        if isinstance(again := _second_look(plan, rows[row]), str):
+            reasons[row] = again
+            continue
+        for column, value in zip(observed, again, strict=True):
+            column[row] = value
+
+    ok, events, *readings = observed
+    columns = {"sample": first + np.arange(len(rows)) // sampling.solves_per_sample(plan.study)}
+    columns |= dict(zip(plan.names, rows.T, strict=True))
+    for name in plan.study.measures:
+        columns[name] = np.where(ok, readings.pop(0)[:, 0], np.nan)
+    columns |= {"ok": ok, "reason": reasons} | dict(zip(EVENTS, ok & events.T, strict=True))
+    met = [ok & s.met(values) for s, values in zip(plan.specifications, readings, strict=True)]
+    if met:
+        columns |= {"met": np.all(met, axis=0)} | {f"met.{i}": part for i, part in enumerate(met)}
+    return columns

@@ -1,0 +1,47 @@
+"""What is wrong with a study table in the light of its case."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from jaxbeam.analysis.measures import find_measure
+from jaxbeam.model.case import Case
+from jaxbeam.model.faults import CaseError, Fault
+from jaxbeam.model.profile import Formula
+from jaxbeam.model.schema import Form
+from jaxbeam.model.study import MAX_SOLVES, Sampled, Study
+from jaxbeam.optimize.variables import numeric_key
+from jaxbeam.studies.sampling import sample_count, solves_per_sample
+
+
+def _sampled_faults(case: Case, sampled: Sampled, others: list[str]) -> Iterator[Fault]:
+    name = sampled.parameter
+    try:
+        key = numeric_key(case, name)
+    except CaseError as error:
+        yield from (Fault("parameter", " ".join(fault).strip()) for fault in error.faults)
+        return
+    if key.form is Form.LIST:
+        yield Fault("parameter", f"{name} is a list; name one of its entries, such as {name}.0.")
+    if name.rpartition(".")[0] in others and name.rpartition(".")[2].isdigit():
+        yield Fault("parameter", f"{name} is part of another parameter of the study.")
+    own = case.get(name)
+    single = own is not None and not isinstance(own, Formula) and np.size(own) == 1
+    if sampled.std is not None and sampled.mean is None and not single:
+        yield Fault("mean", f"is needed, as the case has no single value for {name}.")
+
+
+def study_faults(case: Case, table: Study) -> list[Fault]:
+    faults, names = [], [sampled.parameter for sampled in table.parameters]
+    for name in table.measures:
+        try:
+            find_measure(case, name)
+        except KeyError as error:
+            faults.append(Fault("study.measures", error.args[0]))
+    for index, sampled in enumerate(table.parameters):
+        place = f"study.parameters.{index}"
+        faults += [fault.under(place) for fault in _sampled_faults(case, sampled, names)]
+    if (solves := sample_count(table) * solves_per_sample(table)) > MAX_SOLVES:
+        counts = f"would take {solves:,} solves, and the limit is {MAX_SOLVES:,}"
+        faults.append(Fault("study", f"{counts}; take fewer samples or points."))
+    return faults

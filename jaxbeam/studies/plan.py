@@ -1,0 +1,150 @@
+"""A study as batches that any process can work on."""
+
+import dataclasses
+from typing import NamedTuple
+
+import jax
+import numpy as np
+
+from jaxbeam.analysis.driving import main_measures
+from jaxbeam.analysis.solve import physical
+from jaxbeam.model.case import Case
+from jaxbeam.model.design import Design
+from jaxbeam.model.faults import CaseError, refusal
+from jaxbeam.model.schema import known_faults
+from jaxbeam.model.study import Study
+from jaxbeam.optimize import fitting, goals
+from jaxbeam.optimize.checks import design_faults, needs_space
+from jaxbeam.optimize.goals import Reading
+from jaxbeam.optimize.result import LIMIT_TOLERANCE, name_of
+from jaxbeam.studies import sampling
+from jaxbeam.studies.checks import study_faults
+
+_WIDEST_VMAP, _VMAP_BUDGET = 64, 2**18
+_FEWEST_BATCHES, _LONGEST_BATCH = 16, 1024
+
+
+class Specification(NamedTuple):
+    """A requirement as a part meets it or not: `weights @ reading` lies from `low` to `high`."""
+
+    measure: str
+    reading: Reading
+    low: float | np.ndarray
+    high: float | np.ndarray
+    weights: np.ndarray | None = None
+
+    def met(self, values: np.ndarray) -> np.ndarray:
+        """For one row of `values` a part."""
+        values = values if self.weights is None else values @ self.weights.T
+        low, high = (
+            end + side * LIMIT_TOLERANCE * np.abs(end)
+            for side, end in ((-1, self.low), (1, self.high))
+        )
+        return ((values >= low) & (values <= high)).all(axis=1)
+
+
+class Plan(NamedTuple):
+    template: Case
+    """With its model settled."""
+    study: Study
+    """With its measures and means filled in."""
+    stops: np.ndarray
+    specifications: list[Specification]
+    batch_samples: int
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return tuple(sampled.parameter for sampled in self.study.parameters)
+
+    @property
+    def readings(self) -> tuple[Reading, ...]:
+        measures = (Reading(name, (-1,)) for name in self.study.measures)
+        return (*measures, *(specification.reading for specification in self.specifications))
+
+    @property
+    def samples(self) -> int:
+        return sampling.sample_count(self.study)
+
+    @property
+    def solves(self) -> int:
+        return self.samples * sampling.solves_per_sample(self.study)
+
+    @property
+    def batches(self) -> int:
+        return -(-self.samples // self.batch_samples)
+
+    def span(self, batch: int) -> tuple[int, int]:
+        """The first sample of a batch, and how many it has."""
+        first = batch * self.batch_samples
+        return first, min(self.batch_samples, self.samples - first)
+
+    def solves_in(self, batch: int) -> int:
+        return self.span(batch)[1] * sampling.solves_per_sample(self.study)
+
+    @property
+    def vmap_width(self) -> int:
+        """Narrower for a case with many numbers or steps, to bound the memory."""
+        numbers = sum(np.size(leaf) for leaf in jax.tree.leaves(self.template))
+        rows = self.stops.size + 500 * (self.template.analysis.path == "arclength")
+        room = _VMAP_BUDGET // ((100 + numbers + (self.template.solver.segments or 0)) * rows)
+        return int(np.clip(min(room, self.solves_in(0)), 1, _WIDEST_VMAP))
+
+
+def _specifications(case: Case, table: Design, stops: np.ndarray) -> list[Specification]:
+    found = []
+    for requirement in table.requirements:
+        for goal in goals.goals_of(case, stops, requirement):
+            assert goal.target is not None
+            if goal.sense or requirement.tolerance is not None:
+                slack = abs(goal.target) * (requirement.tolerance or 0.0)
+                low = -np.inf if goal.sense > 0 else goal.target - slack
+                high = np.inf if goal.sense < 0 else goal.target + slack
+                found.append(Specification(name_of(requirement.measure), goal.reading, low, high))
+    for fit in table.fit:
+        if (match := fitting.match_of(case, stops, fit)).allowed is not None:
+            band = match.values - match.allowed, match.values + match.allowed
+            found.append(Specification(fit.measure, match.reading, *band, match.weights))
+    return found
+
+
+def _filled_in(case: Case, study: Study) -> Study:
+    required = [r.measure for r in case.design.requirements] if case.design else []
+    measures = study.measures or (
+        *main_measures(case),
+        *filter(lambda m: not callable(m), required),
+    )
+    parameters = [
+        dataclasses.replace(sampled, mean=np.ravel(case.get(sampled.parameter))[0])
+        if sampled.std is not None and sampled.mean is None
+        else sampled
+        for sampled in study.parameters
+    ]
+    return dataclasses.replace(study, measures=measures, parameters=parameters)
+
+
+def plan_of(case: Case) -> Plan:
+    if not isinstance(case, Case):
+        raise TypeError(f"study takes a Case, not {case!r}; read a file with jaxbeam.load.")
+    if case.study is None:
+        raise refusal("study", "is missing; add [study] and its [[study.parameters]].")
+    faults = known_faults(case)
+    if not faults:
+        faults = study_faults(case, case.study)
+        faults += design_faults(case, case.design) if case.design else []
+    if faults:
+        raise CaseError(faults)
+    study, table = _filled_in(case, case.study), case.design or Design()
+    stops = goals.load_factors(case, table, [fitting.stops_for(case, fit) for fit in table.fit])
+    specifications = _specifications(case, table, stops)
+    if not specifications and case.analysis.path == "load":
+        stops = np.array([0.0, 1.0])  # the steps between do not change the last
+    measures = [*study.measures, *(s.reading.measure for s in specifications)]
+    # The model is settled once, for every value that the parameters may take.
+    moved = case.replace({sampled.parameter: 1 / np.pi for sampled in study.parameters})
+    per_sample = sampling.solves_per_sample(study)
+    solves = np.clip(
+        sampling.sample_count(study) * per_sample // _FEWEST_BATCHES, 64, _LONGEST_BATCH
+    )
+    batch_samples = 1 << max(int(solves // per_sample).bit_length() - 1, 0)
+    template = physical(case, needs_space(moved, measures))
+    return Plan(template, study, stops, specifications, batch_samples)

@@ -1,0 +1,81 @@
+"""A study from its plan to its result."""
+
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+import numpy as np
+
+from jaxbeam.analysis.solve import SolveError, solve
+from jaxbeam.analysis.warnings import Warning
+from jaxbeam.model.case import Case
+from jaxbeam.model.faults import CaseError
+from jaxbeam.model.profile import Formula
+from jaxbeam.optimize.result import name_of
+from jaxbeam.studies import sampling
+from jaxbeam.studies.plan import Plan
+from jaxbeam.studies.result import Store, StudyResult, result_of
+from jaxbeam.studies.sensitivity import derivatives
+from jaxbeam.studies.workers import cluster_workers, finished_batches, local_workers
+
+Progress = Callable[[int, bool], None]
+"""Told the solves that are done, and whether there is any worker."""
+
+
+def _cautions(case: Case, plan: Plan) -> Iterator[Warning]:
+    for name in plan.names:
+        own = case.get(name)
+        if isinstance(own, Formula) or (own is not None and np.ptp(np.asarray(own)) > 0):
+            remedy = f"To keep its shape, sample {name}.offset or {name}.scale."
+            yield Warning("flattened", f"Each sample makes the profile {name} constant. {remedy}")
+    for requirement in case.design.requirements if case.design else ():
+        if requirement.equals is not None and requirement.tolerance is None:
+            message = (
+                f"No real part meets the requirement on {name_of(requirement.measure)} exactly, so "
+                'it is not counted. Give it a tolerance, such as "5 %".'
+            )
+            yield Warning("no-tolerance", message)
+
+
+def _at_the_mean(plan: Plan) -> tuple[dict[str, Any], list[Warning]]:
+    """The first-order estimates, and the warnings of the part in the middle of the samples."""
+    study = plan.study
+    laws = dict(zip(plan.names, map(sampling.distribution, study.parameters), strict=True))
+    try:
+        middle = plan.template.replace({name: law.mean() for name, law in laws.items()})
+        warnings = [
+            Warning(code, f"With every parameter at its mean: {message}")
+            for code, message in solve(middle).warnings
+        ]
+        if study.method != "monte-carlo":
+            return {}, warnings
+        values, rates = derivatives(middle, study.measures, plan.names)
+    except (CaseError, SolveError):
+        return {}, []
+    estimates = {}
+    for measure, value in values.items():
+        parts = {name: abs(float(rates[measure][name] * law.std())) for name, law in laws.items()}
+        spread = float(np.linalg.norm(list(parts.values())))
+        estimates[measure] = {"mean": value, "std": spread, "std_from": parts}
+    return estimates, warnings
+
+
+def run_study(
+    case: Case, plan: Plan, store: Store, scheduler: str | None, progress: Progress
+) -> StudyResult:
+    left = [batch for batch in range(plan.batches) if not store.has(batch)]
+    done = plan.solves - sum(map(plan.solves_in, left))
+
+    def on_idle() -> None:
+        progress(done, False)
+
+    pool = local_workers(plan) if scheduler is None else cluster_workers(plan, scheduler)
+    with ThreadPoolExecutor(1) as beside, pool as workers:
+        middle = beside.submit(_at_the_mean, plan)
+        progress(done, True)
+        for batch, columns in finished_batches(workers, left, on_idle):
+            store.add(batch, columns)
+            done += plan.solves_in(batch)
+            progress(done, True)
+    estimates, warnings = middle.result()
+    return result_of(plan, store, estimates, [*_cautions(case, plan), *warnings])

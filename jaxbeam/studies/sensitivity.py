@@ -1,0 +1,195 @@
+"""Exact derivatives of measures at load factor 1."""
+
+import dataclasses
+from collections.abc import Iterable, Iterator, Mapping
+from functools import cached_property
+from itertools import groupby
+from typing import Any, cast
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array
+
+from jaxbeam.analysis import meshing
+from jaxbeam.analysis.diagnosis import explain_failure
+from jaxbeam.analysis.driving import main_measures
+from jaxbeam.analysis.solution import Solution
+from jaxbeam.analysis.solve import SolveError, assemble, physical, solve, step_factors
+from jaxbeam.model import parameters
+from jaxbeam.model.case import Case, profiles_of
+from jaxbeam.model.faults import CaseError, Fault
+from jaxbeam.model.profile import Formula, Profile, breaks_of
+from jaxbeam.model.schema import Form, is_zero, keys_of, known_faults, tables_in
+from jaxbeam.model.study import as_names
+from jaxbeam.optimize.checks import measure_faults, needs_space
+from jaxbeam.optimize.evaluation import Change, read_with_rates
+from jaxbeam.optimize.goals import Reading
+from jaxbeam.optimize.variables import Layout, numeric_key, unpack
+
+STRETCHES = 40
+_QUANTITIES = (Form.NUMBER, Form.LIST, Form.PROFILE)
+_PARTS = ("material", "section", "centerline", "supports", "loads")
+
+
+@dataclasses.dataclass(frozen=True)
+class _Nudge:
+    """Adds to parameters. One within another, such as an entry of a list, adds to it in turn."""
+
+    layout: Layout
+
+    def __call__(self, case: Case, values: Array) -> Case:
+        changes = sorted(unpack(self.layout, values).items(), key=lambda c: c[0].count("."))
+        for _, alike in groupby(changes, lambda change: change[0].count(".")):
+            case = case.replace({name: case.get(name) + change for name, change in alike})
+        return case
+
+
+@dataclasses.dataclass(frozen=True)
+class _Swell:
+    """Adds a share to dimensions of the section, in each of many stretches."""
+
+    layout: Layout
+
+    def __call__(self, case: Case, values: Array) -> Case:
+        def swollen(name: str, shares: Array) -> Formula:
+            own, factor = parameters.find(case, name)[0], Profile(1 + shares, interpolation="step")
+            breaks = jnp.concatenate([breaks_of(own), breaks_of(factor)])
+            return Formula(lambda u: own(u) * factor(u), breaks)
+
+        return case.replace({n: swollen(n, v) for n, v in unpack(self.layout, values).items()})
+
+
+def _rates(
+    case: Case, measures: tuple[str, ...], change: Change, layout: Layout
+) -> tuple[dict[str, float], dict[str, dict[str, Any]]]:
+    """The measures at load factor 1, and their derivatives where `change` changes nothing."""
+    nothing = np.zeros(sum(int(np.prod(shape)) for _, shape in layout))
+    unchanged = change(case, cast(Array, nothing)) if isinstance(change, _Swell) else case
+    stops = cast(Array, step_factors(case))
+    found = meshing.follow_known(unchanged, stops, meshing.spare_for(case))
+    if not (solution := assemble(unchanged, found, stops)).ok:
+        raise SolveError(explain_failure(solution), solution)
+    readings = tuple(Reading(name, (-1,)) for name in measures)
+    numbers, rates = read_with_rates(case, nothing, found, stops, change, readings)
+    values = {name: float(number[0]) for name, number in zip(measures, numbers, strict=True)}
+    return values, {
+        name: unpack(layout, np.where(np.isfinite(values[name]), rate[0], np.nan) + 0.0)
+        for name, rate in zip(measures, rates, strict=True)
+    }
+
+
+def derivatives(
+    case: Case, measures: tuple[str, ...], names: tuple[str, ...]
+) -> tuple[dict[str, float], dict[str, dict[str, Any]]]:
+    """For a case whose model is settled."""
+    layout = tuple((name, np.shape(case.get(name))) for name in names)
+    values, rates = _rates(case, measures, _Nudge(layout), layout)
+    return values, {m: {n: r[()] for n, r in row.items()} for m, row in rates.items()}
+
+
+def _share(change: Any, value: float) -> Any:
+    return change / value + 0.0 if value else change * np.nan
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Sensitivity(Mapping[str, dict[str, Any]]):
+    """`result[measure][parameter]` is a derivative; an array where the parameter is a list."""
+
+    solution: Solution
+    _derivatives: dict[str, dict[str, Any]]
+    _values: dict[str, float]
+
+    def __getitem__(self, measure: str) -> dict[str, Any]:
+        return self._derivatives[measure]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._derivatives)
+
+    def __len__(self) -> int:
+        return len(self._derivatives)
+
+    def __repr__(self) -> str:
+        return f"Sensitivity({self._derivatives})"
+
+    @cached_property
+    def relative(self) -> dict[str, dict[str, float]]:
+        """Per cent for per cent, the largest first; a list is scaled as a whole.
+
+        NaN where the measure or the parameter is zero.
+        """
+
+        def ranked(measure: str) -> dict[str, float]:
+            shares = {}
+            for name, rate in self[measure].items():
+                own = np.asarray(self.solution._case.get(name))
+                change = np.sum(rate * own) if own.any() else np.nan
+                shares[name] = float(_share(change, self._values[measure]))
+            return dict(sorted(shares.items(), key=lambda item: -np.nan_to_num(abs(item[1]))))
+
+        return {measure: ranked(measure) for measure in self}
+
+    @cached_property
+    def along(self) -> dict[str, dict[str, np.ndarray]]:
+        """Per cent for per cent of each section dimension, in each of 40 equal stretches of `u`."""
+        case = self.solution._case
+        names = [n for n in profiles_of(case) if n.startswith("section.") and n != "section.twist"]
+        layout = tuple((name, (STRETCHES,)) for name in names)
+        values, rates = _rates(case, tuple(self), _Swell(layout), layout)
+        return {m: {n: _share(r, values[m]) for n, r in rates[m].items()} for m in self}
+
+
+def main_parameters(case: Case) -> tuple[str, ...]:
+    """Every quantity that is given and not zero, but for places along the beam."""
+    names = []
+    for place, table in tables_in(case):
+        if isinstance(table, Profile) or not place.startswith(_PARTS):
+            continue
+        for name, key in keys_of(type(table)).items():
+            value = getattr(table, name)
+            if isinstance(value, Formula):
+                names.append(f"{place}.{name}.scale")
+            elif key and key.form in _QUANTITIES and name != "at" and not is_zero(value):
+                names.append(f"{place}.{name}")
+    return tuple(names)
+
+
+def parameter_faults(case: Case, place: str, name: str) -> Iterator[Fault]:
+    """For a parameter that is to be changed from its own value."""
+    try:
+        numeric_key(case, name)
+        if isinstance(value := case.get(name), Formula):
+            yield Fault(place, f"{name} is a function; take {name}.scale or {name}.offset.")
+        elif value is None:
+            yield Fault(place, f"{name} has no value in this case; give it one.")
+        elif parameters.find(case, name)[0] is None:
+            yield from known_faults(case.replace({name: value}))
+    except CaseError as error:
+        yield from (Fault(place, " ".join(fault).strip()) for fault in error.faults)
+
+
+def sensitivity(
+    case: Case, *, of: str | Iterable[str] = (), wrt: str | Iterable[str] = ()
+) -> Sensitivity:
+    """The exact derivatives of the measures `of` with respect to the parameters `wrt`.
+
+    They hold at load factor 1. By default the measures are what answers the loads, its stiffness
+    and the stress, and the parameters are all the quantities that the case gives.
+    """
+    if not isinstance(case, Case):
+        raise TypeError(f"sensitivity takes a Case, not {case!r}; read a file with jaxbeam.load.")
+    if faults := known_faults(case):
+        raise CaseError(faults)
+    measures, names = as_names(of) or main_measures(case), as_names(wrt) or main_parameters(case)
+    faults = [fault for name in measures for fault in measure_faults(case, "of", name)]
+    faults += [fault for name in names for fault in parameter_faults(case, "wrt", name)]
+    if faults:
+        raise CaseError(faults)
+    moved = case.replace(
+        {n: np.asarray(case.get(n)) + 1e-30 for n in names if is_zero(case.get(n))}
+    )
+    if faults := known_faults(moved):
+        raise CaseError(faults)
+    case = physical(case, needs_space(moved, measures))
+    solution = solve(case)
+    values, rates = derivatives(case, measures, names)
+    return Sensitivity(solution, rates, values)

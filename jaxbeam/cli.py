@@ -56,6 +56,41 @@ def design(case: CaseArgument, as_json: JsonOption = False, out: OutOption = Non
     raise typer.Exit(design_command(case, as_json, out))
 
 
+@app.command()
+def sensitivity(
+    case: CaseArgument,
+    of: Annotated[
+        list[str] | None,
+        typer.Option(metavar="MEASURE", help="May be repeated; by default the main measures."),
+    ] = None,
+    wrt: Annotated[
+        list[str] | None,
+        typer.Option(metavar="PARAMETER", help="May be repeated; by default all that are given."),
+    ] = None,
+    as_json: JsonOption = False,
+    out: OutOption = None,
+) -> None:
+    """Exact derivatives of measures with respect to parameters, at full load."""
+    from jaxbeam.files.studies.commands import sensitivity_command
+
+    raise typer.Exit(sensitivity_command(case, of or [], wrt or [], as_json, out))
+
+
+@app.command()
+def study(
+    case: CaseArgument,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler.")
+    ] = None,
+    as_json: JsonOption = False,
+    out: OutOption = None,
+) -> None:
+    """Run the [study] of a case; --out keeps every sample, and goes on from where it stopped."""
+    from jaxbeam.files.studies.commands import study_command
+
+    raise typer.Exit(study_command(case, scheduler, as_json, out))
+
+
 class _Units(StrEnum):
     MM = "mm"
     INCH = "in"

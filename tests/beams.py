@@ -2,7 +2,10 @@
 
 from pathlib import Path
 
+from typer.testing import CliRunner
+
 import jaxbeam as jb
+from jaxbeam.cli import app
 
 ROOT = Path(__file__).parent.parent
 CONFIGS, CASES = ROOT / "configs", ROOT / "tests/cases"
@@ -30,3 +33,7 @@ def leaf(*loads, start="clamped", end="free", steps=2, analysis=None, **parts):
 def last(solution, *names):
     values = [float(solution[name][-1]) for name in names]
     return values if len(names) > 1 else values[0]
+
+
+def run(*arguments):
+    return CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)

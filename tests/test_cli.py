@@ -8,20 +8,12 @@ import subprocess
 import sys
 
 import pytest
-from beams import CASES, CONFIGS
+from beams import CASES, CONFIGS, run
 from matplotlib.image import imread
 from numpy.testing import assert_allclose
-from typer.testing import CliRunner
 
 import jaxbeam as jb
-from jaxbeam.cli import app
 from jaxbeam.files import folder
-
-
-def run(*arguments):
-    return CliRunner().invoke(
-        app, [str(argument) for argument in arguments], catch_exceptions=False
-    )
 
 
 def test_help_does_not_import_jax():

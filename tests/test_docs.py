@@ -8,7 +8,9 @@ from beams import ROOT
 import jaxbeam as jb
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/python.md", "docs/design.md"])
+@pytest.mark.parametrize(
+    "page", ["README.md", "docs/python.md", "docs/design.md", "docs/studies.md"]
+)
 def test_the_python_of_a_page_runs_and_prints_numbers(page, monkeypatch, capsys):
     monkeypatch.chdir(ROOT)
     exec("\n".join(re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)), {})
@@ -17,6 +19,6 @@ def test_the_python_of_a_page_runs_and_prints_numbers(page, monkeypatch, capsys)
 
 
 def test_every_public_name_is_documented():
-    manual = (ROOT / "docs/python.md").read_text() + (ROOT / "docs/design.md").read_text()
+    manual = "".join((ROOT / f"docs/{p}.md").read_text() for p in ("python", "design", "studies"))
     for name in jb.__all__:
         assert getattr(jb, name).__doc__ and re.search(rf"\b{name}\b", manual), name

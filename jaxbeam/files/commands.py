@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from jaxbeam.analysis.solve import SolveError, solve
+from jaxbeam.analysis.warnings import Warning
 from jaxbeam.files import folder
 from jaxbeam.files.console import Interruption, Status, keep_compiled_programs, progress, tell
 from jaxbeam.files.reader import CaseFile, read_case
@@ -41,7 +42,7 @@ def command(work: Callable[..., int]) -> Callable[..., int]:
     return run
 
 
-def _reported(file: CaseFile, work: Callable[[Status], Report]) -> Report:
+def reported(file: CaseFile, work: Callable[[Status], Report]) -> Report:
     with progress() as status:
         try:
             return work(status)
@@ -50,19 +51,28 @@ def _reported(file: CaseFile, work: Callable[[Status], Report]) -> Report:
             return Report(file.case, file.units, "not-converged", str(error), **parts)
 
 
-def _deliver(path: Path, report: Report, as_json: bool, out: Path | None, designing: bool) -> int:
+def conclude(path: Path, warnings: list[Warning], failure: str) -> int:
+    sys.stdout.flush()
+    for warning in warnings:
+        tell(f"warning ({warning.code}): {warning.message}")
+    if failure:
+        tell(f"{path}: {failure}")
+    return NOT_ACHIEVED if failure else 0
+
+
+def announce(written: list[Path]) -> None:
+    tell("Wrote " + ", ".join(map(str, written)))
+
+
+def deliver(path: Path, report: Report, as_json: bool, out: Path | None, designing: bool) -> int:
     if as_json:
         print(json_text(report))
     else:
         print_report(report)
-    sys.stdout.flush()
-    for warning in report.warnings:
-        tell(f"warning ({warning.code}): {warning.message}")
-    if report.message:
-        tell(f"{path}: {report.message}")
+    exit_status = conclude(path, report.warnings, report.message)
     if out is not None:
-        tell("Wrote " + ", ".join(map(str, folder.write_report(report, out, designing))))
-    return 0 if report.status == "ok" else NOT_ACHIEVED
+        announce(folder.write_report(report, out, designing))
+    return exit_status
 
 
 @command
@@ -76,7 +86,7 @@ def solve_command(path: Path, _: Interruption, as_json: bool, out: Path | None) 
         status("Measuring")
         return Report(file.case, file.units, **measured(solution))
 
-    return _deliver(path, _reported(file, work), as_json, out, False)
+    return deliver(path, reported(file, work), as_json, out, False)
 
 
 def _design(file: CaseFile, interruption: Interruption, out: Path | None, status: Status) -> Report:
@@ -123,8 +133,8 @@ def design_command(path: Path, interruption: Interruption, as_json: bool, out: P
     file = read_case(path)
     if out is not None:
         folder.prepare(out, (*folder.RESULTS, folder.DESIGN), file.inputs)
-    report = _reported(file, lambda status: _design(file, interruption, out, status))
-    exit_status = _deliver(path, report, as_json, out, True)
+    report = reported(file, lambda status: _design(file, interruption, out, status))
+    exit_status = deliver(path, report, as_json, out, True)
     return interruption.exit_status if report.status == "interrupted" else exit_status
 
 

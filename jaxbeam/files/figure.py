@@ -29,7 +29,7 @@ STATUS = {
     "not-converged": "NOT converged",
     "interrupted": "INTERRUPTED",
 }
-_ALONG = "u, from start to end"
+ALONG = "u, from start to end"
 
 
 def _shown(report: Report, name: str, values: np.ndarray) -> tuple[np.ndarray, str]:
@@ -108,7 +108,7 @@ def _draw_stress(report: Report, axes: Axes) -> None:
     if name not in report.fields:
         moment, label = _shown(report, "bending_moment", report.fields["bending_moment"])
         axes.plot(u, moment, color=BLUE)
-        axes.set(xlabel=_ALONG, ylabel=label, xlim=(0, 1), title="Bending moment at the last step")
+        axes.set(xlabel=ALONG, ylabel=label, xlim=(0, 1), title="Bending moment at the last step")
         return
     size = report.units.size(Dimension.STRESS)
     axes.plot(u, report.fields[name] / size, color=BLUE, label=name, zorder=3)
@@ -122,7 +122,7 @@ def _draw_stress(report: Report, axes: Axes) -> None:
             u, strength(as_array(u)) / size, color=GREY, linestyle=":", label="yield strength"
         )
     label = report.units.label("stress", Dimension.STRESS)
-    axes.set(xlabel=_ALONG, ylabel=label, xlim=(0, 1), title="Stress at the last step")
+    axes.set(xlabel=ALONG, ylabel=label, xlim=(0, 1), title="Stress at the last step")
     axes.set_ylim(0, 1.08 * axes.get_ylim()[1])
     axes.legend()
 
@@ -144,7 +144,7 @@ def _draw_profile(name: str, report: Report, axes: Axes) -> None:
             bounds = np.array([np.min(variable.min), np.max(variable.max)]) / size
             axes.hlines(bounds, 0, 1, color=RED, linestyle=":", label="bounds")
     label = report.units.label(name, dimension)
-    axes.set(xlabel=_ALONG, ylabel=label, xlim=(0, 1), title="Profile before and after")
+    axes.set(xlabel=ALONG, ylabel=label, xlim=(0, 1), title="Profile before and after")
     axes.set_ylim(min(low, 0.0), high + 0.15 * (high - min(low, 0.0)))
     axes.legend()
 
@@ -178,8 +178,11 @@ def report_png(report: Report) -> bytes:
         axes.grid(alpha=0.25)
         draw(report, axes)
     title = ": ".join(part for part in (report.case.title, STATUS[report.status]) if part)
+    return as_png(figure, title, "black" if report.status == "ok" else RED)
+
+
+def as_png(figure: Figure, title: str, colour: str = "black") -> bytes:
     if title:
-        colour = "black" if report.status == "ok" else RED
         figure.suptitle(title, fontweight="bold", color=colour, parse_math=False, wrap=True)
     image = io.BytesIO()
     figure.savefig(image, format="png", dpi=120)

@@ -58,15 +58,18 @@ def _design_text(report: Report) -> str:
     return f"{heading}\n{case_text(report.case, report.units)}"
 
 
-def write_report(report: Report, folder: Path, designing: bool) -> list[Path]:
-    from jaxbeam.files.figure import report_png  # matplotlib is slow to import
-
-    contents: dict[str, str | bytes | None] = {
+def tables_of(report: Report) -> dict[str, str | bytes | None]:
+    return {
         "result.json": json_text(report) + "\n",
         "steps.csv": csv_text(report, report.steps),
         "fields.csv": csv_text(report, report.fields) if report.fields else None,
-        "report.png": report_png(report) if report.fields else None,
     }
+
+
+def write_report(report: Report, folder: Path, designing: bool) -> list[Path]:
+    from jaxbeam.files.figure import report_png  # matplotlib is slow to import
+
+    contents = tables_of(report) | {"report.png": report_png(report) if report.fields else None}
     if designing:
         contents[DESIGN] = _design_text(report) if report.design else None
     return write_all(folder, contents)

@@ -3,6 +3,7 @@
 import csv
 import io
 import json
+from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict, dataclass, field
 from typing import Any
@@ -20,6 +21,7 @@ from jaxbeam.files.units import Units, si_units
 from jaxbeam.model.case import Case
 from jaxbeam.model.schema import Dimension
 from jaxbeam.optimize.result import DesignResult
+from jaxbeam.studies.sensitivity import Sensitivity
 
 
 @dataclass(frozen=True)
@@ -36,6 +38,7 @@ class Report:
     design: DesignResult | None = None
     before: Case | None = None
     """The case that a design started from."""
+    sensitivity: Sensitivity | None = None
 
     @property
     def dimensions(self) -> dict[str, Dimension]:
@@ -61,13 +64,24 @@ def measured(solution: Solution) -> dict[str, Any]:
 
 
 def _plain(value: Any) -> Any:
-    if isinstance(value, np.ndarray | jax.Array):
+    if isinstance(value, np.ndarray | np.generic | jax.Array):
         value = value.tolist()
     if isinstance(value, dict):
         return {name: _plain(entry) for name, entry in value.items()}
     if isinstance(value, list | tuple):
         return [_plain(entry) for entry in value]
     return None if isinstance(value, float) and not np.isfinite(value) else value
+
+
+def as_json(document: dict[str, Any]) -> str:
+    return json.dumps(_plain(document), allow_nan=False)
+
+
+def rows_as_csv(rows: Iterable[Iterable[Any]]) -> str:
+    """A number that is not finite leaves its cell empty."""
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows(_plain(list(row)) for row in rows)
+    return text.getvalue()
 
 
 def json_text(report: Report) -> str:
@@ -93,13 +107,13 @@ def json_text(report: Report) -> str:
             "fit": [asdict(misfit) for misfit in design.fit],
             "starts_agreeing": design.starts_agreeing,
         }
-    return json.dumps(_plain(document), allow_nan=False)
+    if (sensitivity := report.sensitivity) is not None:
+        document |= {"sensitivity": dict(sensitivity), "relative_sensitivity": sensitivity.relative}
+    return as_json(document)
 
 
 def csv_text(report: Report, columns: dict[str, np.ndarray]) -> str:
     """In SI, like the JSON, with the unit in each header."""
-    units, dimensions, text = si_units(report.units.consistent), report.dimensions, io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(units.label(name, dimensions[name]) for name in columns)
-    writer.writerows(zip(*_plain(list(columns.values())), strict=True))
-    return text.getvalue()
+    units, dimensions = si_units(report.units.consistent), report.dimensions
+    header = [units.label(name, dimensions[name]) for name in columns]
+    return rows_as_csv([header, *zip(*columns.values(), strict=True)])

@@ -1,8 +1,10 @@
 """The short tables that a command prints for a person."""
 
+from collections.abc import Iterable, Iterator
+
 import numpy as np
 from rich import box
-from rich.console import Console
+from rich.console import Console, RenderableType
 from rich.table import Table
 from rich.text import Text
 
@@ -16,12 +18,24 @@ MOST_ROWS = 21
 _RELATIONS = {"equals": "=", "min": "at least", "max": "at most"}
 
 
-def _steps_table(report: Report) -> Table:
+def new_table(headers: list[str], left: tuple[int, ...] = ()) -> Table:
+    """`left` are the columns that hold words."""
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    for index, header in enumerate(headers):
+        table.add_column(Text(header), justify="left" if index in left else "right", no_wrap=True)
+    return table
+
+
+def show(title: str, parts: Iterable[RenderableType]) -> None:
+    # Wide enough for any table: a terminal may wrap it, but no digit is cut off.
+    console = Console(markup=False, highlight=False, emoji=False, width=1000)
+    for part in (*([title, ""] if title else []), *parts):
+        console.print(part, soft_wrap=isinstance(part, str))
+
+
+def _steps_table(report: Report) -> Table:
     names, dimensions = main_columns(report), report.dimensions
-    for name in names:
-        unit = report.units.name(dimensions[name])
-        table.add_column(Text(f"{name}\n{unit}"), justify="right", no_wrap=True)
+    table = new_table([f"{name}\n{report.units.name(dimensions[name])}" for name in names])
     columns = [without_noise(report, name) / report.units.size(dimensions[name]) for name in names]
     count = report.steps["load_factor"].size
     for row in np.unique(np.linspace(0, count - 1, min(count, MOST_ROWS)).round().astype(int)):
@@ -65,20 +79,20 @@ def _design_lines(report: Report, design: DesignResult) -> list[str]:
     return [*lines, *(f"  {describe(report, verdict)}" for verdict in design.requirements), ""]
 
 
-def print_report(report: Report) -> None:
-    lines = [report.case.title, ""] if report.case.title else []
+def _parts(report: Report) -> Iterator[RenderableType]:
     if report.design is not None:
-        lines += _design_lines(report, report.design)
-    # Wide enough for any table: a terminal may wrap it, but no digit is cut off.
-    console = Console(markup=False, highlight=False, emoji=False, width=200)
-    for line in lines:
-        console.print(line, soft_wrap=True)
-    if report.fields:
-        console.print(_steps_table(report))
-        sizes = [name for name in ("length", "volume", "mass") if name in report.steps]
-        texts = (report.units.text(report.steps[n][0], report.dimensions[n]) for n in sizes)
-        console.print("\n" + ", ".join(map(" ".join, zip(sizes, texts, strict=True))))
-        for kind, load_factor in report.critical_points:
-            console.print(f"{kind} point at load factor {load_factor:.7g}")
-        if not report.critical_points and np.isfinite(factor := report.steps["buckling_factor"][0]):
-            console.print(f"estimated to buckle at load factor {factor:.4g}")
+        yield from _design_lines(report, report.design)
+    if not report.fields:
+        return
+    yield _steps_table(report)
+    sizes = [name for name in ("length", "volume", "mass") if name in report.steps]
+    texts = (report.units.text(report.steps[n][0], report.dimensions[n]) for n in sizes)
+    yield "\n" + ", ".join(map(" ".join, zip(sizes, texts, strict=True)))
+    for kind, load_factor in report.critical_points:
+        yield f"{kind} point at load factor {load_factor:.7g}"
+    if not report.critical_points and np.isfinite(factor := report.steps["buckling_factor"][0]):
+        yield f"estimated to buckle at load factor {factor:.4g}"
+
+
+def print_report(report: Report) -> None:
+    show(report.case.title, _parts(report))

@@ -1,0 +1,184 @@
+"""Studies of k = E b h³ / 4 L³, whose statistics are known exactly."""
+
+import json
+import os
+import signal
+import socket
+
+import numpy as np
+import pyarrow.parquet as pq
+import pytest
+from beams import ELASTICA, B, E, H, L, leaf, run
+from matplotlib.image import imread
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import stats
+
+import jaxbeam as jb
+from jaxbeam.files.studies.entry import watched_study
+from jaxbeam.studies import workers
+
+OFFSET, MODULUS = "section.thickness.offset", "material.youngs_modulus"
+CUT = jb.Sampled(OFFSET, min=-0.1 * H, max=0.1 * H)
+STEEL = jb.Sampled(MODULUS, min=0.8 * E, max=1.2 * E)
+K = E * B * H**3 / (4 * L**3)
+
+
+def studied(cut=CUT, modulus=STEEL, requirements=(), **table):
+    study = jb.Study(measures="end.ky", parameters=[cut, modulus], **table)
+    design = jb.Design(requirements=requirements) if requirements else None
+    case = leaf(jb.Force(y=-1.0), steps=1, analysis=ELASTICA | {"linear": True})
+    return case.replace({"study": study, "design": design})
+
+
+def exact(columns):
+    return K * (1 + np.asarray(columns[OFFSET]) / H) ** 3 * np.asarray(columns[MODULUS]) / E
+
+
+def moment(spread, power):
+    """Of a uniform variable about 1."""
+    return ((1 + spread) ** (power + 1) - (1 - spread) ** (power + 1)) / (2 * spread * (power + 1))
+
+
+def codes(result):
+    return [warning.code for warning in result.warnings]
+
+
+def test_monte_carlo_gives_quantiles_the_first_order_and_the_share_in_specification():
+    requirements = [
+        jb.Requirement("end.ky", equals=K, tolerance=0.15),
+        jb.Requirement("end.ky", at=0, equals=K),
+    ]
+    cut, modulus = jb.Sampled(OFFSET, std=0.04 * H), jb.Sampled(MODULUS, values=[E])
+    result = jb.study(studied(cut, modulus, requirements, samples=3000))
+    assert_allclose(result["end.ky"], exact(result), rtol=1e-9)
+    found, thickness = result.measures["end.ky"], stats.norm(1, 0.04)
+    assert_allclose(found["quantiles"]["0.95"], K * thickness.ppf(0.95) ** 3, rtol=0.015)
+    assert_allclose([found["first_order"][key] for key in ("mean", "std")], [K, 0.12 * K], 1e-9)
+    low, high = result.share_met_interval
+    assert low < np.diff(thickness.cdf(np.cbrt([0.85, 1.15])))[0] < high < low + 0.03
+    assert result.share_met == np.mean(abs(result["end.ky"] / K - 1) <= 0.15)
+    assert (result.samples, result.failed, codes(result)) == (3000, 0, ["no-tolerance"])
+
+
+def test_sobol_indices_of_a_product():
+    result = jb.study(studied(method="sobol", samples=500))
+    found = result.measures["end.ky"]
+    mean = moment(0.1, 3)
+    variance = moment(0.1, 6) * moment(0.2, 2) - mean**2
+    first = np.array([moment(0.1, 6) - mean**2, mean**2 * (moment(0.2, 2) - 1)]) / variance
+    assert (result.samples, result.solves) == (512, 2048)
+    assert_allclose(list(found["sobol_first"].values()), first, atol=0.005)
+    assert_allclose(list(found["sobol_total"].values()), 1 - first[::-1], atol=0.005)
+    low, high = found["sobol_first_interval"][OFFSET]
+    assert low < first[0] < high < low + 0.3
+    assert_allclose([found["mean"], found["std"]], K * np.array([mean, variance**0.5]), rtol=2e-3)
+
+
+def test_impossible_samples_are_counted_kept_and_left_out():
+    result = jb.study(studied(jb.Sampled(OFFSET, min=-1.5 * H, max=H), samples=200))
+    impossible = result[OFFSET] <= -H
+    assert result.failed == impossible.sum() > 20 and "failed" in codes(result)
+    assert_array_equal(result["ok"], ~impossible)
+    assert set(result["reason"][impossible]) == {"section.thickness: must be positive."}
+    assert np.isnan(result["end.ky"][impossible]).all()
+    assert_allclose(result.measures["end.ky"]["mean"], exact(result)[~impossible].mean())
+
+
+def test_a_stopped_study_goes_on_from_its_batches(tmp_path, monkeypatch):
+    def stop(done, *_):
+        if done >= 256:
+            raise KeyboardInterrupt
+
+    def counted(plan, batch, run_batch=workers.run_batch):
+        redone.append(batch)
+        return run_batch(plan, batch)
+
+    case, redone = studied(samples=1000), []
+    with pytest.raises(KeyboardInterrupt):
+        watched_study(case, tmp_path, None, stop)
+    kept = sorted((tmp_path / "samples").iterdir())
+    kept[0].write_bytes(kept[0].read_bytes()[:100])
+    monkeypatch.setattr(workers, "run_batch", counted)
+    resumed = jb.study(case.replace({"title": "renamed"}), out=tmp_path)
+    assert len(kept) == 4 and len(redone) == 16 - 3
+    assert resumed.measures == jb.study(case).measures
+    table = pq.read_table(tmp_path / "samples")
+    assert table["sample"].to_pylist() == list(range(1000))
+    assert_allclose(table["end.ky"], exact(table), rtol=1e-9)
+    for other in (case.replace({"section.width": 1.01 * B}), studied(samples=1000, seed=1)):
+        with pytest.raises(jb.CaseError, match="another case"):
+            jb.study(other, out=tmp_path)
+
+
+def test_a_cluster_that_loses_a_worker_gives_the_same_samples():
+    distributed = pytest.importorskip("distributed")
+    case = studied(samples=1024)
+    loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with (
+        distributed.LocalCluster(n_workers=2, threads_per_worker=1, **loopback) as cluster,
+        distributed.Client(cluster) as client,
+    ):
+        victims = list(client.run(os.getpid).values())[:1]
+
+        def kill_one(done, total, _):
+            if 0 < done < total / 2 and victims:
+                os.kill(victims.pop(), signal.SIGKILL)
+
+        result = watched_study(case, None, cluster.scheduler_address, kill_one)
+    assert not victims and result.failed == 0
+    assert_array_equal(result["end.ky"], jb.study(case)["end.ky"])
+
+
+def test_a_scheduler_that_does_not_answer_is_named(monkeypatch):
+    pytest.importorskip("distributed")
+    monkeypatch.setattr(workers, "_CONNECTION_SECONDS", 0.3)
+    with socket.socket() as silent, pytest.raises(jb.CaseError, match="cannot be reached"):
+        silent.bind(("127.0.0.1", 0))
+        jb.study(studied(), scheduler=f"tcp://127.0.0.1:{silent.getsockname()[1]}")
+
+
+@pytest.mark.parametrize("points", [(22, 3), (8, 8)], ids=["curves", "map"])
+def test_the_command_lists_and_draws_a_grid(points, tmp_path):
+    cut = jb.Sampled(OFFSET, min=0, max=H, points=points[0])
+    modulus = jb.Sampled(MODULUS, values=np.linspace(2 * E, E, points[1]))
+    jb.save(studied(cut, modulus, method="grid"), tmp_path / "grid.toml")
+    result = run("study", tmp_path / "grid.toml", "--json", "--out", tmp_path)
+    found = json.loads(result.stdout)["study"]
+    axes = {OFFSET: np.c_[found["grid"][OFFSET]], MODULUS: found["grid"][MODULUS]}
+    assert result.exit_code == 0 and found["samples"] == np.prod(points)
+    assert_allclose(found["measures"]["end.ky"]["values"], exact(axes), rtol=1e-9)
+    assert imread(tmp_path / "report.png").std() > 0.05
+
+
+@pytest.mark.parametrize(
+    ("method", "words"), [("monte-carlo", "median"), ("sobol", "95% interval")]
+)
+def test_the_command_reports_a_sampled_study(method, words, tmp_path):
+    jb.save(studied(method=method, samples=64), tmp_path / "case.toml")
+    result = run("study", tmp_path / "case.toml", "--out", tmp_path)
+    assert result.exit_code == 0 and words in result.stdout
+    assert (tmp_path / "sobol.csv").exists() == (method == "sobol")
+    assert imread(tmp_path / "report.png").std() > 0.05
+
+
+def test_a_study_with_no_possible_sample_exits_with_3(tmp_path):
+    jb.save(studied(jb.Sampled(OFFSET, min=-3 * H, max=-2 * H), samples=64), tmp_path / "a.toml")
+    result = run("study", tmp_path / "a.toml", "--out", tmp_path)
+    assert result.exit_code == 3 and "64 failed like this: section.thickness" in result.stdout
+
+
+@pytest.mark.parametrize(
+    ("case", "words"),
+    [
+        (studied(jb.Sampled(OFFSET, min=0)), "needs min and max"),
+        (studied(jb.Sampled(OFFSET, std=1e-5), method="grid"), "no place in a grid"),
+        (studied(jb.Sampled("section.depth", values=[1])), "not a parameter"),
+        (studied(jb.Sampled("material.density", std=1)), "mean: is needed"),
+        (studied(STEEL), "repeats"),
+        (studied(method="sobol", samples=5_000_000), "the limit is 10,000,000"),
+        (leaf(jb.Force(y=1.0)), "study: is missing"),
+    ],
+)
+def test_faulty_studies_are_named(case, words):
+    with pytest.raises(jb.CaseError, match=words):
+        jb.study(case)

@@ -1,5 +1,8 @@
 """The command line. It imports the rest only when there is work, so that help comes at once."""
 
+import os
+import signal
+import sys
 from enum import StrEnum
 from importlib.metadata import version
 from pathlib import Path
@@ -111,4 +114,11 @@ def export(
 
 
 def main() -> None:
-    app(prog_name="jaxbeam")
+    try:
+        app(prog_name="jaxbeam")
+    except SystemExit as stop:
+        if stop.code not in (128 + signal.SIGINT, 128 + signal.SIGTERM):
+            raise
+        # Python would wait for threads that are still compiling.
+        sys.stdout.flush()
+        os._exit(int(stop.code))

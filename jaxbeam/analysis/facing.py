@@ -4,7 +4,7 @@ A section faces the place where its distance from the rest of the beam has a loc
 beam between the two has turned back on itself.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -85,7 +85,7 @@ def _facing(body: Body, posts: Posts, corners: Array, real: Array, u: Array) -> 
     own = body.at(u, segment)
     low, high, faced = _bracket(posts, u, own, take(corners, segment))
 
-    def narrow(carry: tuple[Array, Array, Array, Pair, Array]) -> tuple[Array, ...]:
+    def narrow(carry: tuple[Any, ...]) -> tuple[Any, ...]:
         """Newton's method, kept in the bracket, for the section whose plane holds `own`."""
         foot, low, high, pair, left = carry
         foot_segment = _segment(body, foot, real)
@@ -98,7 +98,7 @@ def _facing(body: Body, posts: Posts, corners: Array, real: Array, u: Array) -> 
         low, high = choose(miss < 0, (foot, high), (low, foot))
         foot -= miss / rate
         foot = jnp.where((foot > low) & (foot < high), foot, (low + high) / 2)
-        return foot, low, high, pair, jnp.where(square | (low == high), 0, left - 1)  # pyright: ignore[reportReturnType]
+        return foot, low, high, pair, jnp.where(square | (low == high), 0, left - 1)
 
     pair = Pair(jnp.full((), APART), u, segment, u, segment, jnp.zeros(()))
     start = (low + high) / 2, low, high, pair, faced * _FOOT_ITERATIONS

@@ -76,8 +76,8 @@ def _peaks(values: Float[Array, "segment node side"], edges: Array, limits: Arra
 def _jumps(values: Float[Array, "segment node size"], edges: Array) -> Array:
     """Whether each segment starts at other values than the one before it ends at."""
     terms = dense.through_nodes(values)
-    ends = jax.vmap(dense.evaluate, (0, None))(terms, 1.0)
-    starts = jax.vmap(dense.evaluate, (0, None))(terms, 0.0)
+    ends = jax.vmap(dense.evaluate, (0, None))(terms, jnp.ones(()))
+    starts = jax.vmap(dense.evaluate, (0, None))(terms, jnp.zeros(()))
     before = segment_at(edges, edges[:-1] - 3e-12)
     change = abs(starts - ends[before]).max(axis=1) / abs(starts).max(axis=1)
     return spans(edges) & (edges[:-1] > 3e-12) & (change > _LEAST_JUMP)

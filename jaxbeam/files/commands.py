@@ -108,11 +108,12 @@ def _design(file: CaseFile, interruption: Interruption, out: Path | None, status
         return stopping
 
     # Measuring the start on another core compiles all that the result will need.
-    with ThreadPoolExecutor(1) as pool:
-        result = run_design(
-            file.case, None, DEFAULT_ITERATIONS, watch, partial(pool.submit, measured)
-        )
-        status("Measuring")
+    beside = ThreadPoolExecutor(1)
+    result = run_design(
+        file.case, None, DEFAULT_ITERATIONS, watch, partial(beside.submit, measured)
+    )
+    status("Measuring")
+    beside.shutdown()
     parts: dict[str, Any] = measured(result.solution) | {"warnings": result.warnings}
     report = Report(result.case, file.units, design=result, before=file.case, **parts)
     missed = "; ".join(describe(report, v) for v in result.requirements if not v.met)

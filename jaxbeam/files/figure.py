@@ -56,8 +56,8 @@ def _draw_wanted(report: Report, names: tuple[str, str], axes: Axes) -> None:
     for fit in _fits(report):
         if _shows(report, names, fit):
             x, y = (_shown(report, name, _wanted(report, fit)[name])[0] for name in names)
-            style = {"markersize": 8} if x.size <= 100 else {"markersize": 2, "alpha": 0.4}
-            axes.plot(x, y, "x", color=RED, label="wanted", zorder=1.5, **style)
+            size, alpha = (8, 1.0) if x.size <= 100 else (2, 0.4)
+            axes.plot(x, y, "x", color=RED, label="wanted", zorder=1.5, ms=size, alpha=alpha)
 
 
 def _draw_curve(names: tuple[str, str], report: Report, axes: Axes) -> None:

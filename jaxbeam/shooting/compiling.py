@@ -7,12 +7,12 @@ user's own these are plain.
 
 from collections.abc import Callable
 from functools import wraps
-from typing import Any, TypeVar, cast
+from typing import Any, TypeVar
 
 import jax
 from jax.extend.core import find_top_trace
 
-Function = TypeVar("Function", bound=Callable[..., Any])
+Result = TypeVar("Result")
 
 _OPTIONS = {
     "xla_cpu_use_fusion_emitters": False,
@@ -25,23 +25,29 @@ def _is_outermost() -> bool:
     return type(find_top_trace(())).__name__ == "EvalTrace"
 
 
-def _jit(function: Function, level: int, static: tuple[str, ...]) -> Function:
+def _jit(
+    function: Callable[..., Result], level: int, static: tuple[str, ...]
+) -> Callable[..., Result]:
     options = _OPTIONS | {"xla_backend_optimization_level": level}
     nested = jax.jit(function, static_argnames=static)
     outermost = jax.jit(function, static_argnames=static, compiler_options=options)
 
     @wraps(function)
-    def compiled(*arguments: Any, **keywords: Any) -> Any:
+    def compiled(*arguments: Any, **keywords: Any) -> Result:
         return (outermost if _is_outermost() else nested)(*arguments, **keywords)
 
-    return cast(Function, compiled)
+    return compiled
 
 
-def jit_heavy(function: Function, static: tuple[str, ...] = ()) -> Function:
+def jit_heavy(
+    function: Callable[..., Result], static: tuple[str, ...] = ()
+) -> Callable[..., Result]:
     """For a program whose running time matters."""
     return _jit(function, 1, static)
 
 
-def jit_light(function: Function, static: tuple[str, ...] = ()) -> Function:
+def jit_light(
+    function: Callable[..., Result], static: tuple[str, ...] = ()
+) -> Callable[..., Result]:
     """For one that does little work: it compiles twice as fast again, and runs at half speed."""
     return _jit(function, 0, static)

@@ -16,8 +16,9 @@ from jax.custom_batching import sequential_vmap
 from jax.experimental.xla_metadata import set_xla_metadata
 from jaxtyping import Array, ArrayLike
 
-from jaxbeam.shooting.compiling import Function, jit_heavy
+from jaxbeam.shooting.compiling import jit_heavy
 
+Function = TypeVar("Function", bound=Callable[..., Any])
 Tree = TypeVar("Tree")
 
 

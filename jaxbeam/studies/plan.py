@@ -40,7 +40,7 @@ class Specification(NamedTuple):
             end + side * LIMIT_TOLERANCE * np.abs(end)
             for side, end in ((-1, self.low), (1, self.high))
         )
-        return ((values >= low) & (values <= high)).all(axis=1)
+        return np.asarray(((values >= low) & (values <= high)).all(axis=1))
 
 
 class Plan(NamedTuple):

@@ -70,8 +70,10 @@ def run_study(
         progress(done, False)
 
     pool = local_workers(plan) if scheduler is None else cluster_workers(plan, scheduler)
-    with ThreadPoolExecutor(1) as beside, pool as workers:
+    with pool as workers:
+        beside = ThreadPoolExecutor(1)
         middle = beside.submit(_at_the_mean, plan)
+        beside.shutdown(wait=False)
         progress(done, True)
         for batch, columns in finished_batches(workers, left, on_idle):
             store.add(batch, columns)

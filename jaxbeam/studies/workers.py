@@ -33,7 +33,7 @@ def local_workers(plan: Plan) -> Iterator[Workers]:
     try:
         yield Workers(lambda batch: pool.submit(run_batch, plan, batch), lambda: cores or 1)
     finally:
-        pool.shutdown(cancel_futures=True)
+        pool.shutdown(wait=False, cancel_futures=True)
 
 
 @lru_cache(maxsize=4)
@@ -86,7 +86,7 @@ def cluster_workers(plan: Plan, address: str) -> Iterator[Workers]:
         yield Workers(lambda batch: waiting.submit(run, batch), threads)
     finally:
         client.close()
-        waiting.shutdown(cancel_futures=True)
+        waiting.shutdown(wait=False, cancel_futures=True)
 
 
 def finished_batches(

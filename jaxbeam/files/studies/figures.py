@@ -29,6 +29,7 @@ def _sheet(title: str, panels: Sequence[Panel]) -> bytes:
         axes = figure.add_subplot(rows, columns, index + 1)
         axes.set_axisbelow(True)
         axes.grid(alpha=0.25)
+        axes.locator_params("x", nbins=6)
         draw(axes)
     return as_png(figure, title)
 
@@ -115,7 +116,7 @@ def _draw_indices(report: StudyReport, measure: str, axes: Axes) -> None:
     axes.set_yticks(places, names)
     axes.invert_yaxis()
     axes.set(xlabel="share of the variance, with its 95% interval", title=measure)
-    _legend(axes)
+    axes.legend(fontsize="small", loc="lower right")
 
 
 def _on_grid(report: StudyReport, measure: str) -> tuple[dict[str, np.ndarray], np.ndarray]:

@@ -41,7 +41,7 @@ def test_a_limit_holds_against_the_curve_and_a_tolerance_is_a_requirement():
     volume = jb.Requirement("volume", max=H * B * L)
     stiffer = 0.9 * COMPLIANCE * forces
     result = designed(case, requirements=[volume], fit=[sag(forces, stiffer)])
-    assert result.ok
+    assert result.ok and "misfit" in [warning.code for warning in result.warnings]
     assert_allclose([result.variables["section.thickness"], result.objective], [H, 1 / 9], 1e-5)
     assert not designed(case, requirements=[volume], fit=[sag(forces, stiffer, tolerance=0.02)]).ok
 
@@ -68,6 +68,30 @@ def test_an_objective_uses_only_the_slack_of_the_curve(tolerance, slack):
 def test_faulty_curves_are_named(fit, words):
     with pytest.raises(jb.CaseError, match=words):
         designed(leaf(jb.Force(y=1.0)), fit=[fit])
+
+
+@pytest.mark.parametrize(
+    ("names", "words"),
+    [
+        (["supports.end.spring.y"], "against: changes with supports.end.spring.y"),
+        (["loads.0.y"], "against: changes with loads.0.y"),
+        (["section.thickness", "section.thickness.scale"], "overlaps"),
+        (["section.thickness.offset", "section.thickness.scale"], "overlaps"),
+    ],
+)
+def test_variables_that_would_undo_the_curve_or_each_other_are_refused(names, words):
+    variables = [jb.Variable(name, min=0.5, max=2) for name in names]
+    with pytest.raises(jb.CaseError, match=words):
+        designed(leaf(jb.Force(y=1.0)), variables=variables, fit=[sag([1.0], [1e-3])])
+
+
+def test_a_scale_keeps_its_bounds_on_the_part_and_a_point_may_stray():
+    scale, forces = jb.Variable("section.thickness.scale", min=0.25, max=2), np.array([0.3, 1.005])
+    fit = sag(forces, 8 * COMPLIANCE * forces)
+    result = designed(leaf(jb.Force(y=1.0), analysis=LINEAR), variables=[scale], fit=[fit])
+    (again,) = result.case.design.variables
+    found = [result.variables[scale.parameter], again.min, again.max]
+    assert_allclose([*found, result.case.get("section.thickness")], [0.5, 0.5, 4, H / 2], 1e-8)
 
 
 def test_the_columns_of_a_curve_are_told_apart_by_their_units_and_survive_saving(tmp_path):

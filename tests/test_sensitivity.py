@@ -37,6 +37,12 @@ def test_parameters_may_overlap_or_be_zero():
     assert np.isnan(result.relative["end.uy"]["section.thickness.offset"])
 
 
+def test_a_function_is_scaled_as_a_whole():
+    section = jb.Rectangle(thickness=lambda u: H * (1 - u / 2), width=B)
+    result = jb.sensitivity(leaf(jb.Force(y=2.0), section=section, analysis=LINEAR), of="end.uy")
+    assert_allclose(result.relative["end.uy"]["section.thickness.scale"], -3, rtol=1e-8)
+
+
 def test_scale_and_offset_keep_the_shape_of_a_profile_or_function():
     changes = {"section.thickness.offset": 0.5, "section.thickness.scale": 2.0}
     for thickness in (jb.Profile([1, 2, 4], u=[0, 1 / 3, 1]), lambda u: 1 + 3 * u):

@@ -21,6 +21,7 @@ OFFSET, MODULUS = "section.thickness.offset", "material.youngs_modulus"
 CUT = jb.Sampled(OFFSET, min=-0.1 * H, max=0.1 * H)
 STEEL = jb.Sampled(MODULUS, min=0.8 * E, max=1.2 * E)
 K = E * B * H**3 / (4 * L**3)
+CURVE = jb.Design(fit=[jb.Fit("end.uy", against="end.fy", at=[-1], values=[-1 / K], tolerance=0.1)])
 
 
 def studied(cut=CUT, modulus=STEEL, requirements=(), **table):
@@ -58,6 +59,16 @@ def test_monte_carlo_gives_quantiles_the_first_order_and_the_share_in_specificat
     assert low < np.diff(thickness.cdf(np.cbrt([0.85, 1.15])))[0] < high < low + 0.03
     assert result.share_met == np.mean(abs(result["end.ky"] / K - 1) <= 0.15)
     assert (result.samples, result.failed, codes(result)) == (3000, 0, ["no-tolerance"])
+
+
+def test_a_scale_away_from_one_has_its_first_order_and_yielding_is_counted():
+    strength = 6 * L / (B * (2 * H) ** 2)
+    case = studied(jb.Sampled("section.thickness.scale", min=1.9, max=2.1), samples=64)
+    result = jb.study(case.replace({"material.yield_strength": strength}))
+    parts = result.measures["end.ky"]["first_order"]["std_from"]
+    assert_allclose(list(parts.values()), 8 * K * np.array([0.15, 0.2]) / np.sqrt(3), rtol=1e-9)
+    assert_array_equal(result["yielded"], result["section.thickness.scale"] < 2)
+    assert "yield" in codes(result)
 
 
 def test_sobol_indices_of_a_product():
@@ -174,6 +185,11 @@ def test_a_study_with_no_possible_sample_exits_with_3(tmp_path):
         (studied(jb.Sampled(OFFSET, std=1e-5), method="grid"), "no place in a grid"),
         (studied(jb.Sampled("section.depth", values=[1])), "not a parameter"),
         (studied(jb.Sampled("material.density", std=1)), "mean: is needed"),
+        (studied(jb.Sampled("section.width", std=1e-5, min=-3e-5, max=3e-5)), "not deviations"),
+        (
+            studied(jb.Sampled("loads.0.y", min=-2, max=-1)).replace({"design": CURVE}),
+            "against: changes with loads.0.y",
+        ),
         (studied(STEEL), "repeats"),
         (studied(method="sobol", samples=5_000_000), "the limit is 10,000,000"),
         (leaf(jb.Force(y=1.0)), "study: is missing"),

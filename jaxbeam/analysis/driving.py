@@ -48,6 +48,8 @@ def _drive(case: Case, end: int, direction: int) -> tuple[str, Drive]:
         for before in (True, False)
     )
     parameters = tuple(f"loads.{index}.{key}" for index in chosen for key in (axis, "at"))
+    if driven.endswith(WRENCHES):  # which a spring would add to
+        parameters += (f"supports.{ENDS[end]}.spring.{DIRECTIONS[direction]}",)
     return driven, Drive(first, change, parameters, (answer, stiffness))
 
 

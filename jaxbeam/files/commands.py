@@ -13,7 +13,7 @@ from jaxbeam.analysis.solve import SolveError, solve
 from jaxbeam.analysis.warnings import Warning
 from jaxbeam.files import folder
 from jaxbeam.files.console import Interruption, Status, keep_compiled_programs, progress, tell
-from jaxbeam.files.reader import CaseFile, read_case
+from jaxbeam.files.reader import NOT_FINISHED, CaseFile, read_case
 from jaxbeam.files.report import Report, json_text, measured
 from jaxbeam.files.terminal import describe, print_report
 from jaxbeam.model.faults import CaseError, refusal
@@ -60,6 +60,11 @@ def conclude(path: Path, warnings: list[Warning], failure: str) -> int:
     return NOT_ACHIEVED if failure else 0
 
 
+def note_caution(file: CaseFile, of_any_kind: bool = True) -> None:
+    if file.caution == NOT_FINISHED or (file.caution and of_any_kind):
+        tell(f"note: {file.caution}")
+
+
 def announce(written: list[Path]) -> None:
     tell("Wrote " + ", ".join(map(str, written)))
 
@@ -78,6 +83,7 @@ def deliver(path: Path, report: Report, as_json: bool, out: Path | None, designi
 @command
 def solve_command(path: Path, _: Interruption, as_json: bool, out: Path | None) -> int:
     file = read_case(path, with_aims=False)
+    note_caution(file, of_any_kind=False)
     if out is not None:
         folder.prepare(out, folder.RESULTS, file.inputs)
 
@@ -151,6 +157,5 @@ def export_command(path: Path, _: Interruption, target: Path, units: str | None)
     text = part_text(file.case, target.suffix, units or "mm", file.units.consistent)
     folder.write_all(target.parent, {target.name: text}, "FILE")
     tell(f"Wrote {target}")
-    if file.caution:
-        tell(f"note: {file.caution}")
+    note_caution(file)
     return 0

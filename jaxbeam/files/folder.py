@@ -70,6 +70,6 @@ def write_report(report: Report, folder: Path, designing: bool) -> list[Path]:
     from jaxbeam.files.figure import report_png  # matplotlib is slow to import
 
     contents = tables_of(report) | {"report.png": report_png(report) if report.fields else None}
-    if designing:
-        contents[DESIGN] = _design_text(report) if report.design else None
+    if designing and report.design:  # a failure leaves the last design in place
+        contents[DESIGN] = _design_text(report)
     return write_all(folder, contents)

@@ -26,6 +26,7 @@ from jaxbeam.studies.checks import study_faults
 FORMAT = 1
 # How a case file that a design wrote begins.
 DESIGNED, UNFINISHED = "# The result of a design.", "# UNFINISHED:"
+NOT_FINISHED = "This design was not finished, or missed a requirement."
 
 
 class CaseFile(NamedTuple):
@@ -66,8 +67,9 @@ def case_from_text(text: str) -> Case:
 
 def _caution(text: str, document: dict[str, Any]) -> str:
     if text.startswith(UNFINISHED):
-        return "This design was not finished, or missed a requirement."
-    if "design" not in document or text.startswith(DESIGNED):
+        return NOT_FINISHED
+    design = document.get("design")
+    if not isinstance(design, dict) or "variables" not in design or text.startswith(DESIGNED):
         return ""
     return (
         "This is the part as the file has it, before its [design]. For the designed part, run "
@@ -157,11 +159,12 @@ class _Reader(Aims):
         if case is None or not with_aims:
             return case
         readers = {"design": (self.design, design_faults), "study": (self.study, study_faults)}
-        tables = dict[str, Any]()
         for name, raw in aims.items():
             read, faults_of = readers[name]
+            table = None
             with self.at(name):
-                tables[name] = read(case, raw)
-            if tables.get(name) is not None:
-                self.report(faults_of(case, tables[name]))
-        return dataclasses.replace(case, **tables)
+                table = read(case, raw)
+            if table is not None:
+                case = dataclasses.replace(case, **{name: table})
+                self.report(faults_of(case, table))
+        return case

@@ -14,6 +14,7 @@ from jaxbeam.model.schema import MAX_SEED, Rule, Table, as_array, choice, count
 MAX_DESIGN_POINTS = 1000
 MAX_CURVE_POINTS = 100_000
 MAX_STARTS = 1000
+_ONE_OF_TWO = "keep one. Lists as min and max give each point its own bounds."
 Measure = str | Callable[[Any], Any]
 
 
@@ -159,3 +160,7 @@ class Design(Table):
         names = [variable.parameter for variable in self.variables]
         for index, name in enumerate(names):
             yield Rule(f"variables.{index}", name not in names[:index], f"repeats {name}.")
+            # Each would undo the bounds of the other.
+            whole = name.removesuffix(".scale").removesuffix(".offset")
+            for other in (n for n in names if n != name and n.startswith(f"{whole}.")):
+                yield Rule(f"variables.{index}", False, f"overlaps {other}; {_ONE_OF_TWO}")

@@ -7,7 +7,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from equinox import Module, field
+from equinox import Module, field, tree_at
 from jax.extend.core import ClosedJaxpr, jaxpr_as_fun
 from jaxtyping import Array
 
@@ -88,6 +88,8 @@ class Formula(Module):
     program: Any = field(static=True)
     constants: list[Array]
     breaks: Array | None
+    gain: Array
+    shift: Array
 
     def __init__(self, function: Callable[[Array], Any], breaks: Array | None = None) -> None:
         def scalar(u: Array) -> Array:
@@ -95,11 +97,12 @@ class Formula(Module):
 
         traced = jax.make_jaxpr(scalar)(np.zeros(()))
         self.program, self.constants = traced.jaxpr, list(traced.consts)
-        self.breaks = breaks
+        self.breaks, self.gain, self.shift = breaks, as_array(1.0), as_array(0.0)
 
     def __call__(self, u: Array) -> Array:
         scalar = jaxpr_as_fun(ClosedJaxpr(self.program, self.constants))
-        return jnp.vectorize(lambda u: scalar(u)[0])(jnp.asarray(u, dtype=jnp.float64))
+        values = jnp.vectorize(lambda u: scalar(u)[0])(jnp.asarray(u, dtype=jnp.float64))
+        return values * self.gain + self.shift
 
     def __repr__(self) -> str:
         return "a function of u"
@@ -119,8 +122,9 @@ def adjusted(varying: Varying, scale: Any = 1.0, offset: Any = 0.0) -> Varying:
     scale, offset = as_array(scale), as_array(offset)
     if scale.ndim or offset.ndim:
         raise refusal("", "takes a single number as its scale or offset.")
-    if isinstance(varying, Formula):
-        return Formula(lambda u: varying(u) * scale + offset, varying.breaks)
+    if isinstance(varying, Formula):  # a new function would compile anew
+        changed = as_array(varying.gain * scale), as_array(varying.shift * scale + offset)
+        return tree_at(lambda formula: (formula.gain, formula.shift), varying, changed)
     return replace(varying, values=varying.values * scale + offset)
 
 

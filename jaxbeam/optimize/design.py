@@ -8,24 +8,23 @@ import numpy as np
 import optax
 
 from jaxbeam.analysis.diagnosis import explain_failure
-from jaxbeam.analysis.solution import Solution, with_rows
-from jaxbeam.analysis.solve import SolveError, physical, step_factors
+from jaxbeam.analysis.solution import Solution
+from jaxbeam.analysis.solve import SolveError
 from jaxbeam.analysis.warnings import Warning
 from jaxbeam.model.case import Case
 from jaxbeam.model.design import Design
 from jaxbeam.model.faults import CaseError, refusal
-from jaxbeam.model.schema import known_faults
-from jaxbeam.optimize import fitting, goals
-from jaxbeam.optimize.checks import design_faults, needs_space
+from jaxbeam.optimize import goals
 from jaxbeam.optimize.evaluation import Evaluator, solve_afresh
 from jaxbeam.optimize.program import Aims, Program, finite_tables, scale_for
 from jaxbeam.optimize.result import DesignResult, judge, judge_match, misfit_of, name_of
 from jaxbeam.optimize.search import Search, leader, run_together
 from jaxbeam.optimize.starts import other_starts
-from jaxbeam.optimize.variables import Space, design_space
+from jaxbeam.optimize.task import Task, task_of
 
 DEFAULT_ITERATIONS = 1000
 _LEAST_STRETCHES = 24
+_POOR_FIT = 0.05
 _FIT_SLACK = 1e-3
 """What an objective may add to the worst miss of a curve, as a share of its largest value."""
 
@@ -57,10 +56,10 @@ def design(
 
 
 def _first_program(
-    space: Space, stops: np.ndarray, aims: Aims, on_start: Callable[[Solution], object]
+    task: Task, on_start: Callable[[Solution], object]
 ) -> tuple[Program, np.ndarray]:
     """Start from the case as given, or failing that from elsewhere within the bounds."""
-    errors: list[Exception] = []
+    space, stops, aims, errors = task.space, task.stops, task.aims, list[Exception]()
     for level in (None, 0.5, 0.75, 0.25, 1.0, 0.0):
         start = space.start if level is None else np.full_like(space.start, level)
         try:
@@ -72,7 +71,7 @@ def _first_program(
             message = f"No design could be solved to start from. {explain_failure(solution)}"
             errors.append(SolveError(message, solution))
             continue
-        on_start(solution)
+        on_start(task.steps_of(solution))
         segments = int(solution._equilibria.rod.used)
         stretches = _LEAST_STRETCHES * max(segments // (2 * _LEAST_STRETCHES), 1)
         smooth = Aims(
@@ -127,75 +126,61 @@ def run_design(
     on_start: Callable[[Solution], object] = lambda _: None,
 ) -> DesignResult:
     """`on_start` is given the solved start, which has the structure that the result will have."""
-    if (table := case.design) is None:
-        raise refusal("design", "is missing; add [[design.variables]] and what they must achieve.")
-    if not table.variables:
-        raise refusal("design.variables", "needs at least one parameter to change.")
-    if faults := known_faults(case) or design_faults(case, table):
-        raise CaseError(faults)
-    space = design_space(case, table.variables)
-    stops = goals.load_factors(case, table, [fitting.stops_for(case, fit) for fit in table.fit])
-    required = [goals.goals_of(case, stops, requirement) for requirement in table.requirements]
-    aims = Aims(
-        goals.objective_of(case, stops, table),
-        [goal for sides in required for goal in sides],
-        [fitting.match_of(case, stops, fit) for fit in table.fit],
-    )
-    # The model is settled once, for every value that the variables may take.
-    anywhere = space.case_at(np.full_like(space.start, 1 / np.pi))
-    spatial = needs_space(anywhere, (reading.measure for reading in aims.readings))
-
-    def steps_of(solution: Solution) -> Solution:
-        return with_rows(solution, np.array(goals.rows_at(stops, step_factors(case))))
+    task = task_of(case)
 
     def run(searches: list[Search], earlier: int) -> bool:
         def should_stop() -> bool:
             best, iteration = leader(searches), max(search.iterations for search in searches)
-            return watch(Progress(earlier + iteration, best.miss, lambda: space.case_at(best.best)))
+            return watch(Progress(earlier + iteration, best.miss, lambda: task.case_at(best.best)))
 
         return run_together(searches, should_stop)
 
-    solving = space._replace(template=physical(space.template, spatial))
-    beginnings = _beginnings(
-        *_first_program(solving, stops, aims, lambda start: on_start(steps_of(start))), table
-    )
+    beginnings = _beginnings(*_first_program(task, on_start), task.table)
     searches = [Search(program, x, optimizer, limit) for program, x in beginnings]
     finished = run(searches, 0)
     best = leader(searches)
     iterations, settled = best.iterations, best.settled
     alike = sum(bool(np.allclose(s.rank, best.rank, rtol=0, atol=1e-3)) for s in searches)
-    if finished and aims.objective and aims.least_squares and best.rank[0] == 0:
+    if finished and task.aims.objective and task.aims.least_squares and best.rank[0] == 0:
         best = Search(*_holding_the_fit(best), optimizer, limit)
         finished = run([best], iterations)
         iterations, settled = iterations + best.iterations, settled and best.settled
 
-    designed = space.case_at(best.best)
-    checked = solve_afresh(solving, best.best, stops)
-    if not checked.ok:
-        raise SolveError(explain_failure(checked), checked)
-    solution = steps_of(checked)
-    warnings = solution.warnings
+    result = _checked(task, best, iterations, alike)
     if not (finished and settled):
         cause = "was still moving" if finished else "was interrupted"
         message = f"The optimiser {cause} after {iterations} iterations"
-        warnings.append(Warning("unfinished", f"{message}, so a better design may exist."))
-    sizes = iter(scale.knee for scale in best.program.scales[aims.objective is not None :])
-    verdicts = [judge(sides, [next(sizes) for _ in sides], checked) for sides in required]
-    verdicts += [judge_match(match, checked) for match in aims.matches if match.allowed is not None]
-    misfits = [misfit_of(*pair, checked) for pair in zip(table.fit, aims.matches, strict=True)]
+        result.warnings.append(Warning("unfinished", f"{message}, so a better design may exist."))
+    return result
+
+
+def _checked(task: Task, search: Search, iterations: int, starts_agreeing: int) -> DesignResult:
+    aims, fits, x = task.aims, task.table.fit, search.best
+    solution = solve_afresh(task.space, x, task.stops)
+    if not solution.ok:
+        raise SolveError(explain_failure(solution), solution)
+    sizes = iter(scale.knee for scale in search.program.scales[aims.objective is not None :])
+    verdicts = [judge(sides, [next(sizes) for _ in sides], solution) for sides in task.required]
+    verdicts += [judge_match(m, solution) for m in aims.matches if m.allowed is not None]
+    misfits = [misfit_of(*pair, solution) for pair in zip(fits, aims.matches, strict=True)]
+    warnings = solution.warnings
+    for fit, misfit in zip(fits, misfits, strict=True):
+        if fit.tolerance is None and misfit.relative > _POOR_FIT:
+            remedy = "Check its signs and units, and whether a variable sits on its bound."
+            message = f"{fit.measure} misses its curve by {misfit.relative:.1%} rms. {remedy}"
+            warnings.append(Warning("misfit", message))
     objective = float(np.sqrt(np.mean([m.relative**2 for m in misfits]))) if misfits else None
     if goal := aims.objective:
-        objective = float(
-            goal.sense * np.max(goal.sense * goals.final_values(goal.reading, checked))
-        )
+        values = goals.final_values(goal.reading, solution)
+        objective = float(values.max() if goal.sense > 0 else values.min())
     return DesignResult(
-        case=designed,
-        solution=solution,
-        variables={name: jnp.asarray(v) for name, v in space.values_at(best.best).items()},
+        case=task.case_at(x),
+        solution=task.steps_of(solution),
+        variables={name: jnp.asarray(value) for name, value in task.space.values_at(x).items()},
         objective=objective,
         requirements=tuple(verdicts),
         fit=tuple(misfits),
         iterations=iterations,
-        starts_agreeing=alike,
+        starts_agreeing=starts_agreeing,
         warnings=warnings,
     )

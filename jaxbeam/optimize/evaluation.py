@@ -29,7 +29,7 @@ Change = Callable[[Case, Array], Case]
 
 
 @dataclass(frozen=True)
-class _Assign:
+class Assign:
     layout: Layout
 
     def __call__(self, case: Case, values: Array) -> Case:
@@ -100,7 +100,7 @@ class Evaluator:
         self._mesh = found.mesh
         numbers, rates = jax.device_get(
             read_with_rates(
-                space.template, values, found, self.stops, _Assign(space.layout), self.readings
+                space.template, values, found, self.stops, Assign(space.layout), self.readings
             )
         )
         return [

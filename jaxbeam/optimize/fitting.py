@@ -1,6 +1,6 @@
 """Curves to match: at which load factors their points lie, and how far a design is from them."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -31,14 +31,18 @@ def factors_of(case: Case, fit: Fit) -> np.ndarray:
     return (np.array(fit.at) - drive.first) / drive.change
 
 
+def moved_faults(case: Case, fit: Fit, changing: Iterable[str]) -> Iterator[Fault]:
+    """The points of a curve are placed once, so what it is given against must not change."""
+    if drive := drives(case).get(fit.against):
+        for name in filter(drive.parameters.__contains__, changing):
+            yield Fault("against", f'changes with {name}; give the curve against "load_factor".')
+
+
 def fit_faults(case: Case, design: Design, fit: Fit) -> Iterator[Fault]:
     if fault := against_fault(case, fit.against):
         yield fault
         return
-    for variable in design.variables:
-        if variable.parameter in drives(case)[fit.against].parameters:
-            message = f"changes with the variable {variable.parameter}"
-            yield Fault("against", f'{message}; give the curve against "load_factor".')
+    yield from moved_faults(case, fit, (variable.parameter for variable in design.variables))
     if fit.measure == fit.against:
         yield Fault("measure", "is the same as against; name what is to be matched.")
     factors = factors_of(case, fit)
@@ -49,13 +53,33 @@ def fit_faults(case: Case, design: Design, fit: Fit) -> Iterator[Fault]:
         yield Fault("at", f"{message}, off its path; {remedy}.")
 
 
+def _solved_one_by_one(factors: np.ndarray) -> bool:
+    return np.unique(np.clip(factors, 0, 1)).size <= _MOST_STOPS
+
+
 def stops_for(case: Case, fit: Fit) -> np.ndarray:
     factors = factors_of(case, fit)
     inside = np.clip(factors, 0, 1)
-    if np.unique(inside).size <= _MOST_STOPS and abs(factors - inside).max() < 1e-9:
-        return np.unique(inside)
-    low, high = min(inside.min(), 1 - 10 * _OVERHANG), max(inside.max(), 10 * _OVERHANG)
-    return np.linspace(low, max(high, low + _OVERHANG), _MOST_STOPS)
+    if _solved_one_by_one(factors):
+        return np.unique(np.append(inside, _inward(inside)[abs(factors - inside) > 1e-9]))
+    low = min(inside.min(), 1 - _OVERHANG)
+    return np.linspace(low, max(inside.max(), low + _OVERHANG), _MOST_STOPS)
+
+
+def _inward(ends: np.ndarray) -> np.ndarray:
+    """A point beyond an end of the path is read off the line through that end and this."""
+    return np.where(ends < 0.5, _OVERHANG, 1 - _OVERHANG)
+
+
+def _weights(factors: np.ndarray, stops: np.ndarray) -> np.ndarray:
+    if not _solved_one_by_one(factors):
+        from scipy.interpolate import CubicSpline  # slow to import
+
+        return CubicSpline(stops, np.eye(stops.size))(factors)
+    inside = np.clip(factors, 0, 1)
+    beyond = np.where(abs(factors - inside) > 1e-9, abs(factors - inside), 0.0)[:, None] / _OVERHANG
+    own, inner = (np.eye(stops.size)[list(rows_at(stops, at))] for at in (inside, _inward(inside)))
+    return own + beyond * (own - inner)
 
 
 class Match(NamedTuple):
@@ -72,13 +96,8 @@ class Match(NamedTuple):
 
 
 def match_of(case: Case, stops: np.ndarray, fit: Fit) -> Match:
-    factors, own, values = factors_of(case, fit), stops_for(case, fit), np.array(fit.values)
-    nearest = abs(factors[:, None] - own).argmin(axis=1)
-    weights = np.eye(own.size)[nearest]
-    if abs(factors - own[nearest]).max() >= 1e-9:
-        from scipy.interpolate import CubicSpline  # slow to import
-
-        weights = CubicSpline(own, np.eye(own.size))(factors)
+    own, values = stops_for(case, fit), np.array(fit.values)
+    weights = _weights(factors_of(case, fit), own)
     allowed = None
     if fit.tolerance is not None:
         allowed = fit.tolerance * np.maximum(abs(values), _SMALL * abs(values).max())

@@ -56,7 +56,7 @@ def _goal(
         factors = np.atleast_1d(at)
     elif target is not None and (worst := _worst(case, measure, sense)) and worst.rows != "last":
         idle = worst.rows == "loaded" and not any(load.preload for load in case.loads)
-        factors = factors[int(idle) :]
+        factors = stops[int(idle) :]
     elif not callable(measure):
         factors = factors[-1:]
     return Goal(Reading(measure, rows_at(stops, factors)), sense, target)

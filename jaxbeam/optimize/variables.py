@@ -1,5 +1,6 @@
 """Design variables as coordinates in the unit box."""
 
+import dataclasses
 import re
 from collections.abc import Iterator
 from typing import Any, NamedTuple
@@ -145,6 +146,16 @@ def design_space(case: Case, variables: tuple[Variable, ...]) -> Space:
     layout = tuple(zip(forms, (value.shape for value in values), strict=True))
     start = box.coordinates(np.concatenate([value.ravel() for value in values]))
     return Space(case.replace(forms), layout, box, start)
+
+
+def rebased(variable: Variable, value: Any) -> Variable:
+    """For the designed case, which has a scale or offset built in: the same bounds on the part."""
+    bounds = np.array([variable.min, variable.max]) if np.ndim(value) == 0 else None
+    if bounds is None or not variable.parameter.endswith((".scale", ".offset")):
+        return variable
+    scales = variable.parameter.endswith(".scale")
+    low, high = np.sort(bounds / (value or 1.0) if scales else bounds - value)
+    return dataclasses.replace(variable, min=low, max=high)
 
 
 def unpack(layout: Layout, values: Array | np.ndarray) -> dict[str, Any]:

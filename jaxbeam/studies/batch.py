@@ -10,6 +10,7 @@ import numpy as np
 from jaxtyping import Array
 
 from jaxbeam.analysis.diagnosis import explain_failure
+from jaxbeam.analysis.measures import catalogue
 from jaxbeam.analysis.solution import Solution
 from jaxbeam.analysis.solve import solve_at
 from jaxbeam.model.case import Case
@@ -20,14 +21,17 @@ from jaxbeam.studies import sampling
 from jaxbeam.studies.plan import Plan
 
 Columns = dict[str, np.ndarray]
-EVENTS = ("buckled", "snapped")
+EVENTS = ("buckled", "snapped", "yielded")
 # Threads that met a new program together would each compile it.
 _dispatching = threading.Lock()
 
 
 def _observed(solution: Solution, readings: tuple[Reading, ...]) -> list[Array]:
     path = solution._equilibria.path
-    events = ~jnp.isnan(jnp.stack([path.buckled_at, path.snapped_at]))
+    yielded = False
+    if not catalogue(solution._case)["safety_factor"].lacking:
+        yielded = read(Reading("safety_factor", (-1,)), solution)[0] < 1 - 1e-6
+    events = jnp.stack([~jnp.isnan(path.buckled_at), ~jnp.isnan(path.snapped_at), yielded])
     return [solution.ok, events, *(read(reading, solution) for reading in readings)]
 
 

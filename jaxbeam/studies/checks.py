@@ -10,6 +10,7 @@ from jaxbeam.model.faults import CaseError, Fault
 from jaxbeam.model.profile import Formula
 from jaxbeam.model.schema import Form
 from jaxbeam.model.study import MAX_SOLVES, Sampled, Study
+from jaxbeam.optimize.fitting import moved_faults
 from jaxbeam.optimize.variables import numeric_key
 from jaxbeam.studies.sampling import sample_count, solves_per_sample
 
@@ -29,6 +30,11 @@ def _sampled_faults(case: Case, sampled: Sampled, others: list[str]) -> Iterator
     single = own is not None and not isinstance(own, Formula) and np.size(own) == 1
     if sampled.std is not None and sampled.mean is None and not single:
         yield Fault("mean", f"is needed, as the case has no single value for {name}.")
+    elif sampled.std is not None:
+        mean = np.ravel(own)[0] if sampled.mean is None else sampled.mean
+        low, high = sampled.min, sampled.max
+        if (low is not None and mean < low) or (high is not None and mean > high):
+            yield Fault("", "has its mean outside min and max, which are values, not deviations.")
 
 
 def study_faults(case: Case, table: Study) -> list[Fault]:
@@ -41,6 +47,9 @@ def study_faults(case: Case, table: Study) -> list[Fault]:
     for index, sampled in enumerate(table.parameters):
         place = f"study.parameters.{index}"
         faults += [fault.under(place) for fault in _sampled_faults(case, sampled, names)]
+    for index, fit in enumerate(case.design.fit if case.design else ()):
+        moved = moved_faults(case, fit, names) if fit.tolerance is not None else ()
+        faults += [fault.under(f"design.fit.{index}") for fault in moved]
     if (solves := sample_count(table) * solves_per_sample(table)) > MAX_SOLVES:
         counts = f"would take {solves:,} solves, and the limit is {MAX_SOLVES:,}"
         faults.append(Fault("study", f"{counts}; take fewer samples or points."))

@@ -93,13 +93,18 @@ class Plan(NamedTuple):
 def _specifications(case: Case, table: Design, stops: np.ndarray) -> list[Specification]:
     found = []
     for requirement in table.requirements:
-        for goal in goals.goals_of(case, stops, requirement):
-            assert goal.target is not None
-            if goal.sense or requirement.tolerance is not None:
-                slack = abs(goal.target) * (requirement.tolerance or 0.0)
-                low = -np.inf if goal.sense > 0 else goal.target - slack
-                high = np.inf if goal.sense < 0 else goal.target + slack
-                found.append(Specification(name_of(requirement.measure), goal.reading, low, high))
+        slack = abs(requirement.equals or 0.0) * (requirement.tolerance or 0.0)
+        ranges = dict[Reading, tuple[float, float]]()
+        for reading, sense, target in goals.goals_of(case, stops, requirement):
+            assert target is not None
+            low, high = ranges.get(reading, (-np.inf, np.inf))
+            if sense or slack:
+                ranges[reading] = (
+                    low if sense > 0 else target - slack,
+                    high if sense < 0 else target + slack,
+                )
+        name = name_of(requirement.measure)
+        found += [Specification(name, reading, *ends) for reading, ends in ranges.items()]
     for fit in table.fit:
         if (match := fitting.match_of(case, stops, fit)).allowed is not None:
             band = match.values - match.allowed, match.values + match.allowed

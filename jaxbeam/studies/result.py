@@ -10,7 +10,7 @@ import numpy as np
 
 from jaxbeam.analysis.warnings import Warning
 from jaxbeam.studies import sampling, statistics
-from jaxbeam.studies.batch import Columns
+from jaxbeam.studies.batch import EVENTS, Columns
 from jaxbeam.studies.plan import Plan
 
 
@@ -80,7 +80,7 @@ def _warnings(plan: Plan, store: Store, failed: int, measures: dict[str, Any]) -
                 f"{name} is not finite in {endless:,} {of_all}, which its statistics leave out."
             )
             yield Warning("not-finite", message)
-    for code, event in (("buckled", "buckled"), ("snap", "snapped")):
+    for code, event in zip(("buckled", "snap", "yield"), EVENTS, strict=True):
         if count := _total(store, event):
             yield Warning(code, f"The beam {event} in {count:,} {of_all}.")
 

@@ -11,11 +11,12 @@ from jaxbeam.analysis.warnings import Warning
 from jaxbeam.model.case import Case
 from jaxbeam.model.faults import CaseError
 from jaxbeam.model.profile import Formula
+from jaxbeam.optimize.evaluation import Assign
 from jaxbeam.optimize.result import name_of
 from jaxbeam.studies import sampling
 from jaxbeam.studies.plan import Plan
 from jaxbeam.studies.result import Store, StudyResult, result_of
-from jaxbeam.studies.sensitivity import derivatives
+from jaxbeam.studies.sensitivity import values_and_rates
 from jaxbeam.studies.workers import cluster_workers, finished_batches, local_workers
 
 Progress = Callable[[int, bool], None]
@@ -41,17 +42,21 @@ def _at_the_mean(plan: Plan) -> tuple[dict[str, Any], list[Warning]]:
     """The first-order estimates, and the warnings of the part in the middle of the samples."""
     study = plan.study
     laws = dict(zip(plan.names, map(sampling.distribution, study.parameters), strict=True))
+    means = {name: law.mean() for name, law in laws.items()}
     try:
-        middle = plan.template.replace({name: law.mean() for name, law in laws.items()})
         warnings = [
             Warning(code, f"With every parameter at its mean: {message}")
-            for code, message in solve(middle).warnings
+            for code, message in solve(plan.template.replace(means)).warnings
         ]
         if study.method != "monte-carlo":
             return {}, warnings
-        values, rates = derivatives(middle, study.measures, plan.names)
-    except (CaseError, SolveError):
-        return {}, []
+        layout = tuple((name, ()) for name in means)
+        at = np.array(list(means.values()))
+        values, rates = values_and_rates(plan.template, study.measures, Assign(layout), layout, at)
+    except (CaseError, SolveError) as error:
+        lacking = "so there is no first-order estimate, and no check for contact or thick parts"
+        message = f"The part with every parameter at its mean fails, {lacking}. {error}"
+        return {}, [Warning("unchecked", message)]
     estimates = {}
     for measure, value in values.items():
         parts = {name: abs(float(rates[measure][name] * law.std())) for name, law in laws.items()}

@@ -19,7 +19,7 @@ from jaxbeam.model import parameters
 from jaxbeam.model.case import Case, profiles_of
 from jaxbeam.model.faults import CaseError, Fault
 from jaxbeam.model.profile import Formula, Profile, breaks_of
-from jaxbeam.model.schema import Form, is_zero, keys_of, known_faults, tables_in
+from jaxbeam.model.schema import Form, as_array, is_zero, keys_of, known_faults, tables_in
 from jaxbeam.model.study import as_names
 from jaxbeam.optimize.checks import measure_faults, needs_space
 from jaxbeam.optimize.evaluation import Change, read_with_rates
@@ -40,7 +40,7 @@ class _Nudge:
     def __call__(self, case: Case, values: Array) -> Case:
         changes = sorted(unpack(self.layout, values).items(), key=lambda c: c[0].count("."))
         for _, alike in groupby(changes, lambda change: change[0].count(".")):
-            case = case.replace({name: case.get(name) + change for name, change in alike})
+            case = case.replace({name: change + as_array(case.get(name)) for name, change in alike})
         return case
 
 
@@ -59,32 +59,28 @@ class _Swell:
         return case.replace({n: swollen(n, v) for n, v in unpack(self.layout, values).items()})
 
 
-def _rates(
-    case: Case, measures: tuple[str, ...], change: Change, layout: Layout
+def values_and_rates(
+    case: Case, measures: tuple[str, ...], change: Change, layout: Layout, at: np.ndarray
 ) -> tuple[dict[str, float], dict[str, dict[str, Any]]]:
-    """The measures at load factor 1, and their derivatives where `change` changes nothing."""
-    nothing = np.zeros(sum(int(np.prod(shape)) for _, shape in layout))
-    unchanged = change(case, cast(Array, nothing)) if isinstance(change, _Swell) else case
-    stops = cast(Array, step_factors(case))
-    found = meshing.follow_known(unchanged, stops, meshing.spare_for(case))
-    if not (solution := assemble(unchanged, found, stops)).ok:
+    """The measures of `change(case, at)` at load factor 1, and their derivatives by `at`."""
+    changed, stops = change(case, cast(Array, at)), cast(Array, step_factors(case))
+    found = meshing.follow_known(changed, stops, meshing.spare_for(changed))
+    if not (solution := assemble(changed, found, stops)).ok:
         raise SolveError(explain_failure(solution), solution)
     readings = tuple(Reading(name, (-1,)) for name in measures)
-    numbers, rates = read_with_rates(case, nothing, found, stops, change, readings)
+    numbers, rates = read_with_rates(case, at, found, stops, change, readings)
     values = {name: float(number[0]) for name, number in zip(measures, numbers, strict=True)}
+    rows = (
+        np.where(np.isfinite(n), r[0], np.nan) + 0.0 for n, r in zip(numbers, rates, strict=True)
+    )
     return values, {
-        name: unpack(layout, np.where(np.isfinite(values[name]), rate[0], np.nan) + 0.0)
-        for name, rate in zip(measures, rates, strict=True)
+        measure: {name: rate[()] for name, rate in unpack(layout, row).items()}
+        for measure, row in zip(measures, rows, strict=True)
     }
 
 
-def derivatives(
-    case: Case, measures: tuple[str, ...], names: tuple[str, ...]
-) -> tuple[dict[str, float], dict[str, dict[str, Any]]]:
-    """For a case whose model is settled."""
-    layout = tuple((name, np.shape(case.get(name))) for name in names)
-    values, rates = _rates(case, measures, _Nudge(layout), layout)
-    return values, {m: {n: r[()] for n, r in row.items()} for m, row in rates.items()}
+def _zeros(layout: Layout) -> np.ndarray:
+    return np.zeros(sum(int(np.prod(shape)) for _, shape in layout))
 
 
 def _share(change: Any, value: float) -> Any:
@@ -134,7 +130,7 @@ class Sensitivity(Mapping[str, dict[str, Any]]):
         case = self.solution._case
         names = [n for n in profiles_of(case) if n.startswith("section.") and n != "section.twist"]
         layout = tuple((name, (STRETCHES,)) for name in names)
-        values, rates = _rates(case, tuple(self), _Swell(layout), layout)
+        values, rates = values_and_rates(case, tuple(self), _Swell(layout), layout, _zeros(layout))
         return {m: {n: _share(r, values[m]) for n, r in rates[m].items()} for m in self}
 
 
@@ -191,5 +187,6 @@ def sensitivity(
         raise CaseError(faults)
     case = physical(case, needs_space(moved, measures))
     solution = solve(case)
-    values, rates = derivatives(case, measures, names)
+    layout = tuple((name, np.shape(case.get(name))) for name in names)
+    values, rates = values_and_rates(case, measures, _Nudge(layout), layout, _zeros(layout))
     return Sensitivity(solution, rates, values)

@@ -4,7 +4,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from jaxbeam.files import folder
-from jaxbeam.files.commands import announce, command, conclude, deliver, reported
+from jaxbeam.files.commands import announce, command, conclude, deliver, note_caution, reported
 from jaxbeam.files.console import Interruption, Status, progress, tell
 from jaxbeam.files.reader import read_case
 from jaxbeam.files.report import Report, json_text, measured
@@ -31,6 +31,7 @@ def sensitivity_command(
     path: Path, _: Interruption, of: list[str], wrt: list[str], as_json: bool, out: Path | None
 ) -> int:
     file = read_case(path, with_aims=False)
+    note_caution(file, of_any_kind=False)
     if out is not None:
         folder.prepare(out, (*folder.RESULTS, *_SENSITIVITY_TABLES), file.inputs)
 
@@ -72,6 +73,7 @@ def study_command(
     path: Path, _: Interruption, scheduler: str | None, as_json: bool, out: Path | None
 ) -> int:
     file = read_case(path)
+    note_caution(file)
     if out is not None:
         folder.prepare(out, _STUDY_RESULTS, file.inputs)
     was_busy = True

@@ -1,0 +1,62 @@
+"""A design table in the terms of the search: its space, its load factors and its aims."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxbeam.analysis.solution import Solution, with_rows
+from jaxbeam.analysis.solve import physical, step_factors
+from jaxbeam.model.case import Case
+from jaxbeam.model.design import Design
+from jaxbeam.model.faults import CaseError, refusal
+from jaxbeam.model.schema import known_faults
+from jaxbeam.optimize import fitting, goals
+from jaxbeam.optimize.checks import design_faults, needs_space
+from jaxbeam.optimize.program import Aims
+from jaxbeam.optimize.variables import Space, design_space, rebased
+
+
+class Task(NamedTuple):
+    template: Case
+    """The case as given, with every variable in its final form."""
+    table: Design
+    space: Space
+    """Whose template has its model settled."""
+    stops: np.ndarray
+    required: list[list[goals.Goal]]
+    """The sides of each requirement."""
+    aims: Aims
+
+    def case_at(self, x: np.ndarray) -> Case:
+        values = self.space.values_at(x)
+        table = replace(self.table, variables=map(rebased, self.table.variables, values.values()))
+        return self.template.replace(values | {"design": table})
+
+    def steps_of(self, solution: Solution) -> Solution:
+        """Of a solution at all the stops, the steps that the case asks for."""
+        return with_rows(solution, np.array(goals.rows_at(self.stops, step_factors(self.template))))
+
+
+def task_of(case: Case) -> Task:
+    if not isinstance(case, Case):
+        raise TypeError(f"design takes a Case, not {case!r}; read a file with jaxbeam.load.")
+    if (table := case.design) is None:
+        raise refusal("design", "is missing; add [[design.variables]] and what they must achieve.")
+    if not table.variables:
+        raise refusal("design.variables", "needs at least one parameter to change.")
+    if faults := known_faults(case) or design_faults(case, table):
+        raise CaseError(faults)
+    space = design_space(case, table.variables)
+    stops = goals.load_factors(case, table, [fitting.stops_for(case, fit) for fit in table.fit])
+    required = [goals.goals_of(case, stops, requirement) for requirement in table.requirements]
+    aims = Aims(
+        goals.objective_of(case, stops, table),
+        [goal for sides in required for goal in sides],
+        [fitting.match_of(case, stops, fit) for fit in table.fit],
+    )
+    # The model is settled once, for every value that the variables may take.
+    anywhere = space.case_at(np.full_like(space.start, 1 / np.pi))
+    spatial = needs_space(anywhere, (reading.measure for reading in aims.readings))
+    settled = space._replace(template=physical(space.template, spatial))
+    return Task(space.template, table, settled, stops, required, aims)

@@ -79,7 +79,7 @@ def assert_same_case(one, other):
     ids=lambda path: path.stem,
 )
 def test_a_case_written_and_read_back_is_the_same(path, tmp_path):
-    case, units, _ = read_case(path)
+    case, units, *_ = read_case(path)
     (tmp_path / "own.toml").write_text(case_text(case, units))
     jb.save(case, tmp_path / "si.toml")
     for name in ("own.toml", "si.toml"):

@@ -31,7 +31,7 @@ def _sampled_faults(case: Case, sampled: Sampled, others: list[str]) -> Iterator
     if sampled.std is not None and sampled.mean is None and not single:
         yield Fault("mean", f"is needed, as the case has no single value for {name}.")
     elif sampled.std is not None:
-        mean = np.ravel(own)[0] if sampled.mean is None else sampled.mean
+        mean = np.asarray(own).item() if sampled.mean is None else sampled.mean
         low, high = sampled.min, sampled.max
         if (low is not None and mean < low) or (high is not None and mean > high):
             yield Fault("", "has its mean outside min and max, which are values, not deviations.")

@@ -6,11 +6,6 @@ import pytest
 # Compiling is most of the tests' time, so the workers and the commands they run share a cache.
 os.environ["JAX_COMPILATION_CACHE_DIR"] = str(Path(__file__).parent.parent / ".pytest_cache/jax")
 os.environ["JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS"] = "0.2"
-# The lean options of shooting/compiling.py, for the tests' own jit and grad too.
-os.environ["XLA_FLAGS"] = (
-    "--xla_cpu_use_fusion_emitters=false --xla_backend_optimization_level=1 "
-    "--xla_llvm_disable_expensive_passes=true"
-)
 
 import jax
 

@@ -55,3 +55,10 @@ def peak_and_samples(
 
 def peak(function: Callable[[Any, Array], Array], inputs: Any) -> Array:
     return peak_and_samples(function, inputs, np.zeros(0))[0]
+
+
+def greatest(values: Array) -> Array:
+    """As `max`, whose derivative is 0/0 if a value is rounded differently in two places."""
+    top = lax.stop_gradient(values).max()
+    tied = lax.stop_gradient(values) >= top - 1e-14 * abs(top)
+    return jnp.where(tied, values, 0.0).sum() / tied.sum()

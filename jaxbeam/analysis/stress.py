@@ -10,7 +10,7 @@ from jaxtyping import Array, Float
 
 from jaxbeam.analysis.body import blank_of
 from jaxbeam.analysis.equilibria import Equilibria, place_between, spans, state_in
-from jaxbeam.analysis.peak import peak, peak_and_samples
+from jaxbeam.analysis.peak import greatest, peak, peak_and_samples
 from jaxbeam.model.case import Case
 from jaxbeam.model.profile import Profile, Varying
 from jaxbeam.model.section import Section, shape_at, twist_at
@@ -95,7 +95,7 @@ def worst_in_section(section: LoadedSection, criterion: Array) -> Array:
     candidates = [along(sweep) for sweep in section.shape.sweeps(planar)]
     if not planar and (landmarks := section.shape.landmarks(section.loads)) is not None:
         candidates.append(equivalent(section, landmarks))
-    return jnp.concatenate(candidates).max()
+    return greatest(jnp.concatenate(candidates))
 
 
 def _principal_stresses(section: LoadedSection) -> tuple[Array, Array]:

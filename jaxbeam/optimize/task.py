@@ -30,7 +30,8 @@ class Task(NamedTuple):
 
     def case_at(self, x: np.ndarray) -> Case:
         values = self.space.values_at(x)
-        table = replace(self.table, variables=map(rebased, self.table.variables, values.values()))
+        variables = tuple(map(rebased, self.table.variables, values.values()))
+        table = replace(self.table, variables=variables)
         return self.template.replace(values | {"design": table})
 
     def steps_of(self, solution: Solution) -> Solution:

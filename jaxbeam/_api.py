@@ -2,6 +2,7 @@
 
 from jaxbeam.analysis.solution import Solution
 from jaxbeam.analysis.solve import SolveError, solve
+from jaxbeam.files.cache import keep_compiled_programs
 from jaxbeam.files.export import export
 from jaxbeam.files.reader import load
 from jaxbeam.files.studies.entry import study
@@ -68,3 +69,5 @@ __all__ = [
     "solve",
     "study",
 ]  # fmt: skip
+
+keep_compiled_programs()

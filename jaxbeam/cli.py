@@ -1,5 +1,6 @@
 """The command line. It imports the rest only when there is work, so that help comes at once."""
 
+import gc
 import os
 import signal
 import sys
@@ -114,6 +115,8 @@ def export(
 
 
 def main() -> None:
+    # Importing and tracing make millions of lasting objects, which need no sweeping for cycles.
+    gc.set_threshold(200_000, 50, 100)
     try:
         app(prog_name="jaxbeam")
     except SystemExit as stop:

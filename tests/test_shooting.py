@@ -12,7 +12,7 @@ from jaxbeam.analysis.peak import peak
 from jaxbeam.shooting import blocks
 from jaxbeam.shooting.bounded import least_squares
 from jaxbeam.shooting.continuation import follow
-from jaxbeam.shooting.implicit import as_root
+from jaxbeam.shooting.implicit import as_roots
 from jaxbeam.shooting.native import largest
 from jaxbeam.shooting.path import Outcome
 from jaxbeam.shooting.problem import Problem, Segment
@@ -29,18 +29,19 @@ def test_the_stepper_is_diffraxs_dopri8():
     assert_allclose(staged, integrate(diffrax.Dopri8(), None), atol=1e-13)
 
 
-def test_block_solve_and_its_transpose_match_a_dense_solve():
-    rng, n, count, capacity = np.random.default_rng(0), 4, 5, 8
+@pytest.mark.parametrize("count", [1, 5, 20])  # the longest product grows, and needs pivoting
+def test_block_solve_and_its_transpose_match_a_dense_solve(count):
+    rng, n, capacity = np.random.default_rng(0), 4, 20
     first, last, *transfers = rng.normal(size=(capacity + 2, n, n))
     rhs = rng.normal(size=(capacity + 1, n, 2))
     dense = -np.eye((count + 1) * n)
     dense[:n, :n], dense[:n, -n:] = first, last
     for i in range(count):
         dense[(i + 1) * n : (i + 2) * n, i * n : (i + 1) * n] = transfers[i]
-    factors = blocks.factorise(blocks.Blocks(first, last, jnp.array(transfers), count))
+    system = blocks.Blocks(first, last, jnp.array(transfers), count)
     for solve, matrix in ((blocks.solve, dense), (blocks.solve_transposed, dense.T)):
         expected = np.linalg.solve(matrix, rhs[: count + 1].reshape(-1, 2))
-        assert_allclose(solve(factors, jnp.array(rhs))[: count + 1].reshape(-1, 2), expected)
+        assert_allclose(solve(system, jnp.array(rhs))[: count + 1].reshape(-1, 2), expected)
 
 
 def test_block_solve_survives_growth_that_overflows_a_product():
@@ -51,7 +52,7 @@ def test_block_solve_survives_growth_that_overflows_a_product():
         jnp.array([[1.0, 0], [0, 0]]), jnp.array([[0.0, 0], [1, 0]]), transfers, count
     )
     rhs = jnp.zeros((count + 1, 2, 1)).at[0].set(1.0)
-    values = blocks.solve(blocks.factorise(system), rhs)[:, 0, 0]
+    values = blocks.solve(system, rhs)[:, 0, 0]
     edge = np.arange(count + 1)
     assert_allclose(values, np.exp(-growth * edge) + np.exp(-growth * edge[::-1]), atol=1e-13)
 
@@ -85,7 +86,7 @@ def test_coupled_ends_and_an_extra_unknown():
             Segment(np.full(8, 1 / 8), np.zeros(8), times), np.int64(8), np.False_, None, gain
         )
         path = follow(problem, np.zeros((9, 2)), np.array([0.0, 1.0]), np.float64(1e-10))
-        return as_root(problem, jnp.ones(()), path.states[-1])[0, 1], path.outcome
+        return as_roots(problem, path.loads, path.states)[-1, 0, 1], path.outcome
 
     (value, outcome), slope = jax.value_and_grad(constant, has_aux=True)(jnp.array(2.0))
     assert outcome == Outcome.FINISHED

@@ -28,11 +28,8 @@ _RIGID = 5e10
 class Equilibria(NamedTuple):
     rod: Rod
     edges: Float[Array, " edge"]
-    breaks: Float[Array, " break"]
-    """The edges that every mesh has."""
     path: Path
     """All that was solved for, with states that are differentiable."""
-    stops: Float[Array, " stop"]
     row: Int[Array, " step"]
     """The rows of the path that are the steps."""
 

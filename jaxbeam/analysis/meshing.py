@@ -1,8 +1,7 @@
 """Follow the load path on finer and finer meshes until it meets the tolerance."""
 
-from collections.abc import Callable
-from functools import cache, partial
-from typing import NamedTuple
+from functools import partial
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -21,7 +20,7 @@ from jaxbeam.rods.beam import SURVEY_PLACES, Beam, preloading
 from jaxbeam.rods.rod import Rod
 from jaxbeam.rods.soundness import geometric_rules
 from jaxbeam.shooting import mesh as meshes
-from jaxbeam.shooting.compiling import jit_light
+from jaxbeam.shooting.compiling import jit_light, padded
 from jaxbeam.shooting.continuation import follow, trace_path
 from jaxbeam.shooting.mesh import Mesh
 from jaxbeam.shooting.native import choose, one_by_one
@@ -38,7 +37,7 @@ _WINDING_FACTOR = 4
 class Pass(NamedTuple):
     mesh: Mesh
     path: Path
-    preloaded: Array
+    preloaded: Any
     """Whether the preload was reached, so that `path` is about the load factor."""
 
 
@@ -114,19 +113,34 @@ def _after_preload(before: Path, after: Path) -> tuple[Path, Array]:
     return choose(preloaded, joined, failed), preloaded
 
 
-def _run(case: Case, mesh: Mesh, stops: Array) -> Pass:
+@jit_light
+def _last_row(path: Path) -> Array:
+    return path.states[-1]
+
+
+def run_pass(case: Case, mesh: Mesh, stops: Array) -> Pass:
     rod = build_rod(case, mesh)[0]
     rest, tolerance = as_array(np.zeros((rod.capacity + 1, rod.size))), case.solver.tolerance
     go = trace_path if case.analysis.path == "arclength" else follow
     if not any(load.preload for load in case.loads):
-        return Pass(mesh, go(rod, rest, stops, tolerance), jnp.asarray(np.True_))
+        return Pass(mesh, go(rod, rest, stops, tolerance), np.True_)
     # As many stops as the load itself has, so that one compiled program serves both.
     before = follow(preloading(rod), rest, as_array(np.linspace(0, 1, stops.size)), tolerance)
-    return Pass(mesh, *_after_preload(before, go(rod, before.states[-1], stops, tolerance)))
+    return Pass(mesh, *_after_preload(before, go(rod, _last_row(before), stops, tolerance)))
 
 
 def spare_for(case: Case, least: int = SPARE) -> int:
     return max(least, SPARE * _WINDING_FACTOR * winds(case.centerline))
+
+
+def first_mesh(case: Case, spare: int) -> tuple[Mesh, Array]:
+    """With its breaks. For known numbers: refuses an unsound case."""
+    if faults := known_faults(case):
+        raise CaseError(faults)
+    mesh, breaks, held = _prepare(case, spare)
+    if faults := [fault for fault, holds in held.items() if not holds]:
+        raise CaseError(faults)
+    return mesh, breaks
 
 
 def follow_known(case: Case, stops: Array, spare: int, known: Mesh | None = None) -> Pass:
@@ -134,14 +148,10 @@ def follow_known(case: Case, stops: Array, spare: int, known: Mesh | None = None
 
     A `known` mesh is tried first, but not refined: it would grow finer with every new case.
     """
-    if faults := known_faults(case):
-        raise CaseError(faults)
-    mesh, breaks, held = _prepare(case, spare)
-    if faults := [fault for fault, holds in jax.device_get(held).items() if not holds]:
-        raise CaseError(faults)
-    if known and int((last := _run(case, known, stops)).path.outcome) != Outcome.COARSE:
+    (mesh, breaks), stops = first_mesh(case, spare), padded(stops)
+    if known and int((last := run_pass(case, known, stops)).path.outcome) != Outcome.COARSE:
         return last
-    last = _run(case, mesh.with_room(known.capacity) if known else mesh, stops)
+    last = run_pass(case, mesh.with_room(known.capacity) if known else mesh, stops)
     for passes in np.arange(1, MAX_PASSES):
         if int(last.path.outcome) != Outcome.COARSE:
             break
@@ -150,7 +160,7 @@ def follow_known(case: Case, stops: Array, spare: int, known: Mesh | None = None
             if wanted > 2 * MAX_SEGMENTS:
                 break
             mesh = _refine(last, breaks, passes, _capacity(2 * wanted))
-        last = _run(case, mesh, stops)
+        last = run_pass(case, mesh, stops)
     return last
 
 
@@ -159,14 +169,10 @@ def follow_traced(case: Case, stops: Array) -> Pass:
     # Between two supports that resist it, a beam may be pulled taut and bend in thin layers.
     taut = all({"x", "y"} & set(held_by(getattr(case.supports, end))) for end in ENDS)
     spare = AMPLE * (_WINDING_FACTOR if winds(case.centerline) else 2 if taut else 1)
-    return _follower(spare)(case, stops)
+    return _follow_in_room(case, stops, spare)
 
 
-@cache
-def _follower(spare: int) -> Callable[[Case, Array], Pass]:
-    return one_by_one(partial(_follow_in_room, spare=spare))
-
-
+@partial(one_by_one, static=("spare",))
 def _follow_in_room(case: Case, stops: Array, spare: int) -> Pass:
     mesh, breaks, held = _prepare(case, spare)
     sound = jnp.stack(list(held.values())).all()
@@ -176,7 +182,7 @@ def _follow_in_room(case: Case, stops: Array, spare: int) -> Pass:
         finer = lax.cond(
             passes > 0, lambda: _refine(last, breaks, passes, mesh.capacity), lambda: mesh
         )
-        return _run(case, finer, stops), passes + 1
+        return run_pass(case, finer, stops), passes + 1
 
     def wants_more(carry: tuple[Pass, Array]) -> Array:
         last, passes = carry
@@ -184,7 +190,7 @@ def _follow_in_room(case: Case, stops: Array, spare: int) -> Pass:
         coarse = (last.path.outcome == Outcome.COARSE) & ~crowded & (passes < MAX_PASSES)
         return sound & ((passes == 0) | coarse)
 
-    shapes = jax.eval_shape(_run, case, mesh, stops)
+    shapes = jax.eval_shape(run_pass, case, mesh, stops)
     blank = jax.tree.map(lambda leaf: jnp.zeros(leaf.shape, leaf.dtype), shapes)
     blank = Pass(mesh, blank.path._replace(outcome=jnp.array(Outcome.INVALID)), jnp.array(True))
     return lax.while_loop(wants_more, one_pass, (blank, jnp.zeros((), int)))[0]

@@ -16,6 +16,8 @@ from jaxbeam.analysis.fields import field_dimensions, last_fields
 from jaxbeam.analysis.stability import CriticalPoint, critical_points
 from jaxbeam.analysis.warnings import Warning, find_warnings
 from jaxbeam.model.case import Case
+from jaxbeam.model.schema import is_traced
+from jaxbeam.shooting.compiling import is_outermost, padded
 from jaxbeam.shooting.path import Outcome
 
 
@@ -29,6 +31,9 @@ class Solution(eqx.Module):
     _case: Case
     _equilibria: Equilibria
     _preloaded: Array
+    _breaks: Array
+    """The edges that every mesh has."""
+    _stops: Array
 
     @property
     def _outcome(self) -> Array:
@@ -37,13 +42,18 @@ class Solution(eqx.Module):
     @property
     def ok(self) -> Array:
         """Whether every step was reached within the tolerance."""
-        return jnp.equal(self._outcome, np.int64(Outcome.FINISHED))
+        if is_traced(self._outcome):
+            return jnp.equal(self._outcome, np.int64(Outcome.FINISHED))
+        return jax.device_put(np.asarray(self._outcome) == Outcome.FINISHED)
 
     def __getitem__(self, name: str) -> Array:
         measure = measures.find_measure(self._case, name)
         if measure.needs_space and self._case.analysis.model != "spatial":
-            return self._measured(partial(_measured_in_space, name))
-        return self._measured(measure.compute)
+            return self._for_each(partial(_measured_in_space, name))
+        values = self._measured(measure.compute)
+        if values.shape == (shape := self._equilibria.row.shape):
+            return values
+        return jax.device_put(np.asarray(values)[: shape[0]])
 
     def keys(self) -> list[str]:
         return list(measures.applicable(self._case))
@@ -60,7 +70,7 @@ class Solution(eqx.Module):
     @property
     def warnings(self) -> list[Warning]:
         """Reasons for doubt, each with a `code` and a `message`. Not under `jit` or `vmap`."""
-        return find_warnings(self._case, self._equilibria)
+        return self._measured(find_warnings)
 
     @property
     def critical_points(self) -> list[CriticalPoint]:
@@ -68,6 +78,13 @@ class Solution(eqx.Module):
         return critical_points(self._equilibria)
 
     def _measured(self, compute: Callable[[Case, Equilibria], Any]) -> Any:
+        """Where nothing is traced, with the last step repeated to fill a compiled program."""
+        solved = self._equilibria
+        if is_outermost() and not self._outcome.ndim and self._outcome.dtype.kind == "i":
+            return compute(self._case, solved._replace(row=padded(np.asarray(solved.row))))
+        return self._for_each(lambda solution: compute(solution._case, solution._equilibria))
+
+    def _for_each(self, compute: Callable[["Solution"], Any]) -> Any:
         if self._outcome.dtype == jax.dtypes.float0:
             raise TypeError(
                 "This is the derivative of a whole solution, which has no measures. Pick the "
@@ -75,19 +92,20 @@ class Solution(eqx.Module):
             )
         for _ in range(self._outcome.ndim):  # a batch of solutions from vmap
             compute = jax.vmap(compute)
-        return compute(self._case, self._equilibria)
+        return compute(self)
 
     def __repr__(self) -> str:
         steps = self._equilibria.row.shape[-1] - 1
         return f"Solution(ok={self.ok}, steps={steps}, measures={self.keys()})"
 
 
-def _measured_in_space(name: str, case: Case, solved: Equilibria) -> Array:
+def _measured_in_space(name: str, solution: Solution) -> Array:
     from jaxbeam.analysis.solve import physical, solve_at  # which needs this module
 
-    if case.analysis.path == "arclength":
+    if solution._case.analysis.path == "arclength":
         raise KeyError(f'"{name}" along a whole path needs analysis.model = "spatial".')
-    return solve_at(physical(case, spatial=True), solved.stops)[name][solved.row]
+    in_space = solve_at(physical(solution._case, spatial=True), solution._stops)
+    return in_space[name][solution._equilibria.row]
 
 
 def with_rows(solution: Solution, rows: np.ndarray) -> Solution:

@@ -1,6 +1,7 @@
 """The entry point: from a case to its solution."""
 
 import dataclasses
+from collections.abc import Callable
 from typing import Any, cast
 
 import jax
@@ -17,8 +18,8 @@ from jaxbeam.model.case import Case, is_spatial
 from jaxbeam.model.faults import CaseError
 from jaxbeam.model.schema import is_traced, known_faults
 from jaxbeam.rods.rod import Rod
-from jaxbeam.shooting.compiling import jit_light
-from jaxbeam.shooting.implicit import as_root
+from jaxbeam.shooting.compiling import is_outermost, jit_light, padded, rehearsal
+from jaxbeam.shooting.implicit import as_roots
 from jaxbeam.shooting.path import Outcome, Path
 
 
@@ -54,7 +55,7 @@ def step_factors(case: Case) -> np.ndarray:
 
 @jit_light
 def _differentiable(rod: Rod, load_factor: Array, states: Array) -> Array:
-    return jax.vmap(as_root, (None, 0, 0))(rod, load_factor, states)
+    return as_roots(rod, load_factor, states)
 
 
 def _known(leaf: Array) -> Array | np.ndarray:
@@ -65,7 +66,7 @@ def _known(leaf: Array) -> Array | np.ndarray:
 
 def _is_staging() -> bool:
     """Whether this code is being traced by `jit`, even if all its numbers are known."""
-    return is_traced(lax.optimization_barrier(np.zeros(())))
+    return not is_outermost() and is_traced(lax.optimization_barrier(np.zeros(())))
 
 
 def physical(case: Case, spatial: bool = False) -> Case:
@@ -85,9 +86,9 @@ def solve_at(case: Case, load_factors: np.ndarray | Array) -> Solution:
     numbers = jax.tree.map(_known, case)
     if not (is_traced((numbers, stops)) or _is_staging()):
         try:
-            return assemble(
-                case, meshing.follow_known(numbers, stops, meshing.spare_for(numbers)), stops
-            )
+            with jax.core.eval_context():  # even under `grad`, this part has plain numbers
+                found = meshing.follow_known(numbers, stops, meshing.spare_for(numbers))
+            return assemble(case, found, stops)
         except CaseError:
             if not is_traced(case):
                 raise
@@ -96,24 +97,33 @@ def solve_at(case: Case, load_factors: np.ndarray | Array) -> Solution:
     return assemble(case, meshing.follow_traced(numbers, stops), stops)
 
 
-def _whole_path_rows(path: Path) -> tuple[Path, Any]:
+def rehearse(case: Case, stops: Array, spare: int, use: Callable[[Solution], object]) -> None:
+    """Compile a solve, and what `use` reads from it, on every core at once.
+
+    `use` is given a solution of zeros. The case must have its model settled.
+    """
+    mesh = meshing.first_mesh(case, spare)[0]
+    with rehearsal():
+        blank = meshing.run_pass(case, mesh, padded(stops))
+        use(assemble(case, blank, stops))
+
+
+def _whole_path_rows(path: Path) -> Any:
     """The rows in use; after a failure, one more that is NaN."""
-    reached, finished = _known(path.reached), _known(path.outcome) == Outcome.FINISHED
+    reached, outcome = _known(path.reached), _known(path.outcome)
+    finished = outcome == Outcome.FINISHED
     if is_traced(reached):  # their number is not known, so the last is repeated to fill the room
         rows = jnp.arange(path.loads.size)
-        return path, jnp.where(finished, jnp.minimum(rows, reached - 1), rows)
-    rows = np.arange(int(reached) + int(not finished))
-    return path._replace(loads=path.loads[rows], states=path.states[rows]), rows
+        return jnp.where(finished, jnp.minimum(rows, reached - 1), rows)
+    return np.arange(max(int(reached) + int(not finished), 1))
 
 
 def assemble(case: Case, last: meshing.Pass, stops: Array) -> Solution:
     """The solution that `last` found, as a differentiable function of the case."""
     rod, edges, breaks = meshing.build_rod(case, last.mesh)
-    path, rows = last.path, np.arange(stops.size)
-    if case.analysis.path == "arclength":
-        path, rows = _whole_path_rows(path)
+    path = last.path
+    rows = _whole_path_rows(path) if case.analysis.path == "arclength" else np.arange(stops.size)
     if is_traced(rod):
-        path = path._replace(states=_differentiable(rod, path.loads, path.states))
-    return Solution(
-        case, Equilibria(rod, edges, breaks, path, stops, cast(Array, rows)), last.preloaded
-    )
+        loads, states = path.loads[: rows.size], path.states[: rows.size]
+        path = path._replace(loads=loads, states=_differentiable(rod, loads, states))
+    return Solution(case, Equilibria(rod, edges, path, rows), last.preloaded, breaks, stops)

@@ -9,12 +9,16 @@ from functools import partial, wraps
 from pathlib import Path
 from typing import Any
 
-from jaxbeam.analysis.solve import SolveError, solve
+import jax
+
+from jaxbeam.analysis.meshing import spare_for
+from jaxbeam.analysis.solve import SolveError, physical, rehearse, solve, step_factors
 from jaxbeam.analysis.warnings import Warning
 from jaxbeam.files import folder
-from jaxbeam.files.console import Interruption, Status, keep_compiled_programs, progress, tell
+from jaxbeam.files.cache import keep_compiled_programs
+from jaxbeam.files.console import Interruption, Status, progress, tell
 from jaxbeam.files.reader import NOT_FINISHED, CaseFile, read_case
-from jaxbeam.files.report import Report, json_text, measured
+from jaxbeam.files.report import Report, every_measure, json_text, measured
 from jaxbeam.files.terminal import describe, print_report
 from jaxbeam.model.faults import CaseError, refusal
 from jaxbeam.optimize.design import DEFAULT_ITERATIONS, Progress, run_design
@@ -29,6 +33,8 @@ def command(work: Callable[..., int]) -> Callable[..., int]:
     @wraps(work)
     def run(path: Path, *options: Any) -> int:
         keep_compiled_programs()
+        # Nobody reads where an operation came from, and noting it slows every compile.
+        jax.config.update("jax_traceback_in_locations_limit", 0)
         with Interruption() as interruption:
             try:
                 return work(path, interruption, *options)
@@ -88,7 +94,9 @@ def solve_command(path: Path, _: Interruption, as_json: bool, out: Path | None) 
         folder.prepare(out, folder.RESULTS, file.inputs)
 
     def work(status: Status) -> Report:
-        solution = solve(file.case)
+        case = physical(file.case)
+        rehearse(case, step_factors(case), spare_for(case), every_measure)
+        solution = solve(case)
         status("Measuring")
         return Report(file.case, file.units, **measured(solution))
 

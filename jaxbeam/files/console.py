@@ -1,6 +1,5 @@
-"""What a command needs of its process: messages, progress, signals and compiled programs."""
+"""What a command needs of its process: messages, progress and signals."""
 
-import os
 import signal
 import sys
 import threading
@@ -8,8 +7,6 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
-import jax
-import platformdirs
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 
@@ -19,21 +16,6 @@ Status = Callable[..., None]
 
 def tell(message: str) -> None:
     print(message, file=sys.stderr)
-
-
-def keep_compiled_programs() -> None:
-    """In the user's cache folder, unless they have chosen another. The work goes on without it."""
-    if "JAX_COMPILATION_CACHE_DIR" not in os.environ:
-        folder = platformdirs.user_cache_path("jaxbeam")
-        try:
-            folder.mkdir(parents=True, exist_ok=True)
-        except OSError:
-            return
-        if not os.access(folder, os.W_OK):
-            return
-        jax.config.update("jax_compilation_cache_dir", str(folder))
-        jax.config.update("jax_compilation_cache_max_size", 500_000_000)
-    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.0)
 
 
 @contextmanager

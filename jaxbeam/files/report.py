@@ -4,7 +4,6 @@ import csv
 import io
 import json
 from collections.abc import Iterable
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
@@ -47,17 +46,19 @@ class Report:
         return measures | field_dimensions(self.case)
 
 
+def every_measure(solution: Solution) -> object:
+    """What `measured` reads, for a rehearsal."""
+    return solution.fields, [solution[name] for name in solution]
+
+
 def measured(solution: Solution) -> dict[str, Any]:
     """The steps that were reached, and the fields of the last of them."""
     reached = reached_part(solution)
     if reached is None:
         return {"steps": {name: np.zeros(0) for name in solution}}
-    with ThreadPoolExecutor(2) as pool:  # one can trace while the other waits for the compiler
-        fields = pool.submit(lambda: reached.fields)
-        steps = dict(zip(reached, pool.map(reached.__getitem__, reached), strict=True))
     return {
-        "steps": {name: np.asarray(values) + 0.0 for name, values in steps.items()},
-        "fields": {name: np.asarray(values) + 0.0 for name, values in fields.result().items()},
+        "steps": {name: np.asarray(reached[name]) + 0.0 for name in reached},
+        "fields": {name: np.asarray(values) + 0.0 for name, values in reached.fields.items()},
         "warnings": reached.warnings,
         "critical_points": reached.critical_points,
     }

@@ -97,7 +97,7 @@ def read(reading: Reading, solution: Solution) -> Array:
     if not reading.stretches:
         return solution[reading.measure]
     case, solved = solution._case, solution._equilibria
-    breaks, worst = solved.breaks, find_measure(case, reading.measure).worst
+    breaks, worst = solution._breaks, find_measure(case, reading.measure).worst
     assert worst is not None
     cuts = max(-(-reading.stretches // (breaks.size - 1)), 2)
     limits = breaks[:-1, None] + jnp.diff(breaks)[:, None] * (np.arange(cuts) / cuts)

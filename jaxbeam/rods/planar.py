@@ -43,6 +43,7 @@ def _turned(rotation: Array, vector: Array) -> tuple[Array, Array]:
 class PlanarRod(Rod):
     directions: ClassVar = (0, 1, 5)
     freedoms: ClassVar = 3
+    passive: ClassVar = 2
     boxed: ClassVar = (0, 1, 2, 3, 4, 5)
     kinds: ClassVar = (slice(0, 2), slice(2, 3), slice(3, 5), slice(5, 6))
 

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax import lax
 from jaxtyping import Array
 
 from jaxbeam.model import parameters, shapes
@@ -23,7 +24,14 @@ def _restrains(ends: Ends, span: Array, directions: tuple[int, ...]) -> Array:
     motions = jnp.stack([jnp.eye(6), jnp.eye(6).at[:3, 3:].set(lever)])
     resisted = (motions * (ends.held | (ends.spring > 0))[..., None]).reshape(12, 6)
     resisted = resisted[:, np.array(directions)]
-    return jnp.linalg.eigvalsh(resisted.T @ resisted)[0] > 1e-13
+    form = resisted.T @ resisted - 1e-13 * np.eye(len(directions))
+
+    def pivot(form: Array, index: Array) -> tuple[Array, Array]:
+        row = form[index]
+        return form - jnp.outer(row, row / row[index]), row[index]
+
+    # Positive pivots show it positive definite, without the wait for importing LAPACK.
+    return (lax.scan(pivot, form, np.arange(len(directions)))[1] > 0).all()
 
 
 def geometric_rules(beam: Beam, places: Array) -> Iterator[Rule]:

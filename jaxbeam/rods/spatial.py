@@ -40,6 +40,7 @@ def _yield_to(load: Components, axes: list[list[Array]], compliance: Vector) -> 
 class SpatialRod(Rod):
     directions: ClassVar = (0, 1, 2, 3, 4, 5)
     freedoms: ClassVar = 6
+    passive: ClassVar = 3
     boxed: ClassVar = (0, 1, 6, 7, 8, 12)
     kinds: ClassVar = (slice(0, 3), slice(3, 7), slice(7, 10), slice(10, 13))
     radians_per_unit: ClassVar = 2.0

@@ -3,35 +3,30 @@
     first y[0] + last y[used] = rhs[0]
     transfers[i] y[i] - y[i + 1] = rhs[i + 1]
 
-Multiplying the transfers together would overflow just as single shooting does. Instead y[i] is
-eliminated with row pivoting from the 2n rows that hold it, which leaves n rows to carry forward.
+The edges are eliminated from the last to the first. Mostly that only multiplies the transfers
+together, which left to itself would overflow just as single shooting does. So wherever the product
+has grown, an edge is eliminated with row pivoting instead.
 """
 
 from typing import NamedTuple
 
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
 from jaxtyping import Array, Float, Int
 
-from jaxbeam.shooting.native import product, put, take
+from jaxbeam.shooting.native import largest, placed, product, put, take
 
 Columns = Float[Array, "edge n columns"]
+
+# The largest multiplier allowed without pivoting, and so what it may cost in rounding errors.
+_GROWTH = 64.0
 
 
 class Blocks(NamedTuple):
     first: Float[Array, "n n"]
     last: Float[Array, "n n"]
     transfers: Float[Array, "segment n n"]
-    used: Int[Array, ""]
-
-
-class Factors(NamedTuple):
-    operations: Float[Array, "segment 2n 2n"]
-    """Turns (carried rows, a segment's rows) into (rows solved for y[i], rows to carry on)."""
-    borders: Float[Array, "segment n n"]
-    """The coefficient of y[used] in the rows solved for y[i]."""
-    closure: Float[Array, "n n"]
-    """Gives y[used] from the last rows carried."""
     used: Int[Array, ""]
 
 
@@ -53,81 +48,63 @@ def eliminate(matrix: Array, columns: int) -> Array:
     return lax.fori_loop(0, columns, clear, matrix)
 
 
-def factorise(blocks: Blocks) -> Factors:
-    capacity, n, _ = blocks.transfers.shape
-    template = jnp.eye(2 * n, 4 * n, 2 * n)
+def solve(system: Blocks, rhs: Columns) -> Columns:
+    edges, n, columns = rhs.shape
+    # Rows hold the coefficients of y[i] and of y[0], and then the right-hand sides.
+    empty = np.zeros((n, 2 * n + columns))
 
-    def absorb(index: Array, carry: tuple[Array, Array, Array, Array]) -> tuple[Array, ...]:
-        current, border, operations, borders = carry
-        matrix = lax.dynamic_update_slice(template, current, (0, 0))
-        matrix = lax.dynamic_update_slice(matrix, border, (0, n))
-        matrix = lax.dynamic_update_slice(matrix, take(blocks.transfers, index), (n, 0))
-        matrix = eliminate(matrix, n)
-        return (
-            -matrix[n:, 3 * n :],
-            matrix[n:, n : 2 * n],
-            put(operations, index, matrix[:, 2 * n :]),
-            put(borders, index, matrix[:n, n : 2 * n]),
-        )
+    def absorb(done: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
+        conditions, rules = carry
+        index = system.used - 1 - done
+        transfer, gap = take(system.transfers, index), take(rhs, index + 1)
+        rule = placed(empty, (0, 0, -transfer), (0, 2 * n, -gap))
+        ahead, rest = conditions[:, :n], jnp.where(np.arange(empty.shape[1]) < n, 0.0, conditions)
 
-    empty = jnp.zeros((capacity, 2 * n, 2 * n)), jnp.zeros((capacity, n, n))
-    current, border, operations, borders = lax.fori_loop(
-        0, blocks.used, absorb, (blocks.first, blocks.last, *empty)
+        def pivot() -> tuple[Array, Array]:
+            both = placed(
+                np.eye(2 * n, 3 * n + columns) * (np.arange(2 * n) < n)[:, None],
+                *((0, n, rule), (n, 0, ahead), (n, n, rest)),
+            )
+            both = eliminate(both, n)
+            return both[:n, n:], both[n:, n:]
+
+        tame = largest(ahead) <= _GROWTH
+        rule, conditions = lax.cond(tame, lambda: (rule, rest - product(ahead, rule)), pivot)
+        return conditions, put(rules, index, rule)
+
+    conditions = placed(empty, (0, 0, system.last), (0, n, system.first), (0, 2 * n, rhs[0]))
+    conditions, rules = lax.fori_loop(
+        0, system.used, absorb, (conditions, jnp.zeros((edges - 1, *empty.shape)))
     )
-    closure = eliminate(jnp.concatenate([current + border, jnp.eye(n)], axis=1), n)[:, n:]
-    return Factors(operations, borders, closure, blocks.used)
+    closed = conditions[:, :n] + conditions[:, n : 2 * n]
+    start = eliminate(jnp.concatenate([closed, conditions[:, 2 * n :]], axis=1), n)[:, n:]
+
+    def advance(index: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
+        current, solution = carry
+        rule = take(rules, index)
+        known = product(rule[:, :n], current) + product(rule[:, n : 2 * n], start)
+        following = rule[:, 2 * n :] - known
+        return following, put(solution, index + 1, following)
+
+    return lax.fori_loop(0, system.used, advance, (start, put(jnp.zeros_like(rhs), 0, start)))[1]
 
 
-def solve(factors: Factors, rhs: Columns) -> Columns:
-    n, count = rhs.shape[1], factors.used
+def solve_transposed(system: Blocks, rhs: Columns) -> Columns:
+    """Read from its far end, the transposed system has the same form as the system itself."""
+    n, count = rhs.shape[1], system.used
 
-    def forward(index: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
-        carried, partial = carry
-        operation = take(factors.operations, index)
-        rows = product(operation[:, :n], carried) + product(operation[:, n:], take(rhs, index + 1))
-        return rows[n:], put(partial, index, rows[:n])
+    def mirrored(array: Array, last: Array) -> Array:
+        """Entries `last` down to 0."""
+        doubled = jnp.concatenate([array[::-1], jnp.zeros_like(array)])
+        return lax.dynamic_slice_in_dim(doubled, len(array) - 1 - last, len(array))
 
-    carried, partial = lax.fori_loop(0, count, forward, (rhs[0], jnp.zeros_like(rhs)))
-    final = product(factors.closure, carried)
-
-    def backward(done: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
-        following, solution = carry
-        index = count - 1 - done
-        current = (
-            take(solution, index)
-            + product(take(factors.operations, index)[:n, n:], following)
-            - product(take(factors.borders, index), final)
-        )
-        return current, put(solution, index, current)
-
-    return lax.fori_loop(0, count, backward, (final, put(partial, count, final)))[1]
-
-
-def solve_transposed(factors: Factors, rhs: Columns) -> Columns:
-    """`solve` with every operation transposed and in reverse order."""
-    n, count = rhs.shape[1], factors.used
-
-    def forward(index: Array, carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-        current, through_border, partial = carry
-        coupling = take(factors.operations, index)[:n, n:]
-        return (
-            take(rhs, index + 1) + product(coupling.T, current),
-            through_border + product(take(factors.borders, index).T, current),
-            put(partial, index + 1, current),
-        )
-
-    current, through_border, partial = lax.fori_loop(
-        0, count, forward, (rhs[0], jnp.zeros_like(rhs[0]), jnp.zeros_like(rhs))
-    )
-
-    def backward(done: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
-        carried, solution = carry
-        index = count - 1 - done
-        operation = take(factors.operations, index).T
-        rows = product(operation[:, :n], take(solution, index + 1))
-        rows += product(operation[:, n:], carried)
-        return rows[:n], put(solution, index + 1, rows[n:])
-
-    start = product(factors.closure.T, current - through_border)
-    carried, solution = lax.fori_loop(0, count, backward, (start, partial))
-    return put(solution, 0, carried)
+    # The multipliers of the end conditions meet both ends. Removing them leaves n conditions.
+    ends = jnp.concatenate([system.last.T, -system.first.T])
+    rows = eliminate(jnp.concatenate([ends, jnp.eye(2 * n)], axis=1), n)[:, n:]
+    at_end, at_start = rows[:, :n], rows[:, n:]
+    offset = product(at_end, take(rhs, count))
+    transfers = mirrored(system.transfers, count - 1).swapaxes(1, 2)
+    reverse = Blocks(at_end[n:], at_start[n:], transfers, count)
+    solution = solve(reverse, put(mirrored(rhs, count), 0, -offset[n:]))
+    multipliers = product(at_end[:n], solution[0]) + product(at_start[:n], take(solution, count))
+    return put(mirrored(solution, count), 0, multipliers + offset[:n])

@@ -1,16 +1,25 @@
 """`jax.jit` with less waiting for the compiler.
 
 XLA's defaults suit large arrays. On these programs they take two to four times as long to compile
-as the options here, and run no faster. Only the outermost `jit` may set options, so within a
-user's own these are plain.
+as the options here, and run no faster. Only the outermost `jit` may set options, or be kept for
+another process, so within a user's own these are plain.
 """
 
-from collections.abc import Callable
+import inspect
+import os
+import threading
+from collections import OrderedDict
+from collections.abc import Callable, Hashable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import wraps
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, Protocol, TypeVar
 
 import jax
+import numpy as np
 from jax.extend.core import find_top_trace
+from jax.stages import Compiled
 
 Result = TypeVar("Result")
 
@@ -18,23 +27,125 @@ _OPTIONS = {
     "xla_cpu_use_fusion_emitters": False,
     "xla_cpu_parallel_codegen_split_count": 2,
     "xla_llvm_disable_expensive_passes": True,
+    # These go over nested loops again and again, to do what LLVM does anyway.
+    "xla_disable_hlo_passes": "while-loop-invariant-code-motion,simplify-while-loops",
 }
+# Each takes memory mappings, of which Linux allows a process some 65,000.
+_MOST_PROGRAMS = 300
 
 
-def _is_outermost() -> bool:
-    return type(find_top_trace(())).__name__ == "EvalTrace"
+class Store(Protocol):
+    """Keeps compiled programs for later processes."""
+
+    def load(self, key: Hashable) -> Compiled | None: ...
+
+    def save(self, key: Hashable, program: Compiled) -> None: ...
+
+
+class _Program(NamedTuple):
+    compiled: Future[Compiled]
+    results: Any
+    """Their shapes and types."""
+
+
+store: Store | None = None
+_programs: OrderedDict[Hashable, _Program] = OrderedDict()
+_tracing = threading.RLock()
+_compilers = ThreadPoolExecutor(os.cpu_count(), "compiler")
+_rehearsing = ContextVar("rehearsing", default=False)
+
+
+@contextmanager
+def rehearsal() -> Iterator[None]:
+    """Within this, programs give zeros and compile on other cores, while the next is traced."""
+    token = _rehearsing.set(True)
+    try:
+        yield
+    finally:
+        _rehearsing.reset(token)
+
+
+def padded(entries: Any) -> Any:
+    """With the last repeated up to one of a few sizes, so that similar work shares its programs."""
+    count = len(entries)
+    grain = 4 if count <= 4 else 12 if count <= 24 else 2 ** (count.bit_length() - 1)
+    return np.asarray(entries)[np.minimum(np.arange(-(-count // grain) * grain), count - 1)]
+
+
+def forget_programs() -> None:
+    with _tracing:
+        _programs.clear()
+
+
+def is_outermost() -> bool:
+    """Whether this code runs under no JAX transformation."""
+    return type(find_top_trace(())).__name__ == "EvalTrace" and not jax.config.jax_disable_jit  # pyright: ignore[reportAttributeAccessIssue]
+
+
+def _is_plain(leaf: Any) -> bool:
+    """An array with nothing to it but its shape and type."""
+    if isinstance(leaf, jax.Array):
+        return not leaf.committed  # pyright: ignore[reportAttributeAccessIssue]
+    return isinstance(leaf, np.ndarray | np.generic)
+
+
+def _outline(array: Any) -> jax.ShapeDtypeStruct:
+    return jax.ShapeDtypeStruct(array.shape, array.dtype)
+
+
+def _start(key: Hashable, lower: Callable[[], jax.stages.Lowered], level: int) -> _Program:
+    if store and (kept := store.load(key)):
+        done = Future[Compiled]()
+        done.set_result(kept)
+        return _Program(done, kept.out_info)
+    lowered = lower()
+
+    def finish() -> Compiled:
+        compiled = lowered.compile(_OPTIONS | {"xla_backend_optimization_level": level})
+        if store:
+            store.save(key, compiled)
+        return compiled
+
+    return _Program(_compilers.submit(finish), lowered.out_info)
+
+
+def _program(key: Hashable, lower: Callable[[], jax.stages.Lowered], level: int) -> _Program:
+    with _tracing:
+        _programs[key] = program = _programs.pop(key, None) or _start(key, lower, level)
+        if len(_programs) > _MOST_PROGRAMS:
+            _programs.popitem(last=False)
+    return program
 
 
 def _jit(
     function: Callable[..., Result], level: int, static: tuple[str, ...]
 ) -> Callable[..., Result]:
-    options = _OPTIONS | {"xla_backend_optimization_level": level}
-    nested = jax.jit(function, static_argnames=static)
-    outermost = jax.jit(function, static_argnames=static, compiler_options=options)
+    names = list(inspect.signature(function).parameters)
+    fixed = [names.index(name) for name in static]
+    plain = jax.jit(function, static_argnums=fixed)
 
     @wraps(function)
-    def compiled(*arguments: Any, **keywords: Any) -> Result:
-        return (outermost if _is_outermost() else nested)(*arguments, **keywords)
+    def compiled(*arguments: Any) -> Result:
+        if not is_outermost():
+            return plain(*arguments)
+        dynamic = [argument for index, argument in enumerate(arguments) if index not in fixed]
+        leaves, structure = jax.tree.flatten(dynamic)
+        if not all(map(_is_plain, leaves)):
+            return plain(*arguments)
+        shapes = tuple((leaf.shape, leaf.dtype.char) for leaf in leaves)
+        settings = tuple(arguments[index] for index in fixed)
+        key = function.__module__, function.__qualname__, settings, structure, shapes
+
+        def lower() -> jax.stages.Lowered:
+            given = [
+                a if i in fixed else jax.tree.map(_outline, a) for i, a in enumerate(arguments)
+            ]
+            return plain.lower(*given)
+
+        program = _program(key, lower, level)
+        if _rehearsing.get():
+            return jax.tree.map(lambda leaf: np.zeros(leaf.shape, leaf.dtype), program.results)
+        return program.compiled.result()(*dynamic)
 
     return compiled
 
@@ -42,7 +153,7 @@ def _jit(
 def jit_heavy(
     function: Callable[..., Result], static: tuple[str, ...] = ()
 ) -> Callable[..., Result]:
-    """For a program whose running time matters."""
+    """For a program whose running time matters. Its name must tell it from every other."""
     return _jit(function, 1, static)
 
 

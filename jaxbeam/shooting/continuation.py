@@ -1,8 +1,5 @@
 """Follow a solution as the load changes, in sub-steps of the solver's own choosing."""
 
-from collections.abc import Callable
-from functools import partial
-
 import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array
@@ -11,7 +8,7 @@ from jaxbeam.shooting import newton, settling
 from jaxbeam.shooting.inertia import blank_inertia, inertia
 from jaxbeam.shooting.native import choose, one_by_one, put, take, total, whole
 from jaxbeam.shooting.path import Approach, CriticalPoints, March, Outcome, Path, Point, blank_path
-from jaxbeam.shooting.predictor import plan_step
+from jaxbeam.shooting.predictor import Plan, plan_step
 from jaxbeam.shooting.problem import Problem, Scalar, States
 from jaxbeam.shooting.verdict import GUIDE_TOLERANCE, Verdict, judge, mesh_excess
 
@@ -49,10 +46,10 @@ def _recorded(
     """The next row is always written; `reached` counts it only if it is good."""
     path, found, accepted = march.path, verdict.found, verdict.accepted
     stable = (found.inertia.unstable == 0) | (not whole_path)
-    loads, states, iterations, stables = put(
-        (path.loads, path.states, path.iterations, path.stable),
+    loads, iterations, stables = put(
+        (path.loads, path.iterations, path.stable),
         march.row,
-        (found.load, found.states, march.iterations, stable),
+        (found.load, march.iterations, stable),
     )
     good = accepted & verdict.is_row & (total(excess) <= 1) & (path.reached == march.row)
     extent = jnp.where(accepted, jnp.maximum(path.extent, verdict.magnitude), path.extent)
@@ -60,7 +57,6 @@ def _recorded(
     swerves &= accepted & (path.critical.found == 0) & (not whole_path)
     path = path._replace(
         loads=loads,
-        states=states,
         iterations=iterations,
         stable=stables,
         reached=path.reached + good,
@@ -74,6 +70,7 @@ def _recorded(
     )
 
 
+@whole
 def _advance(
     problem: Problem,
     march: March,
@@ -81,6 +78,7 @@ def _advance(
     verdict: Verdict,
     stops: Array,
     tolerance: Scalar,
+    *,
     whole_path: bool,
 ) -> March:
     found, accepted, critical = verdict.found, verdict.accepted, verdict.critical
@@ -123,49 +121,69 @@ def _advance(
     return walk_on() if whole_path else lax.cond(falls, fall, walk_on)
 
 
+@whole
+def _propose(
+    problem: Problem, march: March, stops: Array, tolerance: Scalar, *, whole_path: bool
+) -> tuple[Plan, newton.Request]:
+    plan, is_settling = plan_step(problem, march, stops, whole_path), march.drag > 0
+    goal = jnp.where(plan.at_stop | whole_path, tolerance, GUIDE_TOLERANCE)
+    # Close to a critical point rounding errors grow, and the step is tiny as it is.
+    goal = jnp.where((march.hunting > 0) & ~plan.at_stop, 1e-6, jnp.minimum(goal, GUIDE_TOLERANCE))
+    return plan, newton.Request(
+        tolerance=0.1 * goal,
+        floor=0.01 * problem.magnitude(march.current.states),
+        normal=plan.normal,
+        drag=march.drag + march.least_drag,
+        trust=jnp.where(is_settling, settling.trust(problem, march), 1.0),
+        most_iterations=jnp.where(is_settling, 1, newton.MAX_ITERATIONS),
+    )
+
+
+@whole
+def _examine(problem: Problem, result: newton.Correction, is_settling: Array) -> Point:
+    counted = lax.cond(
+        problem.conservative & (result.converged | is_settling),
+        lambda: inertia(problem, result.linearisation.states, result.linearisation.blocks),
+        lambda: blank_inertia(problem),
+    )
+    return Point(result.load, result.states, result.tangent, jnp.ones(()), result.response, counted)
+
+
+_correct, _judge, _creep = whole(newton.correct), whole(judge), whole(settling.creep)
+
+
 def _follow(
     problem: Problem, start: States, stops: Array, tolerance: Scalar, whole_path: bool
 ) -> Path:
-    def attempt(march: March) -> March:
-        plan, is_settling = plan_step(problem, march, stops, whole_path), march.drag > 0
-        goal = jnp.where(plan.at_stop | whole_path, tolerance, GUIDE_TOLERANCE)
-        # Close to a critical point rounding errors grow, and the step is tiny as it is.
-        goal = jnp.where(
-            (march.hunting > 0) & ~plan.at_stop, 1e-6, jnp.minimum(goal, GUIDE_TOLERANCE)
-        )
-        request = newton.Request(
-            tolerance=0.1 * goal,
-            floor=0.01 * problem.magnitude(march.current.states),
-            normal=plan.normal,
-            drag=march.drag + march.least_drag,
-            trust=jnp.where(is_settling, settling.trust(problem, march), 1.0),
-            most_iterations=jnp.where(is_settling, 1, newton.MAX_ITERATIONS),
-        )
-        result = newton.correct(problem, plan.guess, plan.load, request)
-        counted = lax.cond(
-            problem.conservative & (result.converged | is_settling),
-            lambda: inertia(problem, result.linearisation.states, result.linearisation.blocks),
-            lambda: unknown,
-        )
-        found = Point(
-            result.load, result.states, result.tangent, jnp.ones(()), result.response, counted
-        )
+    # In several whole pieces it runs as fast as in one, and they compile side by side.
+    correct = _correct if problem.box is None else newton.correct  # a bounded step needs LAPACK
+
+    def attempt(carry: tuple[March, Array]) -> tuple[March, Array]:
+        march, table = carry
+        is_settling = march.drag > 0
+        plan, request = _propose(problem, march, stops, tolerance, whole_path=whole_path)
+        result = correct(problem, plan.guess, plan.load, request)
+        found = _examine(problem, result, is_settling)
         march = march._replace(iterations=march.iterations + result.iterations)
 
         def advance() -> March:
-            verdict = judge(problem, march, plan, result.converged, found, whole_path)
-            return _advance(problem, march, result, verdict, stops, tolerance, whole_path)
+            verdict = _judge(problem, march, plan, result.converged, found, whole_path=whole_path)
+            return _advance(
+                problem, march, result, verdict, stops, tolerance, whole_path=whole_path
+            )
 
-        if whole_path:
-            return advance()
-        return lax.cond(is_settling, lambda: settling.creep(problem, march, result, found), advance)
+        def creep() -> March:
+            return _creep(problem, march, result, found)
+
+        moved = advance() if whole_path else lax.cond(is_settling, creep, advance)
+        return moved, put(table, march.row, found.states)
 
     zero, none, nowhere = jnp.array(0), jnp.zeros(()), jnp.zeros_like(start)
-    unknown = blank_inertia(problem)
-    origin = Point(stops[0], start, nowhere, jnp.ones(()), nowhere, unknown)
+    origin = Point(stops[0], start, nowhere, jnp.ones(()), nowhere, blank_inertia(problem))
     rows = PATH_ROWS + PATH_ROWS_PER_STOP * (stops.size - 1) if whole_path else stops.size
+    blank = blank_path(start, rows, stops[0])
     march = March(
-        path=blank_path(start, rows, stops[0]),
+        path=blank._replace(states=None),  # apart from the march, they are never copied
         row=zero,
         current=origin,
         previous=origin,
@@ -177,26 +195,26 @@ def _follow(
         drag=none,
         least_drag=none,
     )
-    path = lax.while_loop(lambda m: m.path.outcome == Outcome.RUNNING, attempt, march).path
-    solved = jnp.arange(path.loads.size) < path.reached
-    return path._replace(
-        loads=jnp.where(solved, path.loads, 0.0),
-        states=jnp.where(solved[:, None, None], path.states, 0.0),
+    march, table = lax.while_loop(
+        lambda carry: carry[0].path.outcome == Outcome.RUNNING, attempt, (march, blank.states)
     )
-
-
-def _compiled(problem: Problem, whole_path: bool) -> Callable[..., Path]:
-    run = partial(_follow, whole_path=whole_path)
-    return whole(run) if problem.box is None else run  # the bounded step needs LAPACK
+    solved = jnp.arange(rows) < march.path.reached
+    return march.path._replace(
+        loads=jnp.where(solved, march.path.loads, 0.0),
+        states=jnp.where(solved[:, None, None], table, 0.0),
+    )
 
 
 @one_by_one
 def follow(problem: Problem, start: States, stops: Array, tolerance: Scalar) -> Path:
-    """The stable states at each of the rising loads `stops`. `start` is the one at the first."""
-    return _compiled(problem, False)(problem, start, stops, tolerance)
+    """The stable states at each of the rising loads `stops`. `start` is the one at the first.
+
+    The last stop may be repeated, to fill an array of a size that is already compiled for.
+    """
+    return _follow(problem, start, stops, tolerance, False)
 
 
 @one_by_one
 def trace_path(problem: Problem, start: States, stops: Array, tolerance: Scalar) -> Path:
     """The whole path, stable or not, from the first of `stops` until it reaches the last."""
-    return _compiled(problem, True)(problem, start, stops, tolerance)
+    return _follow(problem, start, stops, tolerance, True)

@@ -10,8 +10,9 @@ from jax import lax
 from jaxtyping import Array
 
 from jaxbeam.shooting import newton
-from jaxbeam.shooting.implicit import as_root, solve_linearised
+from jaxbeam.shooting.implicit import as_roots, solve_linearised
 from jaxbeam.shooting.inertia import blank_inertia, crossing, inertia
+from jaxbeam.shooting.jacobian import linearise_once
 from jaxbeam.shooting.native import choose, largest, one_by_one, whole
 from jaxbeam.shooting.problem import Problem, Scalar, States
 
@@ -31,10 +32,10 @@ def extrapolate(problem: Problem, states: States, tangent: States, load: Scalar)
     def probe(carry: tuple[Any, ...]) -> tuple[Any, ...]:
         trial, (low, below), (high, above), _ = carry
         moved = states + trial * tangent
-        linear = newton.linearise(problem, moved, load + trial)
+        linear = linearise_once(problem, moved, load + trial)
         counted = inertia(problem, moved, linear.blocks)
         unstable = (counted.unstable > 0) | (largest(counted.strain) > 1.3)
-        too_taut = ~unstable & ~(largest(linear.transfer_doubts) < 1e-2)
+        too_taut = ~unstable & ~(largest(linear.transfer_doubts()) < 1e-2)
         lower, upper = choose(
             unstable, ((low, below), (trial, counted)), ((trial, counted), (high, above))
         )
@@ -125,7 +126,7 @@ def _critical_tangent(primals: tuple[Any, ...], tangents: tuple[Any, ...]) -> tu
 
     def surrogate(inputs: tuple[Problem, States, States]) -> Scalar:
         problem, states, tangent = inputs
-        roots = jax.vmap(as_root, (None, 0, 0))(problem, jnp.where(met, loads, load), on_path)
+        roots = as_roots(problem, jnp.where(met, loads, load), on_path)
         points = jnp.where(met, roots, states + (ahead - load)[:, None, None] * tangent)
         return _interpolated(problem, points, loads, mode)
 

@@ -1,50 +1,126 @@
 """Derivatives of a solution from the converged equations, not from the iteration that found it."""
 
+from functools import partial
 from typing import Any
 
 import equinox as eqx
 import jax
+import jax.numpy as jnp
 from jax import lax
+from jaxtyping import Array, Float
 
 from jaxbeam.shooting import blocks
+from jaxbeam.shooting.jacobian import linearise_once
+from jaxbeam.shooting.linear import linear_map
 from jaxbeam.shooting.native import one_by_one, whole
-from jaxbeam.shooting.newton import linearise
 from jaxbeam.shooting.problem import Problem, Scalar, States
 
-_solve = one_by_one(whole(blocks.solve))
-_solve_transposed = one_by_one(whole(blocks.solve_transposed))
+Rows = Float[Array, "row edge state"]
+Given = tuple[Problem, Array, Array]
+"""With states and their load; for one row of a path, or for all."""
+Changes = tuple[Problem, Array | None]
+"""Of a problem and its loads, with None for what stays."""
 
 
 @one_by_one
 @whole
-def _factorise(problem: Problem, states: States, load: Scalar) -> blocks.Factors:
-    return blocks.factorise(linearise(problem, states, load).blocks)
+def _jacobian(problem: Problem, states: States, load: Scalar) -> blocks.Blocks:
+    return linearise_once(problem, states, load).blocks
+
+
+@one_by_one
+@whole
+def _solve(system: blocks.Blocks, rhs: States) -> States:
+    return blocks.solve(system, rhs[..., None])[..., 0]
+
+
+@one_by_one
+@whole
+def _solve_transposed(system: blocks.Blocks, rhs: States) -> States:
+    return blocks.solve_transposed(system, rhs[..., None])[..., 0]
+
+
+def _forward(given: Given, rhs: States) -> States:
+    return _solve(_jacobian(*given), rhs)
+
+
+def _backward(given: Given, rhs: States) -> States:
+    return _solve_transposed(_jacobian(*given), rhs)
+
+
+def _plain(given: Given, rhs: States) -> States:
+    (problem, states, load), system = given, _jacobian(*given)
+    return lax.custom_linear_solve(
+        lambda change: jax.jvp(lambda y: problem.residual(y, load), (states,), (change,))[1],
+        rhs,
+        lambda _, rhs: _solve(system, rhs),
+        lambda _, rhs: _solve_transposed(system, rhs),
+    )
 
 
 def solve_linearised(problem: Problem, states: States, load: Scalar, rhs: States) -> States:
     """The change of the states that changes the residual by `rhs`; itself differentiable."""
-    factors = _factorise(problem, states, load)
-    _, jacobian = jax.linearize(lambda states: problem.residual(states, load), states)
-    return lax.custom_linear_solve(
-        jacobian,
-        rhs,
-        lambda _, rhs: _solve(factors, rhs[..., None])[..., 0],
-        lambda _, rhs: _solve_transposed(factors, rhs[..., None])[..., 0],
+    return linear_map(_forward, _backward, _plain, (problem, states, load), rhs, rhs)
+
+
+def _moved(solve: Any, given: Given, changes: Changes) -> Rows:
+    """How the states of every row follow changes of the problem and of the loads."""
+    problem = given[0]
+
+    def row(states: States, load: Scalar, load_change: Scalar | None) -> States:
+        _, forcing = eqx.filter_jvp(
+            lambda problem, load: problem.residual(states, load),
+            (problem, load),
+            (changes[0], load_change),
+        )
+        return solve((problem, states, load), -forcing)
+
+    return jax.vmap(row)(*given[1:], changes[1])
+
+
+@one_by_one
+def _pulled_back(given: Given, cotangents: Rows, zeros: Changes) -> Changes:
+    """The transpose of `_moved`. Mostly only the last row counts, so the others are skipped."""
+    problem, rows, loads = given
+    moving = jax.tree.map(
+        lambda zero, leaf: None if zero is None else leaf,
+        zeros[0],
+        problem,
+        is_leaf=lambda zero: zero is None,
     )
+
+    def add_row(total: Problem, row: tuple[States, Scalar, States]) -> tuple[Problem, Scalar]:
+        states, load, cotangent = row
+
+        def residual(part: Problem, load: Scalar) -> States:
+            return eqx.combine(part, problem).residual(states, load)
+
+        def pull() -> tuple[Problem, Scalar]:
+            adjoint = -_backward((problem, states, load), cotangent)
+            part, by_load = jax.vjp(residual, moving, load)[1](adjoint)
+            return jax.tree.map(jnp.add, total, part), by_load
+
+        return lax.cond((cotangent != 0).any(), pull, lambda: (total, jnp.zeros(())))
+
+    total, by_load = lax.scan(add_row, zeros[0], (rows, loads, cotangents))
+    return total, None if zeros[1] is None else by_load
 
 
 @eqx.filter_custom_jvp
-def as_root(problem: Problem, load: Scalar, states: States) -> States:
-    """`states`, which solve `problem`, as a differentiable function of the problem and load."""
-    return states
+def as_roots(problem: Problem, loads: Array, rows: Rows) -> Rows:
+    """`rows`, which solve `problem` at `loads`, as a differentiable function of both."""
+    return rows
 
 
-@as_root.def_jvp
-def _root_tangent(primals: tuple[Any, ...], tangents: tuple[Any, ...]) -> tuple[States, States]:
-    problem, load, states = primals
+@as_roots.def_jvp
+def _root_tangents(primals: tuple[Any, ...], tangents: tuple[Any, ...]) -> tuple[Rows, Rows]:
+    problem, loads, rows = primals
     # Calling the rule from within itself is what makes it hold at every order.
-    states = as_root(problem, load, states)
-    _, forcing = eqx.filter_jvp(
-        lambda problem, load: problem.residual(states, load), (problem, load), tangents[:2]
-    )
-    return states, solve_linearised(problem, states, load, -forcing)
+    rows, changes = as_roots(problem, loads, rows), tangents[:2]
+    shapes = jax.tree.map(lambda leaf: jax.ShapeDtypeStruct(leaf.shape, leaf.dtype), changes)
+
+    def backward(given: Given, cotangents: Rows) -> Any:
+        return _pulled_back(given, cotangents, jax.tree.map(jnp.zeros_like, shapes))
+
+    forward, plain = partial(_moved, _forward), partial(_moved, _plain)
+    return rows, linear_map(forward, backward, plain, (problem, rows, loads), changes, rows)

@@ -13,7 +13,7 @@ from jax import lax
 from jaxtyping import Array, Float, Int
 
 from jaxbeam.shooting.blocks import Blocks, eliminate
-from jaxbeam.shooting.native import product, put, take
+from jaxbeam.shooting.native import placed, product, put, take
 from jaxbeam.shooting.problem import Problem, Scalar, States
 
 
@@ -52,13 +52,6 @@ def _condense(form: Array, count: int) -> tuple[Array, Array, Scalar]:
     return form[count:, count:], negatives, jnp.log(size)
 
 
-def _placed(template: np.ndarray, *blocks: tuple[int, int, Array]) -> Array:
-    form = jnp.asarray(template)
-    for row, column, block in blocks:
-        form = lax.dynamic_update_slice(form, block, (row, column))
-    return form
-
-
 def inertia(problem: Problem, states: States, system: Blocks) -> Inertia:
     """The conditions must be one for each position at the start, then the same at the end."""
     d = problem.freedoms
@@ -74,7 +67,7 @@ def inertia(problem: Problem, states: States, system: Blocks) -> Inertia:
         forces = eliminate(forces, d)
         stiffening, carrying = forces[:, d : 2 * d], forces[:, 2 * d :]
         compliance = product(transfer[:d, d:], carrying)
-        form = _placed(
+        form = placed(
             coupling,
             (0, 0, so_far[d:, d:]),
             (0, 2 * d, so_far[d:, :d]),
@@ -108,7 +101,7 @@ def inertia(problem: Problem, states: States, system: Blocks) -> Inertia:
     last = problem.from_conjugates(take(states, problem.used), system.last[d : 2 * d])
     at_end, end_stiffness = support(last, 1.0)
     rows = product(at_start, whole_beam[:d])
-    form = _placed(
+    form = placed(
         np.zeros((3 * d, 3 * d)),
         (0, 0, start_stiffness + product(rows[:, :d], at_start.T)),
         (0, d, 2 * rows[:, d:]),

@@ -6,11 +6,14 @@ to run, and faster to compile. Such code must stay clear of operations that XLA 
 (`@`, long reductions, LAPACK, sort, scatter), hence the helpers here.
 """
 
+import inspect
 from collections.abc import Callable
-from functools import wraps
+from functools import partial, reduce, wraps
 from typing import Any, TypeVar, cast
 
 import jax
+import jax.numpy as jnp
+import numpy as np
 from jax import lax
 from jax.custom_batching import sequential_vmap
 from jax.experimental.xla_metadata import set_xla_metadata
@@ -21,38 +24,48 @@ from jaxbeam.shooting.compiling import jit_heavy
 Function = TypeVar("Function", bound=Callable[..., Any])
 Tree = TypeVar("Tree")
 
+_FEW_ROWS = 8
+
 
 def whole(function: Function) -> Function:
-    """Compile `function`, which takes arrays only, as one piece."""
+    """Compile `function` as one piece. It takes arrays, and settings by keyword.
 
-    @jax.jit
+    Only for use within `one_by_one`, which keeps JAX from pruning its arguments.
+    """
+    settings = list(inspect.getfullargspec(function).kwonlyargs)
+
+    @partial(jax.jit, static_argnames=settings)
     @wraps(function)
-    def inner(*arguments: Any) -> Any:
+    def inner(*arguments: Any, **keywords: Any) -> Any:
         # XLA aborts on a whole call that ignores an argument, so each one is touched.
-        touched = sum(leaf.ravel()[0] for leaf in jax.tree.leaves(arguments))
-        return function(*arguments), touched
+        touched = [lax.slice(a, [0] * a.ndim, [1] * a.ndim) for a in jax.tree.leaves(arguments)]
+        touched = [lax.reshape(lax.convert_element_type(a, np.float64), ()) for a in touched]
+        return reduce(lax.add, touched), function(*arguments, **keywords)
 
     @wraps(function)
-    def marked(*arguments: Any) -> Any:
-        results = set_xla_metadata(inner(*arguments), xla_cpu_small_call="true", inlineable="false")
-        return cast(Any, results)[0]
+    def marked(*arguments: Any, **keywords: Any) -> Any:
+        results = inner(*arguments, **keywords)
+        return cast(Any, set_xla_metadata(results, xla_cpu_small_call="true", inlineable="false"))[
+            1
+        ]
 
     return cast(Function, marked)
 
 
-def one_by_one(function: Function) -> Function:
-    """Jit an iteration that is not differentiated.
+def one_by_one(function: Function, static: tuple[str, ...] = ()) -> Function:
+    """Jit an iteration that is not differentiated. Its `static` arguments come last.
 
     Under `vmap` the members of a batch run one after another, so that each takes only the
     iterations and branches that it needs.
     """
 
-    @jit_heavy
     @wraps(function)
     def frozen(*arguments: Any) -> Any:
-        return sequential_vmap(function)(*lax.stop_gradient(arguments))
+        count = len(arguments) - len(static)
+        settled = sequential_vmap(lambda *arrays: function(*arrays, *arguments[count:]))
+        return settled(*lax.stop_gradient(arguments[:count]))
 
-    return cast(Function, frozen)
+    return cast(Function, jit_heavy(frozen, static))
 
 
 def take(tree: Tree, index: ArrayLike) -> Tree:
@@ -77,7 +90,27 @@ def put(tree: Tree, index: ArrayLike, entry: Tree) -> Tree:
 
 
 def choose(condition: ArrayLike, if_true: Tree, if_false: Tree) -> Tree:
-    return jax.tree.map(lambda a, b: jax.numpy.where(condition, a, b), if_true, if_false)
+    return jax.tree.map(lambda a, b: jnp.where(condition, a, b), if_true, if_false)
+
+
+def placed(template: np.ndarray, *blocks: tuple[int, int, Array]) -> Array:
+    """A matrix with each block written over it, from a row and a column on."""
+    matrix = jnp.asarray(template)
+    for row, column, block in blocks:
+        matrix = lax.dynamic_update_slice(
+            matrix, block, (row, column), allow_negative_indices=False
+        )
+    return matrix
+
+
+def stacked(rows: list[Array]) -> Array:
+    """As `stack`, after which XLA would work out each row one number at a time."""
+    if len(rows) > _FEW_ROWS:
+        return jnp.stack(rows)
+    matrix = rows[0]
+    for index, row in enumerate(rows[1:], start=1):
+        matrix = jnp.where(np.arange(len(rows))[:, None] == index, row, matrix)
+    return matrix
 
 
 def product(left: Array, right: Array) -> Array:
@@ -88,13 +121,19 @@ def product(left: Array, right: Array) -> Array:
 
 def _reduce(array: Array, axis: int | None, combine: Callable[[Array, Array], Array]) -> Array:
     # XLA hands a long `max` or `sum` to a library, but not a reduction that it does not recognise.
-    return lax.reduce(array, 0.0, combine, range(array.ndim) if axis is None else (axis,))
+    axes = range(array.ndim) if axis is None else (axis,)
+    return lax.reduce(array, np.zeros((), array.dtype), combine, axes)
 
 
+@partial(jax.jit, static_argnames="axis", inline=True)
 def largest(array: Array, axis: int | None = None) -> Array:
-    """The largest absolute value, or NaN if there is one."""
-    return _reduce(abs(array), axis, lambda a, b: lax.select((a >= b) | (a != a), a, b))
+    """The largest absolute value, or NaN if there is one. It has no derivative."""
+    # As integers the bits of such numbers are in the same order, NaN last, and quicker to compare.
+    bits = lax.bitcast_convert_type(lax.abs(array), np.int64)
+    top = _reduce(bits, axis, lambda a, b: lax.select(a > b, a, b))
+    return lax.bitcast_convert_type(top, np.float64)
 
 
+@partial(jax.jit, static_argnames="axis", inline=True)
 def total(array: Array, axis: int | None = None) -> Array:
-    return _reduce(array, axis, lambda a, b: lax.select(b == 0, a, a + b))
+    return _reduce(array, axis, lambda a, b: a + lax.select(b == 0, lax.full_like(b, 0), b))

@@ -1,34 +1,25 @@
 """Damped Newton iteration on the shooting equations, with the exact Jacobian from autodiff."""
 
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import diffrax
-import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import lax
-from jaxtyping import Array, Bool, Float, Int
+from jaxtyping import Array, Bool, Int
 
 from jaxbeam.shooting import blocks, bounded
-from jaxbeam.shooting.native import largest, product, put, take, total
-from jaxbeam.shooting.problem import Problem, Scalar, Segment, State, States
-from jaxbeam.shooting.stepper import StagedDopri8
+from jaxbeam.shooting.jacobian import (
+    ERROR,
+    LOAD_RATE,
+    NUDGE,
+    RESIDUAL,
+    Linearisation,
+    blank_linearisation,
+    linearise,
+)
+from jaxbeam.shooting.native import largest, product, put, take
+from jaxbeam.shooting.problem import Problem, Scalar, State, States
 
 MAX_ITERATIONS = 12
-
-
-class Linearisation(NamedTuple):
-    states: States
-    blocks: blocks.Blocks
-    residual: States
-    load_rate: States
-    """The derivative of the residual with respect to the load."""
-    error: States
-    """The integrator's estimate of its own error in the residual."""
-    transfer_errors: Float[Array, "segment n n"]
-    transfer_doubts: Float[Array, " segment"]
-    """The relative error of each transfer matrix, large where a segment spans too much growth."""
 
 
 class Request(NamedTuple):
@@ -53,69 +44,26 @@ class Correction(NamedTuple):
     """Whether the last step met the box."""
     converged: Bool[Array, ""]
     iterations: Int[Array, ""]
-    tangent: States
-    """The derivative of the states with respect to the load."""
-    drift: States
-    """What the integration errors of all segments do to the states."""
-    response: States
-    """The answer to an arbitrary nudge at the ends. Its accuracy stands for that of derivatives."""
     linearisation: Linearisation
+    answers: blocks.Columns
+    """The changes of the states that would cancel each of its `sides`."""
+    shifts: Array
+    """And those of the load that keep each of them square to the normal."""
 
+    @property
+    def tangent(self) -> States:
+        """The derivative of the states with respect to the load."""
+        return self.answers[..., LOAD_RATE]
 
-def _cross(
-    problem: Problem, state: State, segment: Segment, load: Scalar, drag: Any
-) -> tuple[Array, Array]:
-    """The end of a segment and its error, as columns: d/d(state), d/d(load), the value itself.
+    @property
+    def response(self) -> States:
+        """The answer to a nudge at the ends. Its accuracy stands for that of derivatives."""
+        return self.answers[..., NUDGE]
 
-    This equals `jacfwd` of the step, laid out so that each row is one vector instruction.
-    """
-    n = state.size
-    is_value = np.arange(n + 2) == n + 1
-
-    def lifted(function: Callable[..., State], block: Array, given: Any) -> Array:
-        def along(change: State, load_change: Scalar) -> tuple[list[Array], list[Array]]:
-            return jax.jvp(
-                lambda y, load: list(function(jnp.stack(y), given, load)),
-                (list(block[:, -1]), load),
-                (list(change), load_change),
-            )
-
-        values, rates = jax.vmap(along, (1, 0), (None, 0))(block, np.eye(n + 2)[n])
-        return jnp.stack([jnp.where(is_value, v, r) for v, r in zip(values, rates, strict=True)])
-
-    entry = jnp.pad(np.eye(n) + drag * segment.width * problem.drag(state), ((0, 0), (0, 2)))
-    start = lifted(problem.join, jnp.where(is_value, state[:, None], entry), segment.joint)
-    term = diffrax.ODETerm(lambda _, block, given: lifted(problem.slope, block, given))
-    return StagedDopri8(unrolled=True).step(
-        term, 0.0, segment.width, start, segment.coefficients, None, False
-    )[:2]
-
-
-def linearise(problem: Problem, states: States, load: Scalar, drag: Any = 0.0) -> Linearisation:
-    edges, n = states.shape
-
-    def cross(index: Array, tables: tuple[Array, ...]) -> tuple[Array, ...]:
-        end, error = _cross(problem, take(states, index), take(problem.segments, index), load, drag)
-        gap = end[:, -1] - take(states, index + 1)
-        doubt = largest(error[:, :n]) / largest(end[:, :n])
-        return (
-            *put(tables[:3], index + 1, (gap, end[:, n], error[:, -1])),
-            *put(tables[3:], index, (end[:, :n], error[:, :n], doubt)),
-        )
-
-    def boundary(inputs: Array) -> tuple[State, State]:
-        residual = problem.boundary(inputs[:n], inputs[n : 2 * n], inputs[2 * n])
-        return residual, residual
-
-    ends = jnp.concatenate([states[0], take(states, problem.used), load[None]])
-    jacobian, mismatch = jax.jacfwd(boundary, has_aux=True)(ends)
-    rows, matrices = jnp.zeros_like(states), jnp.zeros((edges - 1, n, n))
-    by_edge = put(rows, 0, mismatch), put(rows, 0, jacobian[:, -1]), rows
-    residual, load_rate, error, transfers, transfer_errors, doubts = lax.fori_loop(
-        0, problem.used, cross, (*by_edge, matrices, matrices, jnp.zeros(edges - 1))
-    )
-    system = blocks.Blocks(jacobian[:, :n], jacobian[:, n:-1], transfers, problem.used)
-    return Linearisation(states, system, residual, load_rate, error, transfer_errors, doubts)
+    @property
+    def drift(self) -> States:
+        """What the integration errors of all segments do to the states."""
+        return self.answers[..., ERROR] + self.shifts[ERROR] * self.tangent
 
 
 def relative(change: Array, magnitude: State) -> Scalar:
@@ -124,24 +72,25 @@ def relative(change: Array, magnitude: State) -> Scalar:
 
 def correct(problem: Problem, guess: States, load: Scalar, request: Request) -> Correction:
     """Iterate from `guess`, giving up early: a shorter load step is the better cure."""
-    edges, n = guess.shape
-    nudge = np.zeros((edges, n))
-    nudge[0] = np.cos(1.0 + np.arange(n))
 
     def iterate(carry: tuple[Correction, Array]) -> tuple[Correction, Array]:
         last = carry[0]
-        linear = linearise(problem, last.states, last.load, request.drag)
-        rhs = jnp.stack([linear.residual, linear.load_rate, linear.error, nudge], axis=-1)
-        solved = -blocks.solve(blocks.factorise(linear.blocks), rhs)
-        slants = total((solved * request.normal[..., None]).reshape(-1, 4), axis=0)
-        shifts = jnp.where(slants[1] == 0, 0.0, -slants / slants[1])
-        tangent, response = solved[..., 1], solved[..., 3]
-        change, drift = (solved[..., column] + shifts[column] * tangent for column in (0, 2))
+        linear = linearise(problem, last.states, last.load, request.drag, last.linearisation)
+        answers = blocks.solve(linear.blocks, -linear.sides)
+
+        def slant(edge: Array, slants: Array) -> Array:
+            return slants + product(take(request.normal, edge)[None], take(answers, edge))[0]
+
+        slants = lax.fori_loop(0, problem.used + 1, slant, jnp.zeros(4))
+        shifts = jnp.where(slants[LOAD_RATE] == 0, 0.0, -slants / slants[LOAD_RATE])
+        shift = shifts[RESIDUAL]
+        # A tangent that is not finite spoils the step too, even for no shift.
+        change = answers[..., RESIDUAL] + shift * answers[..., LOAD_RATE]
 
         blocked = jnp.array(False)
         if problem.box is not None:
             low, high = (bound - last.states for bound in problem.box)
-            residual = linear.residual + shifts[0] * linear.load_rate
+            residual = linear.sides[..., RESIDUAL] + shift * linear.sides[..., LOAD_RATE]
             change, blocked = bounded.keep_within(linear.blocks, residual, change, low, high)
         damping = jnp.minimum(1.0, request.trust / problem.reach(change))
         states = last.states + damping * change
@@ -152,28 +101,25 @@ def correct(problem: Problem, guess: States, load: Scalar, request: Request) -> 
         contraction = jnp.where(iterations > 1, size / last.size, 1.0)
         remaining = size * jnp.where(request.drag > 0, 1.0, jnp.minimum(contraction, 1.0))
         converged = (damping == 1) & ~blocked & (remaining <= request.tolerance)
-        converged &= jnp.isfinite(size + largest(tangent))
         promising = jnp.isfinite(size) & ((iterations <= 2) | (contraction < 1))
         result = Correction(
             states=states,
-            load=last.load + damping * shifts[0],
+            load=last.load + damping * shift,
             size=size,
             damped=damping < 1,
             blocked=blocked,
             converged=converged,
             iterations=iterations,
-            tangent=tangent,
-            drift=drift,
-            response=response,
             linearisation=linear,
+            answers=answers,
+            shifts=shifts,
         )
         return result, ~converged & promising & (iterations < request.most_iterations)
 
-    rows, matrices, square = jnp.zeros_like(guess), jnp.zeros((edges - 1, n, n)), jnp.zeros((n, n))
-    system = blocks.Blocks(square, square, matrices, problem.used)
-    blank = Linearisation(rows, system, rows, rows, rows, matrices, rows[1:, 0])
-    no, size = jnp.array(False), jnp.full((), jnp.inf)
-    start = Correction(guess, load, size, no, no, no, jnp.array(0), rows, rows, rows, blank)
+    no, size, blank = jnp.array(False), jnp.full((), jnp.inf), blank_linearisation(problem, guess)
+    start = Correction(
+        guess, load, size, no, no, no, jnp.array(0), blank, blank.sides, jnp.zeros(4)
+    )
     return lax.while_loop(lambda carry: carry[1], iterate, (start, jnp.array(True)))[0]
 
 
@@ -182,9 +128,13 @@ def segment_errors(problem: Problem, point: Correction, magnitude: State) -> Arr
 
     The states alone would not do: a straight column has a trivial state and a hard Jacobian.
     """
-    linear = point.linearisation
-    response_error = product(linear.transfer_errors, point.response[:-1, :, None])[..., 0]
-    return jnp.maximum(
-        largest(linear.error[1:] / magnitude, axis=1),
-        largest(response_error / problem.magnitude(point.response), axis=1),
-    )
+    errors, response = point.linearisation.errors, point.response
+    lanes, response_magnitude = errors.shape[-1] - 2, problem.magnitude(response)
+
+    def worst(index: Array, found: Array) -> Array:
+        error = take(errors, index)
+        in_response = product(error[:, :lanes], take(response, index)[-lanes:, None])[:, 0]
+        both = jnp.maximum(abs(error[:, -1]) / magnitude, abs(in_response) / response_magnitude)
+        return put(found, index, largest(both))
+
+    return lax.fori_loop(0, problem.used, worst, jnp.zeros(len(errors)))

@@ -45,6 +45,8 @@ class Problem(eqx.Module):
 
     freedoms: ClassVar[int]
     """The number of positions, each of which has a force conjugate to it."""
+    passive: ClassVar[int] = 0
+    """How many of the leading states have no effect on any slope, joint or drag."""
 
     @abstractmethod
     def slope(self, state: State, coefficients: Any, load: Scalar) -> State:

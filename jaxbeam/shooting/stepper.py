@@ -29,8 +29,8 @@ class StagedDopri8(diffrax.AbstractSolver):
     iteration. Unlike the stock solver, a step differentiates in both modes and to any order.
     """
 
-    unrolled: bool = False
-    """Spell the sums over stages out: for `native.whole` code, but slow to differentiate."""
+    native: bool = False
+    """For `native.whole` code: faster, but with no dense output and no reverse derivatives."""
 
     term_structure: ClassVar = diffrax.ODETerm
     interpolation_cls: ClassVar[Callable[..., Any]] = diffrax.Dopri8.interpolation_cls
@@ -50,9 +50,9 @@ class StagedDopri8(diffrax.AbstractSolver):
         width = terms.contr(t0, t1)
 
         def combine(weights: Any, increments: Array) -> Any:
-            if not self.unrolled:
+            if not self.native:
                 return (jnp.expand_dims(weights, range(1, increments.ndim)) * increments).sum(0)
-            parts = [weights[stage] * increments[stage] for stage in range(STAGES - 1)]
+            parts = [weights[stage] * increments[stage] for stage in range(len(increments))]
             return sum(parts[1:], parts[0])
 
         def advance(carry: tuple[Array, Array], stage: Any) -> tuple[tuple[Array, Array], None]:
@@ -62,7 +62,15 @@ class StagedDopri8(diffrax.AbstractSolver):
             increments = put(increments, index, width * slope)
             return (y0 + combine(weights, increments), increments), None
 
-        stages = (np.arange(STAGES), STAGE_FRACTIONS, _COMBINATIONS, args)
-        (y1, increments), _ = lax.scan(advance, (y0, jnp.zeros((STAGES, *y0.shape))), stages)
-        error = combine(_TABLEAU.b_error, increments)
+        count = STAGES - self.native  # only the dense output needs the last stage
+        stages = (np.arange(STAGES), STAGE_FRACTIONS, _COMBINATIONS[:, :count], args)
+        start = (y0, jnp.zeros((count, *y0.shape)))
+        if self.native:  # a segment that only holds a point load needs no stage at all
+            needed = jnp.where(width == 0, 0, count)
+            y1, increments = lax.fori_loop(
+                0, needed, lambda index, carry: advance(carry, take(stages, index))[0], start
+            )
+        else:
+            (y1, increments), _ = lax.scan(advance, start, stages)
+        error = combine(_TABLEAU.b_error[:count], increments)
         return y1, error, {"y0": y0, "y1": y1, "k": increments}, None, diffrax.RESULTS.successful

@@ -80,7 +80,7 @@ def _grown(march: March, plan: Plan, miss: Scalar, slowing: Scalar) -> Scalar:
 
 
 def judge(
-    problem: Problem, march: March, plan: Plan, converged: Array, found: Point, whole_path: bool
+    problem: Problem, march: March, plan: Plan, converged: Array, found: Point, *, whole_path: bool
 ) -> Verdict:
     current, fresh = march.current, march.fresh
     magnitude = jnp.maximum(
@@ -130,6 +130,6 @@ def mesh_excess(problem: Problem, result: Correction, verdict: Verdict, toleranc
     magnified = relative(result.drift, verdict.magnitude) / (total(errors) + 1e-300)
     errors *= jnp.where(verdict.is_row & ~verdict.critical, jnp.maximum(magnified, 1.0), 1.0)
     errors /= jnp.where(verdict.is_row | verdict.critical, tolerance, GUIDE_TOLERANCE)
-    doubts = result.linearisation.transfer_doubts / (TRANSFER_TOLERANCE * problem.used)
+    doubts = result.linearisation.transfer_doubts() / (TRANSFER_TOLERANCE * problem.used)
     excess = jnp.maximum(jnp.maximum(errors, doubts), verdict.found.inertia.strain**4)
     return jnp.where(verdict.accepted | verdict.critical, excess, 0.0)

@@ -1,6 +1,5 @@
 """Solve one batch of samples."""
 
-import threading
 from functools import partial
 from typing import Any
 
@@ -22,8 +21,6 @@ from jaxbeam.studies.plan import Plan
 
 Columns = dict[str, np.ndarray]
 EVENTS = ("buckled", "snapped", "yielded")
-# Threads that met a new program together would each compile it.
-_dispatching = threading.Lock()
 
 
 def _observed(solution: Solution, readings: tuple[Reading, ...]) -> list[Array]:
@@ -60,9 +57,8 @@ def _solve_rows(plan: Plan, rows: np.ndarray) -> list[np.ndarray]:
     width, parts = plan.vmap_width, list[Any]()
     for first in range(0, len(rows), width):
         part = np.resize(rows[first : first + width], (width, rows.shape[1]))
-        with _dispatching:
-            pending = _solve_many(plan.template, part, plan.stops, plan.names, plan.readings)
-        parts.append(jax.device_get(pending))
+        observed = _solve_many(plan.template, part, plan.stops, plan.names, plan.readings)
+        parts.append(jax.device_get(observed))
     return [np.concatenate(pieces)[: len(rows)] for pieces in zip(*parts, strict=True)]
 
 

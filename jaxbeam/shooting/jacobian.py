@@ -1,0 +1,120 @@
+"""The shooting equations and their exact Jacobian, for `native.whole` code."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import diffrax
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jaxtyping import Array, Float
+
+from jaxbeam.shooting.blocks import Blocks
+from jaxbeam.shooting.native import largest, placed, put, stacked, take
+from jaxbeam.shooting.problem import Problem, Scalar, Segment, State, States
+from jaxbeam.shooting.stepper import StagedDopri8
+
+RESIDUAL, LOAD_RATE, ERROR, NUDGE = range(4)
+
+
+class Linearisation(NamedTuple):
+    states: States
+    blocks: Blocks
+    sides: Float[Array, "edge n 4"]
+    """The residual, its derivative with respect to the load, the integrator's estimate of its own
+    error in it, and an arbitrary nudge at the ends."""
+    errors: Float[Array, "segment n column"]
+    """Of each transfer matrix's columns for the states that feed back, and then two more."""
+
+    def transfer_doubts(self) -> Float[Array, " segment"]:
+        """The relative error of each transfer, large where a segment spans too much growth."""
+
+        def doubt(index: Array, doubts: Array) -> Array:
+            error, transfer = take((self.errors, self.blocks.transfers), index)
+            return put(doubts, index, largest(error[:, :-2]) / largest(transfer))
+
+        return lax.fori_loop(0, self.blocks.used, doubt, jnp.zeros(len(self.errors)))
+
+
+def _lanes(problem: Problem, n: int) -> int:
+    """How many states get a column. Passive ones need none, but may fill a vector instruction."""
+    return min(-(-(n - problem.passive + 2) // 4) * 4 - 2, n)
+
+
+def blank_linearisation(problem: Problem, states: States) -> Linearisation:
+    edges, n = states.shape
+    square, matrices = jnp.zeros((n, n)), jnp.zeros((edges - 1, n, n))
+    return Linearisation(
+        jnp.zeros_like(states),
+        Blocks(square, square, matrices, problem.used),
+        jnp.zeros((edges, n, 4)),
+        jnp.zeros((edges - 1, n, _lanes(problem, n) + 2)),
+    )
+
+
+def _cross(
+    problem: Problem, state: State, segment: Segment, load: Scalar, drag: Scalar
+) -> tuple[Array, Array]:
+    """The end of a segment and its error, as columns: d/d(state), d/d(load), the value itself.
+
+    This equals `jacfwd` of the step, laid out so that each row is one vector instruction.
+    """
+    n = state.size
+    lanes = _lanes(problem, n)
+    is_value = np.arange(lanes + 2) == lanes + 1
+
+    def lifted(function: Callable[..., State], block: Array, given: Any) -> Array:
+        def along(change: State, load_change: Scalar) -> tuple[list[Array], list[Array]]:
+            return jax.jvp(
+                lambda y, load: list(function(jnp.stack(y), given, load)),
+                (list(block[:, -1]), load),
+                (list(change), load_change),
+            )
+
+        values, rates = jax.vmap(along, (1, 0), (None, 0))(block, np.eye(lanes + 2)[lanes])
+        return stacked([jnp.where(is_value, v, r) for v, r in zip(values, rates, strict=True)])
+
+    entry = (np.eye(n) + drag * segment.width * problem.drag(state))[:, n - lanes :]
+    entry = jnp.where(is_value, state[:, None], jnp.pad(entry, ((0, 0), (0, 2))))
+    start = lifted(problem.join, entry, segment.joint)
+    term = diffrax.ODETerm(lambda _, block, given: lifted(problem.slope, block, given))
+    return StagedDopri8(native=True).step(
+        term, 0.0, segment.width, start, segment.coefficients, None, False
+    )[:2]
+
+
+@jax.jit  # traced once, however many programs need it
+def linearise(
+    problem: Problem, states: States, load: Scalar, drag: Scalar, room: Linearisation
+) -> Linearisation:
+    """`room` is a blank or an earlier one, to write over: clearing it would take as long."""
+    n = states.shape[1]
+    lanes = _lanes(problem, n)
+
+    def cross(index: Array, tables: tuple[Array, ...]) -> tuple[Array, ...]:
+        transfers, sides, errors = tables
+        end, error = _cross(problem, take(states, index), take(problem.segments, index), load, drag)
+        errors = put(errors, index, error)
+        columns = end[:, -1] - take(states, index + 1), end[:, -2], take(errors, index)[:, -1]
+        side = placed(np.zeros((n, 4)), *((0, i, c[:, None]) for i, c in enumerate(columns)))
+        transfer = placed(np.eye(n), (0, n - lanes, end[:, :lanes]))
+        return put(transfers, index, transfer), put(sides, index + 1, side), errors
+
+    def boundary(inputs: Array) -> tuple[State, State]:
+        residual = problem.boundary(inputs[:n], inputs[n : 2 * n], inputs[2 * n])
+        return residual, residual
+
+    ends = jnp.concatenate([states[0], take(states, problem.used), load[None]])
+    jacobian, mismatch = jax.jacfwd(boundary, has_aux=True)(ends)
+    nudge = np.outer(np.cos(1.0 + np.arange(n)), np.eye(4)[NUDGE])
+    side = placed(nudge, (0, RESIDUAL, mismatch[:, None]), (0, LOAD_RATE, jacobian[:, -1:]))
+    transfers, sides, errors = lax.fori_loop(
+        0, problem.used, cross, (room.blocks.transfers, put(room.sides, 0, side), room.errors)
+    )
+    system = Blocks(jacobian[:, :n], jacobian[:, n:-1], transfers, problem.used)
+    return Linearisation(states, system, sides, errors)
+
+
+def linearise_once(problem: Problem, states: States, load: Scalar) -> Linearisation:
+    return linearise(problem, states, load, jnp.zeros(()), blank_linearisation(problem, states))

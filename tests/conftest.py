@@ -1,15 +1,29 @@
+import gc
 import os
 from pathlib import Path
 
 import pytest
 
+os.environ["OPENBLAS_NUM_THREADS"] = "1"  # its idle threads would spin on the other worker's core
 # Compiling is most of the tests' time, so the workers and the commands they run share a cache.
 os.environ["JAX_COMPILATION_CACHE_DIR"] = str(Path(__file__).parent.parent / ".pytest_cache/jax")
-os.environ["JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS"] = "0.2"
+os.environ["JAX_ENABLE_COMPILATION_CACHE"] = "false"  # JAX's own would only hold them twice
+# The tests' own `jit` and `grad` take XLA's defaults, unless told what the product tells it.
+os.environ["XLA_FLAGS"] = (
+    "--xla_cpu_use_fusion_emitters=false --xla_backend_optimization_level=1 "
+    "--xla_llvm_disable_expensive_passes=true --xla_cpu_parallel_codegen_split_count=2 "
+    "--xla_disable_hlo_passes=while-loop-invariant-code-motion,simplify-while-loops"
+)
 
 import jax
 
-import jaxbeam  # noqa: F401  (turns on 64-bit floats)
+from jaxbeam.files.cache import keep_compiled_programs
+from jaxbeam.shooting.compiling import forget_programs
+
+keep_compiled_programs()
+# As the commands do: tracing is a third faster without sweeping for cycles and noting its places.
+gc.set_threshold(200_000, 50, 100)
+jax.config.update("jax_traceback_in_locations_limit", 0)
 
 
 @pytest.fixture(autouse=True)
@@ -19,3 +33,4 @@ def release_compiled_programs():
     maps = Path("/proc/self/maps")
     if maps.exists() and maps.read_bytes().count(b"\n") > 35_000:
         jax.clear_caches()
+        forget_programs()

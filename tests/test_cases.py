@@ -56,8 +56,14 @@ def cases_in(*folders):
     return pytest.mark.parametrize("path", paths, ids=lambda path: path.stem)
 
 
-@cases_in("planar", "design", "springs", "spatial", "stability")
+@cases_in("planar", "spatial", "stability")
 def test_case_gives_its_expected_results(path):
+    check(path)
+
+
+@pytest.mark.slow
+@cases_in("design", "springs")
+def test_design_gives_its_expected_results(path):
     check(path)
 
 

@@ -11,6 +11,7 @@ import jaxbeam as jb
 @pytest.mark.parametrize(
     "page", ["README.md", "docs/python.md", "docs/design.md", "docs/studies.md"]
 )
+@pytest.mark.slow
 def test_the_python_of_a_page_runs_and_prints_numbers(page, monkeypatch, capsys):
     monkeypatch.chdir(ROOT)
     exec("\n".join(re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)), {})

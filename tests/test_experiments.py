@@ -43,6 +43,7 @@ def run(experiment, out):
     return tables
 
 
+@pytest.mark.slow
 def test_the_first_paper_has_exactly_its_known_errors(tmp_path, monkeypatch, capsys):
     monkeypatch.setattr(opensees_beam, "ops", None)
     tables = run(first_paper, tmp_path)
@@ -88,6 +89,7 @@ def test_the_second_paper_errs_only_by_its_value_of_pi(tmp_path):
     assert list(column(tables["peaks"], "peak at degrees")) == [90, 180, 120, 180]
 
 
+@pytest.mark.slow
 def test_broyden_updates_cost_iterations_and_differences_do_not(tmp_path):
     runs = run(jacobians, tmp_path)["runs"]
     assert set(column(runs, "outcome", load=1)) == {"right"}
@@ -126,6 +128,7 @@ def test_both_jacobians_are_the_derivative_of_the_residual():
         assert_allclose(jacobian(states, beam, 1.0) @ direction, (ahead - behind) / 2e-5, atol=1e-6)
 
 
+@pytest.mark.slow
 def test_accuracy_and_conditioning(tmp_path):
     assert_allclose(accuracy.reference_tip()[2], 0.6503880289, atol=1e-10)  # from collocation
     tables = run(accuracy, tmp_path)
@@ -142,6 +145,7 @@ def test_accuracy_and_conditioning(tmp_path):
     assert single > np.exp(20) > halved > np.exp(10) > many
 
 
+@pytest.mark.slow
 def test_the_optimisers_reach_one_design_and_differences_cost_solves(tmp_path):
     rows = {row["optimiser"]: row for row in run(optimisers, tmp_path)["optimisers"]}
     default, adam = rows["default"], rows["optax.adam(0.02)"]

@@ -103,6 +103,7 @@ def test_the_coils_of_a_helix():
     assert_allclose(solution["extent.radius"][0], radius + wire / 2, rtol=1e-8)
 
 
+@pytest.mark.slow
 def test_derivatives_against_differences():
     names = ("clearance", "extent.x", "extent.y", "extent.radius", "taper", "bend_radius")
 

@@ -258,6 +258,7 @@ def test_the_planar_model_refuses_what_leaves_the_plane():
         jb.solve(leaf(jb.Force(z=1.0), analysis={"model": "planar"}))
 
 
+@pytest.mark.slow
 def test_spatial_derivatives_agree_with_differences():
     loads = jb.Force(x=0.3, y=-0.5, z=1.5, at=0.9), jb.Moment(x=0.01, y=0.005, z=0.002)
     section = jb.Rectangle(thickness=[1.2e-3, 0.8e-3], width=0.9e-3, twist=[0.1, 0.4])

@@ -112,6 +112,7 @@ def test_a_beam_in_forks_tips_over_under_pure_bending():
     assert solution.critical_points[0] == ("bifurcation", pytest.approx(1 / 1.05, rel=1e-4))
 
 
+@pytest.mark.slow
 def test_the_whole_path_under_jit_repeats_its_last_row():
     case = column(10.0, analysis={"path": "arclength"})
     plain, traced = jb.solve(case), jax.jit(jb.solve)(case)
@@ -190,6 +191,7 @@ def test_a_deep_planar_beam_is_warned_of_tipping():
     assert codes(solution) == ["sideways"] and 'model = "spatial"' in solution.warnings[0].message
 
 
+@pytest.mark.slow
 def test_buckling_holds_under_jit_vmap_and_grad():
     def tip(ratio):
         return jb.solve(column(1.0).replace({"loads.0.x": -ratio * EULER}))["end.uy"][-1] / L
@@ -209,6 +211,7 @@ def test_the_buckling_factor_of_a_column_goes_with_the_cube_of_its_thickness(rat
     assert_allclose(jax.grad(factor)(1.0), 3 / ratio, rtol=1e-6)
 
 
+@pytest.mark.slow
 def test_a_limit_load_goes_with_the_modulus():
     case = jb.load(CONFIGS / "lee-frame.toml").replace(
         {"analysis.path": "load", "analysis.steps": 1}

@@ -121,6 +121,7 @@ def test_a_stopped_study_goes_on_from_its_batches(tmp_path, monkeypatch):
             jb.study(other, out=tmp_path)
 
 
+@pytest.mark.slow
 def test_a_cluster_that_loses_a_worker_gives_the_same_samples():
     distributed = pytest.importorskip("distributed")
     case = studied(samples=1024)

@@ -1,10 +1,14 @@
 """jit, vmap, grad, jacfwd and hessian, with derivatives checked against differences."""
 
+import os
+import subprocess
+import sys
+
 import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from beams import CASES, EI, ELASTICA, B, E, H, L, leaf
+from beams import CASES, CONFIGS, EI, ELASTICA, B, E, H, L, leaf
 from differences import assert_derivatives_match
 from numpy.testing import assert_allclose
 
@@ -48,6 +52,7 @@ def test_every_measure_against_every_number():
     ],
     ids=["spiral", "points"],
 )
+@pytest.mark.slow
 def test_derivatives_with_respect_to_a_curve(centerline):
     case = leaf(jb.Force(x=0.5, y=1.5), centerline=centerline, section=jb.Circle(diameter=2 * H))
     assert_derivatives_match(case, ["end.uy", "volume"])
@@ -59,6 +64,7 @@ def test_moving_a_load_that_sits_on_the_end():
     assert_allclose(slope, L**3 / (2 * EI), rtol=1e-10)
 
 
+@pytest.mark.slow
 def test_hessians_of_stiffness_and_of_a_peak_that_moves():
     case = leaf(jb.Force(y=-1.5), steps=1).replace({"solver.tolerance": 1e-11})
 
@@ -95,11 +101,13 @@ def test_a_batch_flags_its_failures_and_leaves_the_rest_alone():
 
 
 @pytest.mark.parametrize("name", ["heavy-load", "clamped-both-ends", "spiral-torsion-spring"])
+@pytest.mark.slow
 def test_hard_cases_solve_with_every_number_traced(name):
     case = jb.load(CASES / f"planar/{name}.toml")
     assert_allclose(jax.jit(jb.solve)(case)["start.mz"], jb.solve(case)["start.mz"], rtol=2e-8)
 
 
+@pytest.mark.slow
 def test_too_little_room_under_jit_fails_openly():
     case = leaf(jb.Force(x=1.0, y=1.0), analysis=ELASTICA, steps=4)
 
@@ -110,6 +118,21 @@ def test_too_little_room_under_jit_fails_openly():
     (value, solution), slope = jax.jit(jax.value_and_grad(tip, has_aux=True))(1e5 * EI / L**2)
     assert not solution.ok and np.isnan(value) and np.isnan(slope)
     assert_allclose(tip(1e5 * EI / L**2)[0], L * (1 - 1e-5**0.5) / (1e5 * EI / L**2), rtol=1e-7)
+
+
+def test_a_users_own_program_compiles_with_xlas_defaults():
+    script = f"""
+import jax, jaxbeam as jb
+case = jb.load({str(CONFIGS / "case-1-end-force.toml")!r})
+def tip(force):
+    solution = jb.solve(case.replace({{"loads.0.y": force}}))
+    return solution["end.uy"][-1], 1 / solution["end.ky"][-1]
+(value, compliance), slope = jax.jit(jax.value_and_grad(tip, has_aux=True))(-14.72)
+print(value, slope / compliance)
+"""
+    plain = {name: value for name, value in os.environ.items() if name != "XLA_FLAGS"}
+    printed = subprocess.check_output([sys.executable, "-c", script], env=plain, text=True)
+    assert_allclose(np.array(printed.split(), float), [-0.81061 * L, 1], rtol=1e-5)
 
 
 def test_a_plain_failure_raises_with_the_steps_reached():

@@ -38,6 +38,7 @@ def diaphragm_arm(solution):
 @pytest.mark.parametrize(
     "check", [constant_force, torsion_spiral, progressive, bistable_switch, diaphragm_arm]
 )
+@pytest.mark.slow
 def test_worked_design(check, tmp_path):
     result = jb.design(jb.load(CONFIGS / f"{check.__name__.replace('_', '-')}.toml"))
     assert result.ok and {warning.code for warning in result.warnings} <= {"thick"}

@@ -13,6 +13,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from jaxbeam.analysis.equilibria import Equilibria
+from jaxbeam.analysis.sharing import jit_of_beam
 from jaxbeam.model.case import Case
 from jaxbeam.model.centerline import curve_of
 from jaxbeam.model.section import is_round, shape_at
@@ -34,7 +35,7 @@ class Blank(NamedTuple):
     curvature: Float[Array, "segment node"]
 
 
-@jit_light
+@jit_of_beam
 def blank_of(case: Case, edges: Array) -> Blank:
     curve = curve_of(case.centerline)
     u = within(edges[:-1, None], edges[1:, None], dense.NODE_FRACTIONS)

@@ -10,7 +10,7 @@ from jaxbeam.analysis.body import Body
 from jaxbeam.analysis.equilibria import Equilibria, PerStep, outermost, segment_at
 from jaxbeam.analysis.facing import APART, RESOLUTION, Pair, closest_pairs, posts_of
 from jaxbeam.analysis.outline import corners
-from jaxbeam.analysis.peak import vertex
+from jaxbeam.analysis.peak import highest, vertex
 from jaxbeam.shooting.compiling import jit_light
 from jaxbeam.shooting.mesh import within
 
@@ -57,6 +57,5 @@ def gaps(body: Body, solved: Equilibria, limits: Array) -> Float[Array, "step st
 
 @jit_light
 def least_gap(body: Body, solved: Equilibria) -> PerStep:
-    parts = gaps(body, solved, _coarse_limits(solved))
-    least = jnp.take_along_axis(parts, parts.argmin(axis=1, keepdims=True), axis=1)[:, 0]
+    least = -highest(-gaps(body, solved, _coarse_limits(solved)))
     return jnp.where(least >= APART * solved.rod.scales.length, jnp.inf, least)

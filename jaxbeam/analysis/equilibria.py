@@ -8,7 +8,7 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Float, Int
 
-from jaxbeam.analysis.peak import peak
+from jaxbeam.analysis.peak import highest, peak
 from jaxbeam.model.cubic import locate
 from jaxbeam.model.shapes import safe_sqrt
 from jaxbeam.rods.rod import Rod
@@ -168,7 +168,7 @@ def deflection(solved: Equilibria, series: Array) -> PerStep:
         return (dense.evaluate(terms, fraction)[solved.rod.kinds[0]] ** 2).sum()
 
     peaks = jax.vmap(jax.vmap(lambda terms: peak(squared, terms)))(series)
-    largest = jnp.where(spans(solved.edges), peaks, 0.0).max(axis=1)
+    largest = highest(jnp.where(spans(solved.edges), peaks, 0.0))
     return safe_sqrt(largest) * solved.rod.scales.length * solved.solved
 
 

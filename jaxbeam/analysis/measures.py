@@ -11,6 +11,8 @@ from jaxtyping import Array
 from jaxbeam.analysis import clearance, equilibria, outline, stability, stress
 from jaxbeam.analysis.body import blank_of, body_of
 from jaxbeam.analysis.equilibria import Equilibria, PerStep, series_of
+from jaxbeam.analysis.peak import highest
+from jaxbeam.analysis.sharing import jit_of_beam
 from jaxbeam.model.case import Case
 from jaxbeam.model.faults import suggest
 from jaxbeam.model.schema import Dimension
@@ -53,7 +55,7 @@ class Measure(NamedTuple):
     worst: Worst | None = None
 
 
-@jit_light
+@jit_of_beam
 def _sizes(case: Case, solved: Equilibria) -> dict[str, PerStep]:
     edges, length = solved.edges, solved.rod.scales.length
     u = within(edges[:-1, None], edges[1:, None], NODE_FRACTIONS)
@@ -109,8 +111,7 @@ def _unloaded(parts: Callable[..., Array], case: Case, solved: Equilibria, limit
 
 @partial(jit_light, static=("reciprocal",))
 def _largest(parts: Array, reciprocal: bool) -> PerStep:
-    # Of equal parts one is taken: their mean would move as none of them does.
-    largest = jnp.take_along_axis(parts, parts.argmax(axis=1, keepdims=True), axis=1)[:, 0] + 0.0
+    largest = highest(parts) + 0.0
     if not reciprocal:
         return largest
     return jnp.where(largest == 0, jnp.inf, 1 / jnp.where(largest == 0, 1.0, largest))

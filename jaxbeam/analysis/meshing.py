@@ -9,6 +9,7 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array
 
+from jaxbeam.analysis.sharing import jit_of_beam
 from jaxbeam.model.case import Case, profiles_of
 from jaxbeam.model.centerline import winds
 from jaxbeam.model.faults import CaseError, Fault
@@ -24,12 +25,12 @@ from jaxbeam.shooting.compiling import jit_light, padded
 from jaxbeam.shooting.continuation import follow, trace_path
 from jaxbeam.shooting.mesh import Mesh
 from jaxbeam.shooting.native import choose, one_by_one
-from jaxbeam.shooting.path import Outcome, Path
+from jaxbeam.shooting.path import Approach, Outcome, Path
 
 MAX_PASSES = 30
 # Room for segments beyond those that the breaks need. Unused room costs little in a solve, but is
 # paid for in derivatives and stresses. A traced solve cannot add room, so it starts with more.
-# A design compiles everything anew if it must add room, so it does too.
+# A design compiles anew if it must add room, so it does too.
 SPARE, AMPLE = 24, 56
 _WINDING_FACTOR = 4
 
@@ -40,8 +41,21 @@ class Pass(NamedTuple):
     preloaded: Any
     """Whether the preload was reached, so that `path` is about the load factor."""
 
+    def with_room(self, capacity: int) -> "Pass":
+        """For known numbers: with less room for segments, but enough for those in use."""
+        mesh, path = jax.tree.map(np.asarray, (self.mesh, self.path))
+        edges = slice(capacity + 1)
+        load, *approach = path.first_critical
+        path = path._replace(
+            states=path.states[:, edges],
+            excess=path.excess[:capacity],
+            first_critical=Approach(load, *(states[edges] for states in approach)),
+        )
+        mesh = mesh._replace(interval=mesh.interval[edges], fraction=mesh.fraction[edges])
+        return Pass(mesh, path, self.preloaded)
 
-def _capacity(segments: int) -> int:
+
+def capacity_for(segments: int) -> int:
     """One of a few sizes, so that similar cases share compiled programs."""
     grain = max(32, 2 ** (segments.bit_length() - 2))
     return -(-segments // grain) * grain
@@ -63,12 +77,12 @@ def _first_count(beam: Beam) -> Array:
     return jnp.maximum(count, 16 if formulas else 2)
 
 
-@partial(jit_light, static=("spare",))
+@partial(jit_of_beam, static=("spare",))
 def _prepare(case: Case, spare: int) -> tuple[Mesh, Array, dict[Fault, Array]]:
     beam = Beam(case)
     breaks = beam.breaks()
     least = case.solver.segments or 0
-    capacity = _capacity(3 * (breaks.size - 1) // 2 + least + spare)
+    capacity = capacity_for(3 * (breaks.size - 1) // 2 + least + spare)
     count = jnp.maximum(jnp.minimum(jnp.nan_to_num(_first_count(beam)), 0.7 * spare), least)
     places = meshes.within(breaks[:-1, None], breaks[1:, None], np.linspace(0, 1, 5)).ravel()
     places = jnp.concatenate([places, np.linspace(0.001, 0.999, 257)])
@@ -77,7 +91,7 @@ def _prepare(case: Case, spare: int) -> tuple[Mesh, Array, dict[Fault, Array]]:
     return meshes.even_mesh(breaks, count, capacity), breaks, held
 
 
-@jit_light
+@jit_of_beam
 def build_rod(case: Case, mesh: Mesh) -> tuple[Rod, Array, Array]:
     """With the edges of its segments, and its breaks."""
     beam = Beam(case)
@@ -135,10 +149,14 @@ def spare_for(case: Case, least: int = SPARE) -> int:
 
 def first_mesh(case: Case, spare: int) -> tuple[Mesh, Array]:
     """With its breaks. For known numbers: refuses an unsound case."""
-    if faults := known_faults(case):
+    if faults := known_faults(case):  # at once, before any compiling
         raise CaseError(faults)
+    return _sound_mesh(case, spare)
+
+
+def _sound_mesh(case: Case, spare: int) -> tuple[Mesh, Array]:
     mesh, breaks, held = _prepare(case, spare)
-    if faults := [fault for fault, holds in held.items() if not holds]:
+    if faults := [fault for fault, holds in held.items() if not np.asarray(holds)]:
         raise CaseError(faults)
     return mesh, breaks
 
@@ -148,7 +166,7 @@ def follow_known(case: Case, stops: Array, spare: int, known: Mesh | None = None
 
     A `known` mesh is tried first, but not refined: it would grow finer with every new case.
     """
-    (mesh, breaks), stops = first_mesh(case, spare), padded(stops)
+    (mesh, breaks), stops = (_sound_mesh if known else first_mesh)(case, spare), padded(stops)
     if known and int((last := run_pass(case, known, stops)).path.outcome) != Outcome.COARSE:
         return last
     last = run_pass(case, mesh.with_room(known.capacity) if known else mesh, stops)
@@ -159,7 +177,7 @@ def follow_known(case: Case, stops: Array, spare: int, known: Mesh | None = None
         if (wanted := int(mesh.wanted)) > mesh.capacity:
             if wanted > 2 * MAX_SEGMENTS:
                 break
-            mesh = _refine(last, breaks, passes, _capacity(2 * wanted))
+            mesh = _refine(last, breaks, passes, capacity_for(2 * wanted))
         last = run_pass(case, mesh, stops)
     return last
 

@@ -10,7 +10,7 @@ from jaxtyping import Array, Float
 
 from jaxbeam.analysis.body import Blank, Body
 from jaxbeam.analysis.equilibria import Equilibria, place_between, segment_at, spans, state_in
-from jaxbeam.analysis.peak import peak, peak_and_samples
+from jaxbeam.analysis.peak import greatest, highest, peak, peak_and_samples
 from jaxbeam.model.shapes import safe_sqrt
 from jaxbeam.shooting import dense
 from jaxbeam.shooting.compiling import jit_light
@@ -28,7 +28,7 @@ def _farthest(inputs: tuple[Body, Array, Array, Array], fraction: Array) -> Arra
     if not body.is_round:
         corners = section.corners
         radii = safe_sqrt((corners[:, :2] ** 2).sum(axis=1))
-        return jnp.where(direction.any(), (corners * direction).sum(axis=1), radii).max()
+        return greatest(jnp.where(direction.any(), (corners * direction).sum(axis=1), radii))
     outward = section.centre * np.array([1.0, 1.0, 0.0])
     radius = safe_sqrt((outward**2).sum())
     outward = jnp.where(radius > 0, outward / jnp.where(radius > 0, radius, 1.0), section.axes[0])
@@ -49,8 +49,7 @@ def extents(body: Body, solved: Equilibria, limits: Array, axis: Array) -> Parts
         body.terms, directions, limits[:-1], limits[1:]
     )
     reaches = jnp.where(spans(limits), reaches, -jnp.inf)
-    # Of equal peaks one is taken: their mean would move as neither does.
-    farthest = jnp.take_along_axis(reaches, reaches.argmax(axis=2, keepdims=True), axis=2)
+    farthest = highest(reaches)[..., None]
     across = reaches + jnp.where(axis == 3, 0.0, farthest[:, ::-1])
     across = jnp.where(spans(limits), across, 0.0).reshape(len(reaches), -1)
     return across * solved.rod.scales.length * solved.solved[:, None]

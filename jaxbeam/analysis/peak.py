@@ -58,7 +58,12 @@ def peak(function: Callable[[Any, Array], Array], inputs: Any) -> Array:
 
 
 def greatest(values: Array) -> Array:
-    """As `max`, whose derivative is 0/0 if a value is rounded differently in two places."""
+    """The mean of the highest, as by `max`, whose derivative a stray rounding can make 0/0."""
     top = lax.stop_gradient(values).max()
     tied = lax.stop_gradient(values) >= top - 1e-14 * abs(top)
     return jnp.where(tied, values, 0.0).sum() / tied.sum()
+
+
+def highest(values: Array) -> Array:
+    """Along the last axis. Of equal values one is taken: their mean would move as none does."""
+    return jnp.take_along_axis(values, values.argmax(axis=-1, keepdims=True), axis=-1)[..., 0]

@@ -8,10 +8,10 @@ from jaxtyping import Array
 from jaxbeam.analysis.body import blank_of
 from jaxbeam.analysis.equilibria import Equilibria
 from jaxbeam.analysis.measures import find_measure
+from jaxbeam.analysis.sharing import jit_of_beam
 from jaxbeam.analysis.stability import stable
 from jaxbeam.model.case import Case
 from jaxbeam.model.section import has_stresses, shape_at
-from jaxbeam.shooting.compiling import jit_light
 from jaxbeam.shooting.mesh import within
 
 LEAST_LENGTH_TO_DEPTH = 10
@@ -100,7 +100,7 @@ def _instabilities(case: Case, solved: Equilibria) -> list[Warning]:
     return found
 
 
-@jit_light
+@jit_of_beam
 def _is_deep(case: Case, edges: Array) -> Array:
     shape = shape_at(case.section, within(edges[:-1, None], edges[1:, None], np.linspace(0, 1, 3)))
     return (shape.i_out_of_plane < shape.i_in_plane * (1 - 1e-9)).any()

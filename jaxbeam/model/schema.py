@@ -172,7 +172,8 @@ def _misfit(value: Any, key: Key) -> str | None:
 def children(node: Any) -> dict[str, Any]:
     """The parts of a table, list or mapping, by the names that parameters use."""
     if isinstance(node, Table):
-        return {name: getattr(node, name) for name in keys_of(type(node))}
+        stored = vars(node)
+        return {name: stored[name] for name in keys_of(type(node))}
     if isinstance(node, Mapping):
         return dict(node)
     if isinstance(node, tuple):
@@ -184,13 +185,14 @@ def tables_in(node: Any, place: str = "") -> Iterator[tuple[str, Table]]:
     if isinstance(node, Table):
         yield place, node
     for name, child in children(node).items():
-        yield from tables_in(child, join_place(place, name))
+        if isinstance(child, Table | tuple | dict):
+            yield from tables_in(child, join_place(place, name))
 
 
 def all_rules(node: Any) -> Iterator[Rule]:
     for place, table in tables_in(node):
         for name, key in keys_of(type(table)).items():
-            values = getattr(table, name)
+            values = vars(table)[name]  # several times faster than a module's own lookup
             if key and key.form is Form.PROFILE:
                 values = getattr(values, "values", None)
             if key and values is not None and key.form in (Form.NUMBER, Form.LIST, Form.PROFILE):

@@ -83,7 +83,7 @@ class Evaluator:
 
     def __init__(self, space: Space, stops: np.ndarray, readings: tuple[Reading, ...]) -> None:
         self.space, self.stops, self.readings = space, cast(Array, stops), readings
-        self._mesh = None
+        self._mesh, self._room = None, 0
 
     def __call__(self, coordinates: np.ndarray) -> list[np.ndarray] | None:
         """For each reading a column of values, then one of derivatives for each coordinate.
@@ -97,7 +97,11 @@ class Evaluator:
             return None
         if int(found.path.outcome) != Outcome.FINISHED:
             return None
-        self._mesh = found.mesh
+        self._mesh, used, capacity = found.mesh, int(found.mesh.used), found.mesh.capacity
+        # Derivatives pay for all their room, but compile anew for more, so it grows only once.
+        if used > self._room:
+            self._room = capacity if self._room else meshing.capacity_for(2 * used)
+        found = found.with_room(min(self._room, capacity))
         numbers, rates = jax.device_get(
             read_with_rates(
                 space.template, values, found, self.stops, Assign(space.layout), self.readings

@@ -3,14 +3,17 @@ VENV := .venv
 BIN := $(VENV)/bin
 INSTALLED := $(VENV)/installed
 
-.PHONY: demo test lint benchmark experiments
+.PHONY: demo test test-slow lint benchmark experiments
 
 demo: $(INSTALLED)
 	$(BIN)/jaxbeam design configs/leaf-spring.toml --out out/leaf-spring
 	@echo "The picture is out/leaf-spring/report.png"
 
 test: $(INSTALLED)
-	$(BIN)/pytest -n auto --dist worksteal
+	$(BIN)/pytest -n auto --dist worksteal -m "not slow"
+
+test-slow: $(INSTALLED)
+	$(BIN)/pytest -n auto --dist worksteal -m slow
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .

@@ -57,12 +57,21 @@ def test_other_source_code_or_another_processor_compiles_anew(folder, monkeypatc
     assert afresh() == ([4, 9], 1)
 
 
+def test_a_program_in_single_precision_is_not_kept(folder):
+    with jax.enable_x64(False):
+        assert compiling.jit_light(lambda x: x / 2)(np.array(4.0)) == 2
+    assert not folder.exists()
+
+
 def two():
     return 2
 
 
 def test_a_program_with_a_users_function_is_not_kept(folder):
-    assert afresh(power=two) == ([4, 9], 1) and not folder.exists()
+    assert afresh(power=two) == ([4, 9], 1)
+    case = leaf(section=jb.Circle(diameter=lambda u: u))
+    assert compiling.jit_light(lambda case: case.section.diameter(0.5))(case) == 0.5
+    assert not folder.exists()
 
 
 @pytest.mark.parametrize("damage", [lambda data: data[:-9], lambda data: data[:99] + data[:99:-1]])
@@ -112,7 +121,7 @@ def test_a_second_command_compiles_nothing_after_its_numbers_are_edited(tmp_path
     second, log = run(text.replace("14.72", "7.36").replace("steps = 10", "steps = 5"))
     assert_allclose(second, first[:6], rtol=1e-8)
     assert_allclose(second[-1], -0.71379 * L, rtol=1e-5)
-    assert "Compiling" not in log
+    assert "Compiling jit(cholesky)" in log and "XLA compilation" not in log
 
 
 @pytest.mark.parametrize("steps", [1, 3, 4, 11])

@@ -8,6 +8,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
+from jax.core import eval_context
 from jaxtyping import Array
 
 from jaxbeam.analysis import meshing
@@ -86,7 +87,7 @@ def solve_at(case: Case, load_factors: np.ndarray | Array) -> Solution:
     numbers = jax.tree.map(_known, case)
     if not (is_traced((numbers, stops)) or _is_staging()):
         try:
-            with jax.core.eval_context():  # even under `grad`, this part has plain numbers
+            with eval_context():  # even under `grad`, this part has plain numbers
                 found = meshing.follow_known(numbers, stops, meshing.spare_for(numbers))
             return assemble(case, found, stops)
         except CaseError:
@@ -97,12 +98,13 @@ def solve_at(case: Case, load_factors: np.ndarray | Array) -> Solution:
     return assemble(case, meshing.follow_traced(numbers, stops), stops)
 
 
-def rehearse(case: Case, stops: Array, spare: int, use: Callable[[Solution], object]) -> None:
+def rehearse(case: Case, use: Callable[[Solution], object]) -> None:
     """Compile a solve, and what `use` reads from it, on every core at once.
 
-    `use` is given a solution of zeros. The case must have its model settled.
+    `use` is given a solution of zeros.
     """
-    mesh = meshing.first_mesh(case, spare)[0]
+    case, stops = physical(case), cast(Array, step_factors(case))
+    mesh = meshing.first_mesh(case, meshing.spare_for(case))[0]
     with rehearsal():
         blank = meshing.run_pass(case, mesh, padded(stops))
         use(assemble(case, blank, stops))
@@ -122,7 +124,8 @@ def assemble(case: Case, last: meshing.Pass, stops: Array) -> Solution:
     """The solution that `last` found, as a differentiable function of the case."""
     rod, edges, breaks = meshing.build_rod(case, last.mesh)
     path = last.path
-    rows = _whole_path_rows(path) if case.analysis.path == "arclength" else np.arange(stops.size)
+    whole_path = case.analysis.path == "arclength"
+    rows = cast(Array, _whole_path_rows(path) if whole_path else np.arange(stops.size))
     if is_traced(rod):
         loads, states = path.loads[: rows.size], path.states[: rows.size]
         path = path._replace(loads=loads, states=_differentiable(rod, loads, states))

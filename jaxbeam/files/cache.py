@@ -23,6 +23,7 @@ import jaxlib
 import numpy as np
 import platformdirs
 from jax.experimental import serialize_executable
+from jax.extend.core import Jaxpr
 from jax.stages import Compiled
 from numpy._core._multiarray_umath import __cpu_features__
 
@@ -32,6 +33,8 @@ from jaxbeam.shooting import compiling
 MOST_BYTES = 500_000_000
 _SUFFIX = ".program"
 _OWN_PACKAGES = {"builtins", "copyreg", "equinox", "jax", "jaxbeam", "jaxlib", "numpy"}
+# Read on import, so that an upgrade cannot come between the code that runs and its digest.
+_SOURCE = b"".join(map(Path.read_bytes, sorted(Path(__file__).parent.parent.rglob("*.py"))))
 
 
 class _Describer(pickle.Pickler):
@@ -39,7 +42,7 @@ class _Describer(pickle.Pickler):
 
     def reducer_override(self, obj: Any) -> Any:
         module = getattr(obj, "__module__", None) or type(obj).__module__
-        if module.partition(".")[0] not in _OWN_PACKAGES:
+        if module.partition(".")[0] not in _OWN_PACKAGES or isinstance(obj, Jaxpr):
             raise pickle.PicklingError
         return NotImplemented
 
@@ -65,9 +68,7 @@ class _Reader(pickle.Unpickler):
 @cache
 def _circumstances() -> bytes:
     """All besides its key that decides a program's machine code."""
-    digest = hashlib.sha256()
-    for source in sorted(Path(__file__).parent.parent.rglob("*.py")):
-        digest.update(source.read_bytes())
+    digest = hashlib.sha256(_SOURCE)
     versions = [library.__version__ for library in (jax, jaxlib, diffrax, equinox, np)]  # pyright: ignore[reportAttributeAccessIssue]
     processor = platform.machine(), __cpu_features__, jax.default_backend()
     digest.update(repr((sys.version, versions, processor, os.environ.get("XLA_FLAGS"))).encode())
@@ -130,6 +131,8 @@ class Folder:
 def keep_compiled_programs() -> None:
     """In the user's cache folder, or in the one that they have chosen for JAX."""
     chosen = os.environ.get("JAX_COMPILATION_CACHE_DIR")
+    if not _SOURCE:  # frozen into an application, where one release looks like the next
+        return
     if chosen is None:
         compiling.store = Folder(platformdirs.user_cache_path("jaxbeam"))
     elif chosen and "://" not in chosen:

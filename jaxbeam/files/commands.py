@@ -11,8 +11,7 @@ from typing import Any
 
 import jax
 
-from jaxbeam.analysis.meshing import spare_for
-from jaxbeam.analysis.solve import SolveError, physical, rehearse, solve, step_factors
+from jaxbeam.analysis.solve import SolveError, rehearse, solve
 from jaxbeam.analysis.warnings import Warning
 from jaxbeam.files import folder
 from jaxbeam.files.cache import keep_compiled_programs
@@ -94,9 +93,8 @@ def solve_command(path: Path, _: Interruption, as_json: bool, out: Path | None) 
         folder.prepare(out, folder.RESULTS, file.inputs)
 
     def work(status: Status) -> Report:
-        case = physical(file.case)
-        rehearse(case, step_factors(case), spare_for(case), every_measure)
-        solution = solve(case)
+        rehearse(file.case, every_measure)
+        solution = solve(file.case)
         status("Measuring")
         return Report(file.case, file.units, **measured(solution))
 

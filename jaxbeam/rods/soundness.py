@@ -31,7 +31,7 @@ def _restrains(ends: Ends, span: Array, directions: tuple[int, ...]) -> Array:
         return form - jnp.outer(row, row / row[index]), row[index]
 
     # Positive pivots show it positive definite, without the wait for importing LAPACK.
-    return (lax.scan(pivot, form, np.arange(len(directions)))[1] > 0).all()
+    return (lax.scan(pivot, form, jnp.arange(len(directions)))[1] > 0).all()
 
 
 def geometric_rules(beam: Beam, places: Array) -> Iterator[Rule]:

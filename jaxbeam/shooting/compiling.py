@@ -23,7 +23,7 @@ from jax.stages import Compiled
 
 Result = TypeVar("Result")
 
-_OPTIONS = {
+_OPTIONS: dict[str, Any] = {
     "xla_cpu_use_fusion_emitters": False,
     "xla_cpu_parallel_codegen_split_count": 2,
     "xla_llvm_disable_expensive_passes": True,
@@ -79,7 +79,13 @@ def forget_programs() -> None:
 
 def is_outermost() -> bool:
     """Whether this code runs under no JAX transformation."""
-    return type(find_top_trace(())).__name__ == "EvalTrace" and not jax.config.jax_disable_jit  # pyright: ignore[reportAttributeAccessIssue]
+    return type(find_top_trace(())).__name__ == "EvalTrace"
+
+
+def _has_usual_settings() -> bool:
+    """Others would change a program, and its key does not tell them."""
+    config: Any = jax.config
+    return config.jax_enable_x64 and not (config.jax_disable_jit or config.jax_default_device)
 
 
 def _is_plain(leaf: Any) -> bool:
@@ -126,7 +132,7 @@ def _jit(
 
     @wraps(function)
     def compiled(*arguments: Any) -> Result:
-        if not is_outermost():
+        if not (is_outermost() and _has_usual_settings()):
             return plain(*arguments)
         dynamic = [argument for index, argument in enumerate(arguments) if index not in fixed]
         leaves, structure = jax.tree.flatten(dynamic)

@@ -5,10 +5,13 @@ Errors of deflections are over the length; those of gradients and designs are re
 """
 
 import argparse
+import os
 from collections.abc import Callable
 from functools import cache, partial
 from pathlib import Path
 from typing import NamedTuple
+
+os.environ["JAX_COMPILATION_CACHE_DIR"] = ""  # so that a first call finds nothing compiled
 
 import benchmark_shell
 import jax

@@ -7,7 +7,7 @@ import pytest
 os.environ["OPENBLAS_NUM_THREADS"] = "1"  # its idle threads would spin on the other worker's core
 # Compiling is most of the tests' time, so the workers and the commands they run share a cache.
 os.environ["JAX_COMPILATION_CACHE_DIR"] = str(Path(__file__).parent.parent / ".pytest_cache/jax")
-os.environ["JAX_ENABLE_COMPILATION_CACHE"] = "false"  # JAX's own would only hold them twice
+os.environ["JAX_ENABLE_COMPILATION_CACHE"] = "false"  # JAX's own: no two tests would share it
 # The tests' own `jit` and `grad` take XLA's defaults, unless told what the product tells it.
 os.environ["XLA_FLAGS"] = (
     "--xla_cpu_use_fusion_emitters=false --xla_backend_optimization_level=1 "
@@ -18,7 +18,6 @@ os.environ["XLA_FLAGS"] = (
 import jax
 
 from jaxbeam.files.cache import keep_compiled_programs
-from jaxbeam.shooting.compiling import forget_programs
 
 keep_compiled_programs()
 # As the commands do: tracing is a third faster without sweeping for cycles and noting its places.
@@ -33,4 +32,3 @@ def release_compiled_programs():
     maps = Path("/proc/self/maps")
     if maps.exists() and maps.read_bytes().count(b"\n") > 35_000:
         jax.clear_caches()
-        forget_programs()

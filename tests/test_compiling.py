@@ -37,7 +37,7 @@ def counted():
 
 
 def afresh(values=(2.0, 3.0), power=2):
-    compiling.forget_programs()
+    compiling._programs.clear()
     program, traces = counted()
     result = program(jb.Profile(values), power)
     assert jax.tree.structure(result) == jax.tree.structure(jb.Profile(values))
@@ -82,6 +82,26 @@ def test_a_damaged_file_is_written_anew(folder, damage):
     assert [afresh(), afresh()] == [([4, 9], 1), ([4, 9], 0)]
 
 
+def test_a_program_is_whole_after_its_folder_was_emptied_beside_jaxs_own_cache(tmp_path):
+    script = """
+import jax, jaxbeam as jb, numpy, shutil, sys
+from jaxbeam.shooting.compiling import jit_light
+jb.solve
+for run in range(3):
+    jax.clear_caches()
+    print(jit_light(lambda x: x * x + 1)(numpy.array(3.0)))
+    if run == 0:
+        shutil.rmtree(sys.argv[1] + "/jaxbeam")
+"""
+    both = {
+        "JAX_COMPILATION_CACHE_DIR": str(tmp_path),
+        "JAX_ENABLE_COMPILATION_CACHE": "true",
+        "JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS": "0",
+    }
+    command = [sys.executable, "-c", script, tmp_path]
+    assert subprocess.check_output(command, env=os.environ | both).split() == [b"10.0"] * 3
+
+
 def test_the_work_goes_on_without_the_folder(folder):
     folder.write_text("a file in its place")
     assert afresh() == ([4, 9], 1)
@@ -94,6 +114,17 @@ def test_the_folder_keeps_to_its_size_by_dropping_the_oldest(folder, monkeypatch
     monkeypatch.setattr(cache, "MOST_BYTES", 2.5 * oldest.stat().st_size)
     afresh(power=3), afresh(power=4)
     assert len(list(folder.iterdir())) == 2 and not oldest.exists()
+
+
+def test_clearing_jaxs_caches_forgets_a_program_too(monkeypatch):
+    monkeypatch.setattr(compiling, "store", None)
+    monkeypatch.setattr(compiling, "_programs", type(compiling._programs)())
+    program, traces = counted()
+    for clear in (False, False, True):
+        if clear:
+            jax.clear_caches()
+        program(jb.Profile([2.0, 3.0]), two)
+    assert len(traces) == 2
 
 
 def test_a_rehearsal_compiles_and_gives_zeros(folder):

@@ -107,7 +107,8 @@ def rehearse(case: Case, use: Callable[[Solution], object]) -> None:
     mesh = meshing.first_mesh(case, meshing.spare_for(case))[0]
     with rehearsal():
         blank = meshing.run_pass(case, mesh, padded(stops))
-        use(assemble(case, blank, stops))
+        if case.analysis.path != "arclength":  # which has an unknown number of rows
+            use(assemble(case, blank, stops))
 
 
 def _whole_path_rows(path: Path) -> Any:
@@ -117,7 +118,7 @@ def _whole_path_rows(path: Path) -> Any:
     if is_traced(reached):  # their number is not known, so the last is repeated to fill the room
         rows = jnp.arange(path.loads.size)
         return jnp.where(finished, jnp.minimum(rows, reached - 1), rows)
-    return np.arange(max(int(reached) + int(not finished), 1))
+    return np.arange(int(reached) + int(not finished))
 
 
 def assemble(case: Case, last: meshing.Pass, stops: Array) -> Solution:

@@ -34,7 +34,7 @@ MOST_BYTES = 500_000_000
 _SUFFIX = ".program"
 _OWN_PACKAGES = {"builtins", "copyreg", "equinox", "jax", "jaxbeam", "jaxlib", "numpy"}
 # Read on import, so that an upgrade cannot come between the code that runs and its digest.
-_SOURCE = b"".join(map(Path.read_bytes, sorted(Path(__file__).parent.parent.rglob("*.py"))))
+_SOURCE = b"".join(map(Path.read_bytes, sorted(Path(__file__).parents[1].rglob("[!.]*.py"))))
 
 
 class _Describer(pickle.Pickler):

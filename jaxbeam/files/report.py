@@ -20,6 +20,7 @@ from jaxbeam.files.units import Units, si_units
 from jaxbeam.model.case import Case
 from jaxbeam.model.schema import Dimension
 from jaxbeam.optimize.result import DesignResult
+from jaxbeam.shooting.compiling import rehearsal
 from jaxbeam.studies.sensitivity import Sensitivity
 
 
@@ -56,6 +57,8 @@ def measured(solution: Solution) -> dict[str, Any]:
     reached = reached_part(solution)
     if reached is None:
         return {"steps": {name: np.zeros(0) for name in solution}}
+    with rehearsal():
+        every_measure(reached)
     return {
         "steps": {name: np.asarray(reached[name]) + 0.0 for name in reached},
         "fields": {name: np.asarray(values) + 0.0 for name, values in reached.fields.items()},

@@ -18,6 +18,7 @@ from typing import Any, NamedTuple, Protocol, TypeVar
 
 import jax
 import numpy as np
+from jax._src.config import persistent_cache_min_compile_time_secs
 from jax.extend.core import find_top_trace
 from jax.stages import Compiled
 
@@ -72,9 +73,10 @@ def padded(entries: Any) -> Any:
     return np.asarray(entries)[np.minimum(np.arange(-(-count // grain) * grain), count - 1)]
 
 
-def forget_programs() -> None:
-    with _tracing:
-        _programs.clear()
+@jax.jit
+def _forget_when_jax_does() -> None:
+    """Traced anew only after `jax.clear_caches`."""
+    _programs.clear()
 
 
 def is_outermost() -> bool:
@@ -85,7 +87,8 @@ def is_outermost() -> bool:
 def _has_usual_settings() -> bool:
     """Others would change a program, and its key does not tell them."""
     config: Any = jax.config
-    return config.jax_enable_x64 and not (config.jax_disable_jit or config.jax_default_device)
+    unusual = config.jax_disable_jit, config.jax_default_device, config.jax_default_matmul_precision
+    return config.jax_enable_x64 and not any(unusual)
 
 
 def _is_plain(leaf: Any) -> bool:
@@ -99,25 +102,38 @@ def _outline(array: Any) -> jax.ShapeDtypeStruct:
     return jax.ShapeDtypeStruct(array.shape, array.dtype)
 
 
+def _ready(compiled: Compiled) -> _Program:
+    done = Future[Compiled]()
+    done.set_result(compiled)
+    return _Program(done, compiled.out_info)
+
+
 def _start(key: Hashable, lower: Callable[[], jax.stages.Lowered], level: int) -> _Program:
     if store and (kept := store.load(key)):
-        done = Future[Compiled]()
-        done.set_result(kept)
-        return _Program(done, kept.out_info)
+        return _ready(kept)
     lowered = lower()
 
     def finish() -> Compiled:
-        compiled = lowered.compile(_OPTIONS | {"xla_backend_optimization_level": level})
+        # Kept out of JAX's own cache: what comes from there is saved again without its code.
+        with persistent_cache_min_compile_time_secs(np.inf):
+            compiled = lowered.compile(_OPTIONS | {"xla_backend_optimization_level": level})
         if store:
             store.save(key, compiled)
         return compiled
 
-    return _Program(_compilers.submit(finish), lowered.out_info)
+    try:
+        return _Program(_compilers.submit(finish), lowered.out_info)
+    except RuntimeError:  # the main thread has ended, and the pool with it
+        return _ready(finish())
 
 
 def _program(key: Hashable, lower: Callable[[], jax.stages.Lowered], level: int) -> _Program:
     with _tracing:
-        _programs[key] = program = _programs.pop(key, None) or _start(key, lower, level)
+        _forget_when_jax_does.trace()
+        program = _programs.pop(key, None)
+        if program is None or (program.compiled.done() and program.compiled.exception()):
+            program = _start(key, lower, level)
+        _programs[key] = program
         if len(_programs) > _MOST_PROGRAMS:
             _programs.popitem(last=False)
     return program

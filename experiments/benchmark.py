@@ -206,8 +206,6 @@ def scaling_rows() -> list[Row]:
         waits = (call.seconds for call in calls)
         # "About the same", with room for the noise of timing each only once.
         compiling = line(f"{name}: compile", *waits, Reach("at most", 1.5), unit="s")
-        if any(call.cached for call in calls):
-            compiling["met"] = "not judged: cached"
         rows += [
             time_line(f"{name}: time", many, few, 12, against),
             line(f"{name}: memory", *memories, Reach("at most", 12), unit="MB", against=against),

@@ -13,12 +13,9 @@ import jaxbeam as jb
 class FirstCall(NamedTuple):
     name: str
     seconds: float
-    cached: bool
-    """Whether JAX's persistent cache spared any of the compiling."""
 
     def row(self) -> Row:
-        cached = "yes" if self.cached else "no"
-        return {"first call": self.name, "s": self.seconds, "from JAX's persistent cache": cached}
+        return {"first call": self.name, "s": self.seconds}
 
 
 FIRST_CALLS: list[FirstCall] = []
@@ -26,16 +23,8 @@ FIRST_CALLS: list[FirstCall] = []
 
 def first_call(name: str, work: Callable[[], object]) -> FirstCall:
     """Time `work` with nothing left of earlier traces, so that the order of rows is no matter."""
-    events = set()
-
-    def listen(event: str, **_: Any) -> None:
-        events.add(event)
-
     jax.clear_caches()
-    jax.monitoring.register_event_listener(listen)
-    seconds = seconds_of(work)
-    jax.monitoring.unregister_event_listener(listen)
-    FIRST_CALLS.append(FirstCall(name, seconds, "/jax/compilation_cache/cache_hits" in events))
+    FIRST_CALLS.append(FirstCall(name, seconds_of(work)))
     return FIRST_CALLS[-1]
 
 

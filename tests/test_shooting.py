@@ -85,7 +85,9 @@ def test_coupled_ends_and_an_extra_unknown():
         problem = Periodic(
             Segment(np.full(8, 1 / 8), np.zeros(8), times), np.int64(8), np.False_, None, gain
         )
-        path = follow(problem, np.zeros((9, 2)), np.array([0.0, 1.0]), np.float64(1e-10))
+        path = follow(
+            problem, np.zeros((9, 2)), np.array([0.0, 1.0]), np.float64(1e-10), False, True
+        )
         return as_roots(problem, path.loads, path.states)[-1, 0, 1], path.outcome
 
     (value, outcome), slope = jax.value_and_grad(constant, has_aux=True)(jnp.array(2.0))

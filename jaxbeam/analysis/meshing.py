@@ -22,7 +22,7 @@ from jaxbeam.rods.rod import Rod
 from jaxbeam.rods.soundness import geometric_rules
 from jaxbeam.shooting import mesh as meshes
 from jaxbeam.shooting.compiling import jit_light, padded
-from jaxbeam.shooting.continuation import follow, trace_path
+from jaxbeam.shooting.continuation import follow
 from jaxbeam.shooting.mesh import Mesh
 from jaxbeam.shooting.native import choose, one_by_one
 from jaxbeam.shooting.path import Approach, Outcome, Path
@@ -132,15 +132,17 @@ def _last_row(path: Path) -> Array:
     return path.states[-1]
 
 
-def run_pass(case: Case, mesh: Mesh, stops: Array) -> Pass:
+def run_pass(case: Case, mesh: Mesh, stops: Array, in_one_piece: bool = False) -> Pass:
     rod = build_rod(case, mesh)[0]
     rest, tolerance = as_array(np.zeros((rod.capacity + 1, rod.size))), case.solver.tolerance
-    go = trace_path if case.analysis.path == "arclength" else follow
+    manner = case.analysis.path == "arclength", in_one_piece
     if not any(load.preload for load in case.loads):
-        return Pass(mesh, go(rod, rest, stops, tolerance), np.True_)
+        return Pass(mesh, follow(rod, rest, stops, tolerance, *manner), np.True_)
     # As many stops as the load itself has, so that one compiled program serves both.
-    before = follow(preloading(rod), rest, as_array(np.linspace(0, 1, stops.size)), tolerance)
-    return Pass(mesh, *_after_preload(before, go(rod, _last_row(before), stops, tolerance)))
+    shares = as_array(np.linspace(0, 1, stops.size))
+    before = follow(preloading(rod), rest, shares, tolerance, False, in_one_piece)
+    after = follow(rod, _last_row(before), stops, tolerance, *manner)
+    return Pass(mesh, *_after_preload(before, after))
 
 
 def spare_for(case: Case, least: int = SPARE) -> int:
@@ -195,12 +197,15 @@ def _follow_in_room(case: Case, stops: Array, spare: int) -> Pass:
     mesh, breaks, held = _prepare(case, spare)
     sound = jnp.stack(list(held.values())).all()
 
+    def run(mesh: Mesh) -> Pass:
+        return run_pass(case, mesh, stops, in_one_piece=True)  # a traced solve is run many times
+
     def one_pass(carry: tuple[Pass, Array]) -> tuple[Pass, Array]:
         last, passes = carry
         finer = lax.cond(
             passes > 0, lambda: _refine(last, breaks, passes, mesh.capacity), lambda: mesh
         )
-        return run_pass(case, finer, stops), passes + 1
+        return run(finer), passes + 1
 
     def wants_more(carry: tuple[Pass, Array]) -> Array:
         last, passes = carry
@@ -208,7 +213,7 @@ def _follow_in_room(case: Case, stops: Array, spare: int) -> Pass:
         coarse = (last.path.outcome == Outcome.COARSE) & ~crowded & (passes < MAX_PASSES)
         return sound & ((passes == 0) | coarse)
 
-    shapes = jax.eval_shape(run_pass, case, mesh, stops)
+    shapes = jax.eval_shape(run, mesh)
     blank = jax.tree.map(lambda leaf: jnp.zeros(leaf.shape, leaf.dtype), shapes)
     blank = Pass(mesh, blank.path._replace(outcome=jnp.array(Outcome.INVALID)), jnp.array(True))
     return lax.while_loop(wants_more, one_pass, (blank, jnp.zeros((), int)))[0]

@@ -9,7 +9,7 @@ from equinox import field
 from jaxtyping import Array
 
 from jaxbeam.model import cubic
-from jaxbeam.model.curves import Arcs, Curve, Parametric, Screw
+from jaxbeam.model.curves import Arcs, Curve, Line, Parametric, Screw
 from jaxbeam.model.faults import refusal
 from jaxbeam.model.schema import Dimension, Rule, Table, as_array, flag, is_traced, number, numbers
 
@@ -35,7 +35,7 @@ class Straight(Centerline):
     length: Array = field(converter=as_array, metadata=_SIZE)
 
     def _curve(self) -> Curve:
-        return _join([self], self.heading)
+        return Line(self.length, self.heading)
 
 
 class Arc(Centerline):

@@ -83,6 +83,17 @@ class Arcs(Curve):
         return Station(position, _direction(self.angles[index] + along * curvature), curvature)
 
 
+class Line(Curve):
+    """From the origin along +x. As an arc it would cost a sine and a cosine at every place."""
+
+    def __init__(self, length: Array, heading: Array) -> None:
+        self.length, self.breaks, self.heading = jnp.asarray(length), jnp.zeros(0), heading
+
+    def _unturned(self, u: Array) -> Station:
+        along = jnp.array([1.0, 0.0, 0.0])
+        return Station(u * self.length * along, along, jnp.zeros_like(u))
+
+
 class Screw(Curve):
     """About the z axis, from (radius, 0, 0)."""
 

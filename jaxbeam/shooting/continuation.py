@@ -1,5 +1,7 @@
 """Follow a solution as the load changes, in sub-steps of the solver's own choosing."""
 
+from functools import partial
+
 import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array
@@ -153,9 +155,8 @@ _correct, _judge, _creep = whole(newton.correct), whole(judge), whole(settling.c
 
 
 def _follow(
-    problem: Problem, start: States, stops: Array, tolerance: Scalar, whole_path: bool
+    problem: Problem, start: States, stops: Array, tolerance: Scalar, *, whole_path: bool
 ) -> Path:
-    # In several whole pieces it runs as fast as in one, and they compile side by side.
     correct = _correct if problem.box is None else newton.correct  # a bounded step needs LAPACK
 
     def attempt(carry: tuple[March, Array]) -> tuple[March, Array]:
@@ -205,16 +206,23 @@ def _follow(
     )
 
 
-@one_by_one
-def follow(problem: Problem, start: States, stops: Array, tolerance: Scalar) -> Path:
+_follow_in_one_piece = whole(_follow)
+
+
+@partial(one_by_one, static=("whole_path", "in_one_piece"))
+def follow(
+    problem: Problem,
+    start: States,
+    stops: Array,
+    tolerance: Scalar,
+    whole_path: bool,
+    in_one_piece: bool,
+) -> Path:
     """The stable states at each of the rising loads `stops`. `start` is the one at the first.
 
-    The last stop may be repeated, to fill an array of a size that is already compiled for.
+    The `whole_path` has every point, stable or not, until the load reaches the last stop. That stop
+    may be repeated, to fill an array of a size that is already compiled for. `in_one_piece` runs a
+    fifth faster, and takes half as long again to compile.
     """
-    return _follow(problem, start, stops, tolerance, False)
-
-
-@one_by_one
-def trace_path(problem: Problem, start: States, stops: Array, tolerance: Scalar) -> Path:
-    """The whole path, stable or not, from the first of `stops` until it reaches the last."""
-    return _follow(problem, start, stops, tolerance, True)
+    run = _follow_in_one_piece if in_one_piece and problem.box is None else _follow
+    return run(problem, start, stops, tolerance, whole_path=whole_path)

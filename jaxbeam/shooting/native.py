@@ -8,6 +8,7 @@ to run, and faster to compile. Such code must stay clear of operations that XLA 
 
 import inspect
 from collections.abc import Callable
+from contextvars import ContextVar
 from functools import partial, reduce, wraps
 from typing import Any, TypeVar, cast
 
@@ -25,12 +26,14 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 Tree = TypeVar("Tree")
 
 _FEW_ROWS = 8
+_within_whole = ContextVar("within_whole", default=False)
 
 
 def whole(function: Function) -> Function:
     """Compile `function` as one piece. It takes arrays, and settings by keyword.
 
-    Only for use within `one_by_one`, which keeps JAX from pruning its arguments.
+    Only for use within `one_by_one`, which keeps JAX from pruning its arguments. Within another
+    such function it is just a part of that one.
     """
     settings = list(inspect.getfullargspec(function).kwonlyargs)
 
@@ -40,10 +43,16 @@ def whole(function: Function) -> Function:
         # XLA aborts on a whole call that ignores an argument, so each one is touched.
         touched = [lax.slice(a, [0] * a.ndim, [1] * a.ndim) for a in jax.tree.leaves(arguments)]
         touched = [lax.reshape(lax.convert_element_type(a, np.float64), ()) for a in touched]
-        return reduce(lax.add, touched), function(*arguments, **keywords)
+        token = _within_whole.set(True)
+        try:
+            return reduce(lax.add, touched), function(*arguments, **keywords)
+        finally:
+            _within_whole.reset(token)
 
     @wraps(function)
     def marked(*arguments: Any, **keywords: Any) -> Any:
+        if _within_whole.get():
+            return function(*arguments, **keywords)
         results = inner(*arguments, **keywords)
         return cast(Any, set_xla_metadata(results, xla_cpu_small_call="true", inlineable="false"))[
             1

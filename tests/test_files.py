@@ -105,6 +105,9 @@ def with_table(tmp_path, table):
         "u,h [mm]\n0,0.6\n0.25,0.5\n1,0.4\n",
         "A leaf\n\nu;h (mm)\n0;0,6\n\n0,25;0,5\n1;0,4\n;\n",
         "h [um]\tu\n600\t0\n500\t0.25\n400\t1",
+        "Leaf,second try\nu,h\n,mm\n0,0.6\n0.25,0.5\n1,0.4\n",
+        "Leaf,second try\nu,h [mm]\n0,0.6\n0.25,0.5\n1,0.4\n",
+        "place,U,h [mm],note\nroot,0,0.6\nmid,0.25,0.5\ntip,1,0.4,thin; check\n",
     ],
 )
 def test_profile_from_csv(table, tmp_path):
@@ -120,11 +123,50 @@ def test_profile_from_csv(table, tmp_path):
         ("u,h [mm]\n0,0.6\n0.5,0.4\n", "must rise from 0 to 1"),
         ("u;h [um]\n0;1,500\n1;400\n", "ambiguous"),
         ("", "no rows of numbers"),
+        ("u,h [mm]\n0,0,6\n1,0,4\n", "line 2 has 3 columns, not 2"),
+        ("u,h [mm]\n0,0.6\n0.5\n1,0.4\n", "line 3 has no value in column 2"),
+        ("u,h [mm],b [mm]\n0,0.6,6\n1,0.4,6\n", '"u", "h", "b"; say which'),
+        ("0,0.6,6\n1,0.4,6\n", "3 columns and no header"),
     ],
 )
 def test_faulty_csv(table, words, tmp_path):
     with pytest.raises(jb.CaseError, match=words):
         with_table(tmp_path, table)
+
+
+MACHINE = """Specimen;Leaf 7
+Width;6,0;mm
+
+Time;Extension;Load;{}
+(s);(mm);(kN);({})
+0,0;-1,000;-0,001;0,1
+0,5;-2,500;-0,002;0,2
+"""
+
+
+def measured_curve(tmp_path, table, more=""):
+    (tmp_path / "test.csv").write_text(table)
+    fit = '[[design.fit]]\nmeasure = "end.uy"\nagainst = "end.fy"\nfile = "test.csv"\n'
+    variable = '[[design.variables]]\nparameter = "section.width"\nmin = "1 mm"\nmax = "9 mm"\n'
+    (tmp_path / "leaf.toml").write_text(LEAF + variable + fit + more)
+    (curve,) = jb.load(tmp_path / "leaf.toml").design.fit
+    return [curve.at, curve.values]
+
+
+def test_a_testing_machines_export(tmp_path):
+    expected = [[-1, -2], [-1e-3, -2.5e-3]]
+    assert_allclose(measured_curve(tmp_path, MACHINE.format("Strain", "%")), expected)
+    two_lengths = MACHINE.format("Crosshead", "mm")
+    chosen = measured_curve(tmp_path, two_lengths, 'columns = ["load", "Extension"]')
+    assert_allclose(chosen, expected)
+    for more, words in (
+        ("", "say which hold end.fy and end.uy"),
+        ('columns = ["Force", "Extension"]', 'no column "Force"; its columns are "Time"'),
+        ('columns = ["Extension", "Load"]', "is a length; a force is needed"),
+        ('columns = ["Load"]', "must list two names"),
+    ):
+        with pytest.raises(jb.CaseError, match=words):
+            measured_curve(tmp_path, two_lengths, more)
 
 
 def test_points_from_csv(tmp_path):

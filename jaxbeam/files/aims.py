@@ -27,7 +27,7 @@ class Aims(Tables):
     def dimension(self, kind: type, raw: Any, subject: str, dimension_of: Parser) -> Dimension:
         """Of the parameter or measure that a table is about, and so of the table's numbers."""
         if subject not in expect_table(raw):
-            known = [*keys_of(kind), "file"]
+            known = [*keys_of(kind), "file", "columns"]
             raise CaseError([*unknown_keys(raw, known), Fault(subject, "is missing.")])
         try:
             return dimension_of(as_name(raw[subject]))
@@ -73,7 +73,7 @@ class Aims(Tables):
                 raise refusal("file", "takes the place of at and values; give one or the other.")
             if (against := as_name(raw["against"])) == (measure := as_name(raw["measure"])):
                 raise refusal("measure", "is the same as against; name what is to be matched.")
-            columns = self.columns(raw.pop("file"), {against: along, measure: dimension})
+            columns = self.columns(raw, {against: along, measure: dimension})
             raw, curve = raw | dict(zip(curve, columns, strict=True)), dict.fromkeys(curve, list)
         return self.table(Fit, raw, measure=as_name, against=as_name, tolerance=self.share, **curve)
 

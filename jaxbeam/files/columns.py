@@ -1,84 +1,126 @@
-"""Columns of numbers from a CSV file, each with the unit that its header gives."""
+"""The columns that a case needs from a CSV file, each with the unit that its header gives."""
 
-import csv
-import math
-import re
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
+from jaxbeam.files.sheet import Row, Sheet, parse_sheet
 from jaxbeam.files.text import read_text
-from jaxbeam.model.faults import refusal
+from jaxbeam.files.units import size_of
+from jaxbeam.model.faults import CaseError, refusal
+from jaxbeam.model.schema import Dimension
 
-_HEADER = re.compile(r"(.*?)\s*(?:\[(.*)\]|\((.*)\))?", re.DOTALL)
-_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
-_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
+Wanted = Mapping[str, Dimension]
+_OPENING = {"]": "[", ")": "("}
 
 
 class Column(NamedTuple):
-    name: str
     unit: str
     values: list[float]
 
 
-def _number(cell: str) -> float | None:
-    text = cell.replace("−", "-").replace(",", ".")
-    return float(text) if _NUMBER.fullmatch(text) and math.isfinite(float(text)) else None
+class _Header(NamedTuple):
+    title: str
+    name: str
+    unit: str
+
+    def is_called(self, name: str) -> bool:
+        return name.strip().casefold() in (self.name.casefold(), self.title.casefold())
+
+    def holds(self, dimension: Dimension) -> bool:
+        try:
+            return bool(self.unit and size_of(self.unit, dimension))
+        except CaseError:
+            return False
 
 
-def _rows(text: str) -> list[tuple[int, list[str]]]:
-    """The lines that are not empty, with their numbers."""
-    lines = text.split("\n")
-    last = next((line for line in reversed(lines) if re.search(r"\d", line)), "")
-    delimiter = next((mark for mark in "\t;" if mark in last), ",")
-    rows = []
-    try:
-        for cells in (reader := csv.reader(lines, delimiter=delimiter, skipinitialspace=True)):
-            cells = [cell.strip() for cell in cells]
-            while cells and not cells[-1]:
-                cells.pop()
-            if cells:
-                rows.append((reader.line_num, cells))
-    except csv.Error as error:
-        raise refusal("", f"is not a CSV table: {error}.") from None
-    margin = min((next(i for i, cell in enumerate(cells) if cell) for _, cells in rows), default=0)
-    return [(line, cells[margin:]) for line, cells in rows]
+def _split(title: str) -> _Header:
+    name, opening, unit = title[:-1].rpartition(_OPENING.get(title[-1:], "\0"))
+    if not opening:
+        return _Header(title, title, "")
+    return _Header(title, name.strip(), "" if unit.strip() == "-" else unit.strip())
 
 
-def _refuse_unclear_commas(data: list[tuple[int, list[str]]]) -> None:
-    cells = [(line, cell) for line, row in data for cell in row]
-    commas = [(line, cell) for line, cell in cells if "," in cell]
-    decimal = any(not _GROUPED.fullmatch(cell) for _, cell in commas)
-    if commas and (not decimal or any("." in cell for _, cell in cells)):
-        line, cell = commas[0]
-        remedy = "use one decimal mark throughout, and nothing between the thousands"
-        raise refusal("", f'line {line}: "{cell}" is ambiguous; {remedy}.')
+def _as_units(names: Row, units: Row) -> list[_Header]:
+    headers = []
+    for index, title in enumerate(names.cells):
+        own, below = _split(title), _split(units.cell(index))
+        unit = below.title if below.name else below.unit
+        headers.append(own._replace(unit="" if unit == "-" else unit or own.unit))
+    return headers
 
 
-def read_columns(path: Path, names: tuple[str, ...]) -> list[Column]:
-    """One column for each of `names`: by their headers where these match, else in order."""
-    rows = _rows(read_text(path))
-    first = next((i for i, (_, cells) in enumerate(rows) if _number(cells[0]) is not None), None)
-    if first is None:
-        raise refusal("", f"has no rows of numbers; it needs the columns {' and '.join(names)}.")
-    data = rows[first:]
-    header = rows[first - 1][1] if first else [""] * len(names)
-    for line, cells in [rows[first - 1], *data] if first else data:
-        if len(cells) != len(names):
-            wanted = f"{len(names)} are needed, {' and '.join(names)}"
-            raise refusal("", f"line {line} has {len(cells)} columns; {wanted}.")
-    for line, cells in data:
-        for cell in cells:
-            if _number(cell) is None:
-                raise refusal("", f'line {line}: "{cell}" is not a number; units go in the header.')
-    _refuse_unclear_commas(data)
+def _headers(sheet: Sheet, wanted: Wanted) -> list[_Header]:
+    """From the last row of the heading, or from the last two where the units have their own."""
+    if not sheet.heading:
+        return [_split("")] * max(len(sheet.data[0].cells), len(wanted))
+    *above, last = sheet.heading
+    if above and len(above[-1].cells) >= max(len(last.cells), len(wanted)):
+        headers = _as_units(above[-1], last)
+        given = [header for index, header in enumerate(headers) if last.cell(index)]
+        bracketed = not any(_split(cell).name for cell in last.cells)
+        if bracketed or any(header.holds(kind) for header in given for kind in wanted.values()):
+            return headers
+    return [_split(title) for title in last.cells]
 
-    columns = []
-    for index, title in enumerate(header):
-        match = _HEADER.fullmatch(title)
-        assert match is not None
-        unit = (match[2] or match[3] or "").strip()
-        values = [_number(cells[index]) or 0.0 for _, cells in data]
-        columns.append(Column(match[1].lower(), "" if unit == "-" else unit, values))
-    if columns[0].name == names[-1] or columns[-1].name == names[0]:
-        columns.reverse()
+
+def _listed(headers: list[_Header]) -> str:
+    return ", ".join(f'"{header.name}"' for header in headers[:20])
+
+
+def _named(headers: list[_Header], name: str) -> int:
+    found = [index for index, header in enumerate(headers) if header.is_called(name)]
+    if len(found) > 1:
+        raise refusal("", f'has {len(found)} columns "{name}"; give each a name of its own.')
+    if not found:
+        titled = any(header.title for header in headers)
+        remedy = f"its columns are {_listed(headers)}" if titled else "it has no header"
+        raise refusal("", f'has no column "{name}"; {remedy}.')
+    return found[0]
+
+
+def _evident(headers: list[_Header], wanted: Wanted) -> list[int]:
+    """Of two columns, their names or units may show the order. Of more, they must tell which."""
+    (first, second), kinds = wanted, list(wanted.values())
+    if len(headers) == 2:
+        swapped = headers[0].is_called(second) or headers[1].is_called(first)
+        orders = [[1, 0], [0, 1]] if swapped else [[0, 1], [1, 0]]
+
+        def fits(order: list[int]) -> bool:
+            pairs = zip(order, kinds, strict=True)
+            return all(headers[i].holds(kind) or not headers[i].unit for i, kind in pairs)
+
+        return next(filter(fits, orders), orders[0])
+    chosen = []
+    for name, kind in wanted.items():
+        found = [index for index, header in enumerate(headers) if header.is_called(name)]
+        # A percentage might be anything, so a plain number is only found by its name.
+        if not found and kind is not Dimension.NUMBER:
+            found = [index for index, header in enumerate(headers) if header.holds(kind)]
+        chosen += found if len(found) == 1 else []
+    if len(set(chosen)) == len(wanted):
+        return chosen
+    if not any(header.title for header in headers):
+        raise refusal("", f"has {len(headers)} columns and no header; keep {first} and {second}.")
+    remedy = f'say which hold {first} and {second} with columns = ["...", "..."]'
+    raise refusal("", f"has the columns {_listed(headers)}; {remedy}.")
+
+
+def read_columns(path: Path, wanted: Wanted, names: Sequence[str] | None) -> list[Column]:
+    """The two that are `wanted`, by the `names` in their headers if those are given."""
+    sheet = parse_sheet(read_text(path))
+    needed = f"it needs the columns {' and '.join(wanted)}"
+    if not sheet.data:
+        raise refusal("", f"has no rows of numbers; {needed}.")
+    if len(headers := _headers(sheet, wanted)) < len(wanted):
+        raise refusal("", f"line {sheet.heading[-1].line} is a header of one column; {needed}.")
+    for line, cells in sheet.data:
+        if len(cells) > len(headers):
+            remedy = "name each column, and part them with ; if the decimal mark is a comma"
+            raise refusal(
+                "", f"line {line} has {len(cells)} columns, not {len(headers)}; {remedy}."
+            )
+    chosen = [_named(headers, name) for name in names] if names else _evident(headers, wanted)
+    columns = [Column(headers[index].unit, sheet.numbers(index)) for index in chosen]
+    sheet.refuse_unclear_commas(chosen)
     return columns

@@ -120,7 +120,7 @@ class _Reader(Aims):
             return self.table(kind, raw, pieces=self.each(self.piece))
         if "x" in raw or "y" in raw:
             raise refusal("file", "takes the place of x and y; give one or the other.")
-        x, y = self.columns(raw.pop("file"), {"x": Dimension.LENGTH, "y": Dimension.LENGTH})
+        x, y = self.columns(raw, {"x": Dimension.LENGTH, "y": Dimension.LENGTH})
         return self.table(kind, raw | {"x": x, "y": y}, x=list, y=list)
 
     def support(self, raw: Any) -> Any:

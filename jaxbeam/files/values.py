@@ -27,17 +27,6 @@ def unknown_keys(raw: dict[str, Any], known: list[str]) -> list[Fault]:
     ]
 
 
-def _fit(columns: list[Column], wanted: dict[str, Dimension]) -> bool:
-    """Whether the columns, in this order, have units of the kinds wanted."""
-    try:
-        for column, dimension in zip(columns, wanted.values(), strict=True):
-            if column.unit:
-                size_of(column.unit, dimension)
-    except CaseError:
-        return False
-    return True
-
-
 class Values:
     """Reads the values of one file, and keeps its faults and the units that it uses."""
 
@@ -89,10 +78,15 @@ class Values:
             raise refusal("", f"must be a list in [ ], of at most {most:,} values.")
         return [self.quantity(entry, dimension) for entry in raw]
 
-    def columns(self, name: Any, wanted: dict[str, Dimension]) -> list[list[float]]:
-        """The columns of a CSV file beside the case file."""
+    def columns(self, raw: dict[str, Any], wanted: dict[str, Dimension]) -> list[list[float]]:
+        """From the CSV file that a table names. Takes `file` and `columns` out of the table."""
+        name, names = raw.pop("file"), raw.pop("columns", None)
         if not isinstance(name, str):
             raise refusal("file", 'must be the name of a file, such as "h.csv".')
+        texts = isinstance(names, list) and all(isinstance(entry, str) for entry in names)
+        if names is not None and not (texts and len(set(names)) == len(names) == len(wanted)):
+            order = " and then of ".join(wanted)
+            raise refusal("columns", f"must list two names from the header: of {order}.")
         self.files.append(self.folder / name)
 
         def in_si(column: Column, dimension: Dimension) -> list[float]:
@@ -103,9 +97,7 @@ class Values:
             return [value * size for value in column.values]
 
         try:
-            columns = read_columns(self.folder / name, tuple(wanted))
-            if not _fit(columns, wanted) and _fit(columns[::-1], wanted):
-                columns.reverse()
+            columns = read_columns(self.folder / name, wanted, names)
             return [in_si(*pair) for pair in zip(columns, wanted.values(), strict=True)]
         except CaseError as error:
             raise CaseError(Fault("file", f"{name}: {f.message}") for f in error.faults) from None
@@ -114,7 +106,9 @@ class Values:
         if not isinstance(raw, dict):
             many = isinstance(raw, list)
             return Profile((self.quantities if many else self.quantity)(raw, dimension))
-        if faults := unknown_keys(raw, ["values", "u", "interpolation", "file"]):
+        if faults := unknown_keys(
+            raw, ["values", "u", "interpolation", "file", *["columns"] * ("file" in raw)]
+        ):
             raise CaseError(faults)
         if ("file" in raw) == ("values" in raw) or ("file" in raw and "u" in raw):
             raise refusal("", "needs either values (with u, if uneven) or a file.")
@@ -123,7 +117,7 @@ class Values:
             u = self.quantities(raw["u"], Dimension.NUMBER) if "u" in raw else None
             values = self.quantities(raw["values"], dimension)
         else:
-            u, values = self.columns(raw["file"], {"u": Dimension.NUMBER, "the value": dimension})
+            u, values = self.columns(raw, {"u": Dimension.NUMBER, "the value": dimension})
             if interpolation == "step":  # each row opens a step, and one at u = 1 only closes it
                 u, values = (u, values[:-1]) if u[-1] == 1 else ([*u, 1.0], values)
         return Profile(values, u=u, interpolation=interpolation)

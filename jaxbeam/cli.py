@@ -114,6 +114,16 @@ def export(
     raise typer.Exit(export_command(case, file, units and units.value))
 
 
+@app.command()
+def example(
+    name: Annotated[str | None, typer.Argument(metavar="[NAME]", help="Of an example.")] = None,
+) -> None:
+    """List the example cases, or print one: jaxbeam example leaf-spring > leaf.toml."""
+    from jaxbeam.files.examples import example_command
+
+    raise typer.Exit(example_command(name))
+
+
 def main() -> None:
     # Importing and tracing make millions of lasting objects, which need no sweeping for cycles.
     gc.set_threshold(200_000, 50, 100)

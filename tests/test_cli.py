@@ -6,9 +6,10 @@ import re
 import signal
 import subprocess
 import sys
+import tomllib
 
 import pytest
-from beams import CASES, CONFIGS, run
+from beams import CASES, CONFIGS, ROOT, run
 from matplotlib.image import imread
 from numpy.testing import assert_allclose
 
@@ -121,3 +122,23 @@ def test_a_failed_solve_keeps_the_steps_reached(tmp_path):
 def test_faulty_input_exits_with_2_and_prints_no_result(arguments, words):
     result = run(*arguments, "--json")
     assert (result.exit_code, result.stdout) == (2, "") and words in result.stderr
+
+
+def test_every_example_is_listed_and_loads_as_it_is_printed(tmp_path):
+    listed = [line.split()[:2] for line in run("example").stdout.splitlines()]
+    assert [name for name, _ in listed] == sorted(path.stem for path in CONFIGS.glob("*.toml"))
+    for name, command in listed:
+        printed = run("example", name)
+        (tmp_path / "case.toml").write_text(printed.stdout, encoding="utf-16")  # as PowerShell does
+        for table in re.findall(r"> (\S+)", printed.stderr):
+            (tmp_path / table).write_text(run("example", table).stdout)
+        case = jb.load(tmp_path / "case.toml")
+        assert command == ("study" if case.study else "design" if case.design else "solve")
+    unknown = run("example", "leaf-sprng")
+    assert unknown.exit_code == 2 and 'did you mean "leaf-spring"' in unknown.stderr
+
+
+def test_every_package_is_installed():
+    settings = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]
+    found = {".".join(path.parent.relative_to(ROOT).parts) for path in ROOT.glob("jaxbeam/**/*.py")}
+    assert set(settings["packages"]) == found | {"jaxbeam.examples"}

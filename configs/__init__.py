@@ -1,0 +1,1 @@
+"""The example cases, which are installed as `jaxbeam.examples`."""

@@ -24,7 +24,7 @@ from jax.stages import Compiled
 
 Result = TypeVar("Result")
 
-_OPTIONS: dict[str, Any] = {
+_OPTIONS = {
     "xla_cpu_use_fusion_emitters": False,
     "xla_cpu_parallel_codegen_split_count": 2,
     "xla_llvm_disable_expensive_passes": True,
@@ -112,11 +112,12 @@ def _start(key: Hashable, lower: Callable[[], jax.stages.Lowered], level: int) -
     if store and (kept := store.load(key)):
         return _ready(kept)
     lowered = lower()
+    options: Any = _OPTIONS | {"xla_backend_optimization_level": level}
 
     def finish() -> Compiled:
         # Kept out of JAX's own cache: what comes from there is saved again without its code.
         with persistent_cache_min_compile_time_secs(np.inf):
-            compiled = lowered.compile(_OPTIONS | {"xla_backend_optimization_level": level})
+            compiled = lowered.compile(options)
         if store:
             store.save(key, compiled)
         return compiled

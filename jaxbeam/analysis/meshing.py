@@ -189,16 +189,18 @@ def follow_traced(case: Case, stops: Array) -> Pass:
     # Between two supports that resist it, a beam may be pulled taut and bend in thin layers.
     taut = all({"x", "y"} & set(held_by(getattr(case.supports, end))) for end in ENDS)
     spare = AMPLE * (_WINDING_FACTOR if winds(case.centerline) else 2 if taut else 1)
-    return _follow_in_room(case, stops, spare)
+    # Only a batch runs long enough to be worth the longer wait for the compiler.
+    batched = any(type(leaf).__name__ == "BatchTracer" for leaf in jax.tree.leaves(case))
+    return _follow_in_room(case, stops, spare, batched)
 
 
-@partial(one_by_one, static=("spare",))
-def _follow_in_room(case: Case, stops: Array, spare: int) -> Pass:
+@partial(one_by_one, static=("spare", "in_one_piece"))
+def _follow_in_room(case: Case, stops: Array, spare: int, in_one_piece: bool) -> Pass:
     mesh, breaks, held = _prepare(case, spare)
     sound = jnp.stack(list(held.values())).all()
 
     def run(mesh: Mesh) -> Pass:
-        return run_pass(case, mesh, stops, in_one_piece=True)  # a traced solve is run many times
+        return run_pass(case, mesh, stops, in_one_piece)
 
     def one_pass(carry: tuple[Pass, Array]) -> tuple[Pass, Array]:
         last, passes = carry

@@ -222,7 +222,7 @@ def follow(
 
     The `whole_path` has every point, stable or not, until the load reaches the last stop. That stop
     may be repeated, to fill an array of a size that is already compiled for. `in_one_piece` runs a
-    fifth faster, and takes half as long again to compile.
+    fifth faster, and takes up to twice as long to compile.
     """
     run = _follow_in_one_piece if in_one_piece and problem.box is None else _follow
     return run(problem, start, stops, tolerance, whole_path=whole_path)

@@ -11,6 +11,7 @@ from scipy.interpolate import CubicSpline, PchipInterpolator
 from scipy.optimize import minimize_scalar
 
 import jaxbeam as jb
+from jaxbeam.rods.planar import _sine_and_versine
 
 LINEAR = {"linear": True}
 KGA = 5 / 6 * EA / 2.6
@@ -242,3 +243,9 @@ def test_changing_a_number_does_not_compile(caplog):
     with jax.log_compiles():
         work(case.replace(changes | {"solver.tolerance": 1e-7, "title": "another"}))
     assert "Compiling" not in caplog.text
+
+
+def test_the_sine_and_versine_keep_their_digits():
+    wide, small = np.linspace(-100, 100, 20_001), np.geomspace(1e-100, 1, 101)
+    assert_allclose(_sine_and_versine(wide), [np.sin(wide), 1 - np.cos(wide)], rtol=0, atol=2e-14)
+    assert_allclose(_sine_and_versine(small), [np.sin(small), 2 * np.sin(small / 2) ** 2], 1e-15)

@@ -3,24 +3,35 @@
 The state is (ux, uy, ψ, H, V, M). Zero compliance for stretch and shear gives the elastica.
 """
 
+from math import comb, perm
 from typing import Any, ClassVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax import lax
 from jaxtyping import Array
 
 from jaxbeam.model.shapes import Resultants
 from jaxbeam.rods.rod import Joint, Local, Rod, Vector, Weights, weighted
 from jaxbeam.shooting.problem import State
 
+# Of the Padé approximant to exp(iθ), which at this degree is exact to rounding for |θ| <= π.
+_DEGREE = 11
+_PADE = [(-1) ** (k // 2) * comb(_DEGREE, k) / perm(2 * _DEGREE, k) for k in range(_DEGREE + 1)]
+
 
 @jax.custom_jvp
 def _sine_and_versine(angle: Array) -> tuple[Array, Array]:
-    """sin and 1 - cos from one call of the library, and with all the digits of a small angle."""
-    tangent = jnp.tan(angle / 2)
-    sine = 2 * tangent / (1 + tangent**2)
-    return sine, sine * tangent
+    """sin and 1 - cos, with all the digits of a small angle. The library's are far slower."""
+    angle = angle - 2 * np.pi * lax.round(angle / (2 * np.pi), lax.RoundingMethod.TO_NEAREST_EVEN)
+    square = angle * angle
+    real, imaginary = _PADE[-2], _PADE[-1]
+    for k in range(_DEGREE - 2, 0, -2):
+        real, imaginary = real * square + _PADE[k - 1], imaginary * square + _PADE[k]
+    imaginary = imaginary * angle
+    share = 2 * imaginary / (real * real + imaginary * imaginary)
+    return share * real, share * imaginary
 
 
 @_sine_and_versine.defjvp

@@ -15,7 +15,7 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Float, Int
 
-from jaxbeam.shooting.native import largest, placed, product, put, take
+from jaxbeam.shooting.native import index_of_largest, largest, placed, product, put, take
 
 Columns = Float[Array, "edge n columns"]
 
@@ -39,7 +39,7 @@ def eliminate(matrix: Array, columns: int) -> Array:
 
     def clear(index: Array, matrix: Array) -> Array:
         entries = column(matrix, index)
-        best = jnp.argmax(jnp.where(rows >= index, jnp.abs(entries), -1.0))
+        best = index_of_largest(entries, rows >= index)
         pivot_row, displaced = take(matrix, best) / take(entries, best), take(matrix, index)
         matrix = put(matrix, best, displaced)
         entries = column(matrix, index)

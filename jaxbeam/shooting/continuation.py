@@ -8,7 +8,7 @@ from jaxtyping import Array
 
 from jaxbeam.shooting import newton, settling
 from jaxbeam.shooting.inertia import blank_inertia, inertia
-from jaxbeam.shooting.native import choose, one_by_one, put, take, total, whole
+from jaxbeam.shooting.native import choose, copied, one_by_one, put, take, total, whole
 from jaxbeam.shooting.path import Approach, CriticalPoints, March, Outcome, Path, Point, blank_path
 from jaxbeam.shooting.predictor import Plan, plan_step
 from jaxbeam.shooting.problem import Problem, Scalar, States
@@ -166,6 +166,7 @@ def _follow(
         result = correct(problem, plan.guess, plan.load, request)
         found = _examine(problem, result, is_settling)
         march = march._replace(iterations=march.iterations + result.iterations)
+        march = copied(march, result.iterations > 0)
 
         def advance() -> March:
             verdict = _judge(problem, march, plan, result.converged, found, whole_path=whole_path)

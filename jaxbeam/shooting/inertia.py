@@ -13,7 +13,7 @@ from jax import lax
 from jaxtyping import Array, Float, Int
 
 from jaxbeam.shooting.blocks import Blocks, eliminate
-from jaxbeam.shooting.native import placed, product, put, take
+from jaxbeam.shooting.native import index_of_largest, placed, product, put, take
 from jaxbeam.shooting.problem import Problem, Scalar, States
 
 
@@ -33,12 +33,11 @@ def _condense(form: Array, count: int) -> tuple[Array, Array, Scalar]:
 
     Gives what is left, the number of negative pivots, and the logarithm of their product's size.
     """
-    indices = jnp.arange(form.shape[0])
 
     def pivot_on(index: Array, carry: tuple[Array, Array, Scalar]) -> tuple[Array, Array, Scalar]:
         form, negatives, size = carry
         row = take(form, index)
-        other = jnp.argmax(jnp.where((indices > index) & (indices < count), abs(row), -1.0))
+        other = index_of_largest(row[:count], np.arange(count) > index)
         partner = take(form, other)
         own, cross, theirs = take(row, index), take(row, other), take(partner, other)
         # A diagonal may well be zero. Adding or taking away another variable is a congruence too.
@@ -46,7 +45,7 @@ def _condense(form: Array, count: int) -> tuple[Array, Array, Scalar]:
         share = jnp.where((index + 1 < count) & (abs(own) < abs(cross)), share, 0.0)
         pivot = own + share * (2 * cross + share * theirs)
         row += share * partner
-        return form - row[:, None] * (row / pivot), negatives + (pivot < 0), size * abs(pivot)
+        return form - row[:, None] * (row * (1 / pivot)), negatives + (pivot < 0), size * abs(pivot)
 
     form, negatives, size = lax.fori_loop(0, count, pivot_on, (form, jnp.array(0), jnp.ones(())))
     return form[count:, count:], negatives, jnp.log(size)

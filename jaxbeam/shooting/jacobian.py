@@ -13,7 +13,7 @@ from jaxtyping import Array, Float
 from jaxbeam.shooting.blocks import Blocks
 from jaxbeam.shooting.native import largest, placed, put, stacked, take
 from jaxbeam.shooting.problem import Problem, Scalar, Segment, State, States
-from jaxbeam.shooting.stepper import StagedDopri8
+from jaxbeam.shooting.stepper import NativeDopri8
 
 RESIDUAL, LOAD_RATE, ERROR, NUDGE = range(4)
 
@@ -77,9 +77,10 @@ def _cross(
 
     entry = (np.eye(n) + drag * segment.width * problem.drag(state))[:, n - lanes :]
     entry = jnp.where(is_value, state[:, None], jnp.pad(entry, ((0, 0), (0, 2))))
-    start = lifted(problem.join, entry, segment.joint)
+    idle = sum(largest(part) for part in jax.tree.leaves(segment.joint)) == 0
+    start = lax.cond(idle, lambda: entry, lambda: lifted(problem.join, entry, segment.joint))
     term = diffrax.ODETerm(lambda _, block, given: lifted(problem.slope, block, given))
-    return StagedDopri8(native=True).step(
+    return NativeDopri8(problem.passive).step(
         term, 0.0, segment.width, start, segment.coefficients, None, False
     )[:2]
 

@@ -26,6 +26,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 Tree = TypeVar("Tree")
 
 _FEW_ROWS = 8
+_INDEX_BITS = 0b111111
 _within_whole = ContextVar("within_whole", default=False)
 
 
@@ -59,6 +60,20 @@ def whole(function: Function) -> Function:
         ]
 
     return cast(Function, marked)
+
+
+@whole
+def _or_zeros(tree: Any, keep: Array) -> Any:
+    return jax.tree.map(lambda array: lax.select(keep, array, jnp.zeros_like(array)), tree)
+
+
+def copied(tree: Tree, true: Array) -> Tree:
+    """A copy made in one piece, so that the rest of a loop's body can write over the original.
+
+    XLA would copy each array by itself, and with so many tasks at hand move the loop from core to
+    core. It must not be able to tell that `true` is true.
+    """
+    return tree if _within_whole.get() else _or_zeros(tree, true)
 
 
 def one_by_one(function: Function, static: tuple[str, ...] = ()) -> Function:
@@ -134,13 +149,24 @@ def _reduce(array: Array, axis: int | None, combine: Callable[[Array, Array], Ar
     return lax.reduce(array, np.zeros((), array.dtype), combine, axes)
 
 
+def _greater(a: Array, b: Array) -> Array:
+    return lax.select(a > b, a, b)
+
+
 @partial(jax.jit, static_argnames="axis", inline=True)
 def largest(array: Array, axis: int | None = None) -> Array:
     """The largest absolute value, or NaN if there is one. It has no derivative."""
     # As integers the bits of such numbers are in the same order, NaN last, and quicker to compare.
     bits = lax.bitcast_convert_type(lax.abs(array), np.int64)
-    top = _reduce(bits, axis, lambda a, b: lax.select(a > b, a, b))
-    return lax.bitcast_convert_type(top, np.float64)
+    return lax.bitcast_convert_type(_reduce(bits, axis, _greater), np.float64)
+
+
+def index_of_largest(entries: Array, allowed: Array) -> Array:
+    """By absolute value, to within 1e-14 of it; 0 if none is `allowed`. Quicker than `argmax`."""
+    assert entries.size <= _INDEX_BITS
+    bits = lax.bitcast_convert_type(lax.abs(lax.stop_gradient(entries)), np.int64)
+    tagged = jnp.where(allowed, (bits & ~_INDEX_BITS) | np.arange(entries.size), 0)
+    return _reduce(tagged, None, _greater) & _INDEX_BITS
 
 
 @partial(jax.jit, static_argnames="axis", inline=True)

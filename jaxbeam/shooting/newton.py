@@ -20,6 +20,7 @@ from jaxbeam.shooting.native import largest, product, put, take
 from jaxbeam.shooting.problem import Problem, Scalar, State, States
 
 MAX_ITERATIONS = 12
+_CAUTION = 30.0
 
 
 class Request(NamedTuple):
@@ -96,10 +97,12 @@ def correct(problem: Problem, guess: States, load: Scalar, request: Request) -> 
         states = last.states + damping * change
         size = relative(change, jnp.maximum(problem.magnitude(states), request.floor))
         iterations = last.iterations + 1
-        # What remains after a step is at most the step times its rate of contraction. With drag
-        # the rate says less, and the count of unstable directions needs the very point.
+        # What remains after a step is at most the step times its rate of contraction, and the next
+        # rate is about the square of this one. With drag the rate says less, and the count of
+        # unstable directions needs the very point.
         contraction = jnp.where(iterations > 1, size / last.size, 1.0)
-        remaining = size * jnp.where(request.drag > 0, 1.0, jnp.minimum(contraction, 1.0))
+        rate = jnp.minimum(contraction * jnp.minimum(_CAUTION * contraction, 1.0), 1.0)
+        remaining = size * jnp.where(request.drag > 0, 1.0, rate)
         converged = (damping == 1) & ~blocked & (remaining <= request.tolerance)
         promising = jnp.isfinite(size) & ((iterations <= 2) | (contraction < 1))
         result = Correction(

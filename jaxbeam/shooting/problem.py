@@ -21,7 +21,7 @@ class Segment(NamedTuple):
 
     width: Array
     joint: Any
-    """What acts on the state as it enters the segment."""
+    """What acts on the state as it enters the segment; nothing, where it is all zeros."""
     coefficients: Any
     """The coefficients of the equations at each of `STAGE_FRACTIONS`."""
 

@@ -1,6 +1,8 @@
 """The diffrax solver that carries a state across one segment."""
 
 from collections.abc import Callable
+from functools import reduce
+from operator import add
 from typing import Any, ClassVar
 
 import diffrax
@@ -20,6 +22,7 @@ ERROR_ORDER = 8
 _COMBINATIONS = np.array(
     [np.pad(row, (0, STAGES - len(row))) for row in (*_TABLEAU.a_lower, _TABLEAU.b_sol)]
 )
+_RESULTS = np.stack([_TABLEAU.b_sol, _TABLEAU.b_error])
 
 
 class StagedDopri8(diffrax.AbstractSolver):
@@ -28,9 +31,6 @@ class StagedDopri8(diffrax.AbstractSolver):
     The coefficients of the equations are thereby worked out once per mesh, not once per Newton
     iteration. Unlike the stock solver, a step differentiates in both modes and to any order.
     """
-
-    native: bool = False
-    """For `native.whole` code: faster, but with no dense output and no reverse derivatives."""
 
     term_structure: ClassVar = diffrax.ODETerm
     interpolation_cls: ClassVar[Callable[..., Any]] = diffrax.Dopri8.interpolation_cls
@@ -50,10 +50,7 @@ class StagedDopri8(diffrax.AbstractSolver):
         width = terms.contr(t0, t1)
 
         def combine(weights: Any, increments: Array) -> Any:
-            if not self.native:
-                return (jnp.expand_dims(weights, range(1, increments.ndim)) * increments).sum(0)
-            parts = [weights[stage] * increments[stage] for stage in range(len(increments))]
-            return sum(parts[1:], parts[0])
+            return (jnp.expand_dims(weights, range(1, increments.ndim)) * increments).sum(0)
 
         def advance(carry: tuple[Array, Array], stage: Any) -> tuple[tuple[Array, Array], None]:
             state, increments = carry
@@ -62,15 +59,44 @@ class StagedDopri8(diffrax.AbstractSolver):
             increments = put(increments, index, width * slope)
             return (y0 + combine(weights, increments), increments), None
 
-        count = STAGES - self.native  # only the dense output needs the last stage
-        stages = (np.arange(STAGES), STAGE_FRACTIONS, _COMBINATIONS[:, :count], args)
-        start = (y0, jnp.zeros((count, *y0.shape)))
-        if self.native:  # a segment that only holds a point load needs no stage at all
-            needed = jnp.where(width == 0, 0, count)
-            y1, increments = lax.fori_loop(
-                0, needed, lambda index, carry: advance(carry, take(stages, index))[0], start
-            )
-        else:
-            (y1, increments), _ = lax.scan(advance, start, stages)
-        error = combine(_TABLEAU.b_error[:count], increments)
+        stages = (np.arange(STAGES), STAGE_FRACTIONS, _COMBINATIONS, args)
+        (y1, increments), _ = lax.scan(advance, (y0, jnp.zeros((STAGES, *y0.shape))), stages)
+        error = combine(_TABLEAU.b_error, increments)
         return y1, error, {"y0": y0, "y1": y1, "k": increments}, None, diffrax.RESULTS.successful
+
+
+def _spelt_out(weights: Any, increments: Array) -> Any:
+    """Their weighted sum, in three chains that the processor can work on at once."""
+    parts = [weights[stage] * increments[stage] for stage in range(len(increments))]
+    first, second, third = (reduce(add, parts[chain::3]) for chain in range(3))
+    return first + second + third
+
+
+class NativeDopri8(StagedDopri8):
+    """For `native.whole` code: faster, but with no dense output and no reverse derivatives."""
+
+    passive: int
+    """How many leading rows of the state have no effect on the slope."""
+
+    def step(
+        self, terms: Any, t0: Any, t1: Any, y0: Any, args: Any, solver_state: Any, made_jump: Any
+    ) -> tuple[Array, Array, dict[str, Any], None, diffrax.RESULTS]:
+        width, count = terms.contr(t0, t1), STAGES - 1  # the last serves only the dense output
+        passive, active = y0[: self.passive], y0[self.passive :]
+
+        def advance(index: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
+            state, increments = carry
+            fraction, weights, given = take((STAGE_FRACTIONS, _COMBINATIONS, args), index)
+            slope = terms.vf(t0 + fraction * width, jnp.concatenate([passive, state]), given)
+            increments = put(increments, index, width * slope)
+            return active + _spelt_out(weights, increments[:, self.passive :]), increments
+
+        needed = jnp.where(width == 0, 0, count)  # such a segment only holds a point load
+        increments = lax.fori_loop(0, needed, advance, (active, jnp.zeros((count, *y0.shape))))[1]
+
+        def finish(row: Array, sums: Array) -> Array:
+            return put(sums, row, take(sums, row) + _spelt_out(take(_RESULTS, row), increments))
+
+        # As a loop these are vector instructions; inline, XLA works them out number by number.
+        y1, error = lax.fori_loop(0, 2, finish, put(jnp.zeros((2, *y0.shape)), 0, y0))
+        return y1, error, {"y0": y0, "y1": y1}, None, diffrax.RESULTS.successful

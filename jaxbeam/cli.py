@@ -1,6 +1,7 @@
 """The command line. It imports the rest only when there is work, so that help comes at once."""
 
 import gc
+import io
 import os
 import signal
 import sys
@@ -105,7 +106,8 @@ def export(
     case: CaseArgument,
     file: Annotated[Path, typer.Argument(metavar="FILE", help="Ends in .dxf, .svg or .inp.")],
     units: Annotated[
-        _Units | None, typer.Option(help="Of the lengths in FILE; mm by default.")
+        _Units | None,
+        typer.Option(case_sensitive=False, help="Of the lengths in FILE; mm by default."),
     ] = None,
 ) -> None:
     """Write the outline of the part for cutting, or a CalculiX model of it."""
@@ -127,6 +129,8 @@ def example(
 def main() -> None:
     # Importing and tracing make millions of lasting objects, which need no sweeping for cycles.
     gc.set_threshold(200_000, 50, 100)
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a pipe on Windows lacks most of Unicode
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         app(prog_name="jaxbeam")
     except SystemExit as stop:

@@ -255,5 +255,5 @@ def test_what_cannot_be_cut_is_refused_and_the_old_file_kept(tmp_path, name):
 def test_a_faulty_request_is_refused(tmp_path):
     with pytest.raises(jb.CaseError, match=r'".step" is not .* .dxf, .svg, .inp.\nunits: "cm"'):
         jb.export(leaf(), tmp_path / "part.step", units="cm")
-    with pytest.raises(jb.CaseError, match="cannot be written"):
+    with pytest.raises(jb.CaseError, match="path: cannot write"):
         jb.export(leaf(), tmp_path / "missing" / "part.svg")

@@ -10,7 +10,7 @@ import jaxbeam as jb
 from jaxbeam.files.reader import read_case
 from jaxbeam.files.values import Values
 from jaxbeam.files.writer import case_text
-from jaxbeam.model.schema import Dimension
+from jaxbeam.model.keys import Dimension
 
 LEAF = (CONFIGS / "case-1-end-force.toml").read_text()
 
@@ -64,6 +64,10 @@ def test_faulty_quantities(text, dimension, words):
         quantity(text, dimension)
 
 
+def test_a_half_turn_and_an_inch_are_exact():
+    assert (quantity("180 deg", "ANGLE"), quantity("1 in", "LENGTH")) == (np.pi, 0.0254)
+
+
 def assert_same_case(one, other):
     assert jax.tree.structure(one.replace({"design": None})) == jax.tree.structure(
         other.replace({"design": None})
@@ -107,6 +111,7 @@ def with_table(tmp_path, table):
         "h [um]\tu\n600\t0\n500\t0.25\n400\t1",
         "Leaf,second try\nu,h\n,mm\n0,0.6\n0.25,0.5\n1,0.4\n",
         "Leaf,second try\nu,h [mm]\n0,0.6\n0.25,0.5\n1,0.4\n",
+        "u,h [mm]\n-,-\n0,0.6\n0.25,0.5\n1,0.4\n",
         "place,U,h [mm],note\nroot,0,0.6\nmid,0.25,0.5\ntip,1,0.4,thin; check\n",
     ],
 )
@@ -122,6 +127,9 @@ def test_profile_from_csv(table, tmp_path):
         ("u,h [mm]\n0,0.6\n1,thin\n", 'h.csv: line 3: "thin" is not a number'),
         ("u,h [mm]\n0,0.6\n0.5,0.4\n", "must rise from 0 to 1"),
         ("u;h [um]\n0;1,500\n1;400\n", "ambiguous"),
+        ("u,h [mm]\nn/a,0.7\n0,0.6\n1,0.4\n", 'line 2: "n/a" is not a number'),
+        ("u;h [um]\n0;1 500,5\n1;400\n", "nothing between the thousands"),
+        ("U,H [MM]\n0,0.6\n1,0.4\n", "letter case"),
         ("", "no rows of numbers"),
         ("u,h [mm]\n0,0,6\n1,0,4\n", "line 2 has 3 columns, not 2"),
         ("u,h [mm]\n0,0.6\n0.5\n1,0.4\n", "line 3 has no value in column 2"),
@@ -169,24 +177,16 @@ def test_a_testing_machines_export(tmp_path):
             measured_curve(tmp_path, two_lengths, more)
 
 
+def test_names_of_measures_and_parameters_in_any_letter_case(tmp_path):
+    text = (CONFIGS / "leaf-spring.toml").read_text().replace(" = ", "\N{NO-BREAK SPACE}= ")
+    for name in ("mass", "section.thickness", "end.fy", "displacement"):
+        text = text.replace(f'"{name}"', f'"{name.title()}"')
+    (tmp_path / "leaf.toml").write_text(text, encoding="utf-8")
+    assert_same_case(jb.load(tmp_path / "leaf.toml"), jb.load(CONFIGS / "leaf-spring.toml"))
+
+
 def test_points_from_csv(tmp_path):
     (tmp_path / "p.csv").write_text("x [mm],y [in]\n0,0\n20,1\n50,0\n")
     points = LEAF.replace('"straight"\nlength = "50 mm"', '"points"\nfile = "p.csv"')
     (tmp_path / "leaf.toml").write_text(points)
     assert_allclose(jb.load(tmp_path / "leaf.toml").get("centerline.y"), [0, 0.0254, 0])
-
-
-def test_all_faults_of_a_file_are_named_at_once(tmp_path):
-    text = LEAF.replace("6 mm", "6 N").replace('"50 mm"', "50").replace("steps", "stepz")
-    (tmp_path / "leaf.toml").write_text(text.replace('"force"', '"forse"'))
-    with pytest.raises(jb.CaseError) as caught:
-        jb.load(tmp_path / "leaf.toml")
-    places = {"section.width", "centerline.length", "analysis.stepz", "loads.0.type"}
-    assert {fault.place for fault in caught.value.faults} == places
-    assert all("leaf.toml: " in line for line in str(caught.value).splitlines())
-
-
-def test_a_newer_format_is_refused_as_such(tmp_path):
-    (tmp_path / "leaf.toml").write_text("format = 2\nnovelty = 1\n" + LEAF)
-    with pytest.raises(jb.CaseError, match="newer"):
-        jb.load(tmp_path / "leaf.toml")

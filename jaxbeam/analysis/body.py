@@ -18,6 +18,7 @@ from jaxbeam.model.case import Case
 from jaxbeam.model.centerline import curve_of
 from jaxbeam.model.section import is_round, shape_at
 from jaxbeam.model.shapes import safe_sqrt
+from jaxbeam.rods.rotation import dot
 from jaxbeam.shooting import dense
 from jaxbeam.shooting.compiling import jit_light
 from jaxbeam.shooting.mesh import within
@@ -44,10 +45,6 @@ def blank_of(case: Case, edges: Array) -> Blank:
     return Blank(
         stations.position / curve.length, halves / curve.length, stations.curvature * curve.length
     )
-
-
-def dot(one: Any, other: Any) -> Array:
-    return one[0] * other[0] + one[1] * other[1] + one[2] * other[2]
 
 
 class Slice(NamedTuple):

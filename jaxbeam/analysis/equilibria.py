@@ -23,6 +23,8 @@ from jaxbeam.shooting.problem import Scalar, State, States
 PerStep = Float[Array, " step"]
 # Beyond this, in units of EI/L³, a stiffness is a rigid constraint seen through rounding errors.
 _RIGID = 5e10
+JUST_BEHIND = 3 * NARROWEST
+"""A step back in u that leads `segment_at` from an edge to the segment before it."""
 
 
 class Equilibria(NamedTuple):
@@ -70,7 +72,7 @@ def place_between(edges: Array, low: Array, high: Array, fraction: Array) -> tup
     """A place within a stretch, and its segment."""
     u = within(low, high, fraction)
     # Looking a little behind keeps the very end of a stretch out of the next one.
-    return u, segment_at(edges, u - jnp.where(fraction > 0.5, 3e-12, 0.0))
+    return u, segment_at(edges, u - jnp.where(fraction > 0.5, JUST_BEHIND, 0.0))
 
 
 def state_in(edges: Array, series: dense.Series, segment: Array, u: Array) -> State:

@@ -12,7 +12,8 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Float
 
-from jaxbeam.analysis.body import Body, Slice, dot
+from jaxbeam.analysis.body import Body, Slice
+from jaxbeam.rods.rotation import dot
 from jaxbeam.shooting.mesh import NARROWEST, within
 from jaxbeam.shooting.native import choose, one_by_one, take, whole
 

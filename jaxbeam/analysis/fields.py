@@ -9,8 +9,9 @@ from jaxbeam.analysis import stress
 from jaxbeam.analysis.body import blank_of
 from jaxbeam.analysis.equilibria import Equilibria, segment_at, series_of, state_in
 from jaxbeam.model.case import Case
+from jaxbeam.model.keys import Dimension, Form, keys_of
 from jaxbeam.model.profile import Varying
-from jaxbeam.model.schema import Dimension, Form, children, keys_of
+from jaxbeam.model.schema import children
 from jaxbeam.model.section import has_stresses
 from jaxbeam.model.shapes import safe_sqrt
 from jaxbeam.shooting.compiling import jit_light

@@ -1,7 +1,7 @@
 """Every measure, defined once with its dimension: a result with one value a load step."""
 
-from collections.abc import Callable
-from functools import partial
+from collections.abc import Callable, Mapping
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -15,13 +15,14 @@ from jaxbeam.analysis.peak import highest
 from jaxbeam.analysis.sharing import jit_of_beam
 from jaxbeam.model.case import Case
 from jaxbeam.model.faults import suggest
-from jaxbeam.model.schema import Dimension
+from jaxbeam.model.keys import Dimension
 from jaxbeam.model.section import has_stresses, shape_at
 from jaxbeam.model.support import ENDS
-from jaxbeam.shooting.compiling import jit_light
+from jaxbeam.shooting.compiling import jit_light, padded
 from jaxbeam.shooting.dense import NODE_FRACTIONS, NODE_WEIGHTS
 from jaxbeam.shooting.mesh import within
 
+STEPS_AT_ONCE = 64
 _IN_PLANE = (0, 1, 5)
 MOTIONS = ("ux", "uy", "uz", "rx", "ry", "rz")
 WRENCHES = ("fx", "fy", "fz", "mx", "my", "mz")
@@ -151,8 +152,23 @@ def _directional(
     }
 
 
-def catalogue(case: Case) -> dict[str, Measure]:
+def catalogue(case: Case) -> Mapping[str, Measure]:
     """Every measure that has a name in this case, in the order that they are reported."""
+    material = case.material
+    return _catalogue(
+        tuple(case.probes),
+        'it needs analysis.model "auto" or "spatial".' * (case.analysis.model == "planar"),
+        "a custom section has no stresses." * (not has_stresses(case.section)),
+        "it needs material.yield_strength." * (material.yield_strength is None),
+        "it needs material.density." * (material.density is None),
+    )
+
+
+@lru_cache(maxsize=32)
+def _catalogue(
+    probes: tuple[str, ...], no_space: str, no_stress: str, no_yield: str, no_density: str
+) -> Mapping[str, Measure]:
+    """Each text is a reason for lacking some measures, or else empty."""
     motion = Dimension.LENGTH, Dimension.ANGLE
     wrench = Dimension.FORCE, Dimension.MOMENT
     stiffness = Dimension.STIFFNESS, Dimension.ROTARY_STIFFNESS
@@ -161,19 +177,12 @@ def catalogue(case: Case) -> dict[str, Measure]:
         measures |= _directional(point, MOTIONS, motion, partial(_end_motion, end))
         measures |= _directional(point, WRENCHES, wrench, partial(_end_wrench, end))
         measures |= _directional(point, STIFFNESSES, stiffness, partial(_end_stiffness, end))
-    for name in case.probes:
+    for name in probes:
         measures |= _directional(name, MOTIONS, motion, partial(_probe_motion, name))
 
     for name, measure in measures.items():
         if name.rpartition(".")[2] in STIFFNESSES and not measure.in_plane:
-            lacking = 'it needs analysis.model "auto" or "spatial".' * (
-                case.analysis.model == "planar"
-            )
-            measures[name] = measure._replace(lacking=lacking, needs_space=True)
-    material = case.material
-    no_stress = "" if has_stresses(case.section) else "a custom section has no stresses."
-    no_yield = "it needs material.yield_strength." * (material.yield_strength is None)
-    no_density = "it needs material.density." * (material.density is None)
+            measures[name] = measure._replace(lacking=no_space, needs_space=True)
     for name in stress.CRITERIA:
         worst = Worst(partial(_stresses, name, False), rows="loaded")
         measures[name] = _worst_of(Dimension.STRESS, worst)._replace(lacking=no_stress)
@@ -194,6 +203,17 @@ def catalogue(case: Case) -> dict[str, Measure]:
         "stable": Measure(Dimension.NUMBER, lambda _, s: stability.stable(s)),
         "iterations": Measure(Dimension.NUMBER, lambda _, s: equilibria.counters(s)[1]),
     }
+
+
+def plain_values(measure: Measure, case: Case, solved: Equilibria) -> np.ndarray:
+    """For known numbers. Some steps at a time, which bounds the memory and the programs."""
+    rows = np.asarray(solved.row)
+    many = rows.size > STEPS_AT_ONCE
+    parts = (
+        np.resize(rows, (-(-rows.size // STEPS_AT_ONCE), STEPS_AT_ONCE)) if many else [padded(rows)]
+    )
+    values = [measure.compute(case, solved._replace(row=part)) for part in parts]
+    return np.concatenate(values)[: rows.size]
 
 
 def applicable(case: Case) -> dict[str, Measure]:

@@ -14,9 +14,10 @@ from jaxbeam.model.case import Case, profiles_of
 from jaxbeam.model.centerline import winds
 from jaxbeam.model.faults import CaseError, Fault
 from jaxbeam.model.profile import Formula
-from jaxbeam.model.schema import all_rules, as_array, known_faults
+from jaxbeam.model.schema import all_rules, known_faults
 from jaxbeam.model.settings import MAX_SEGMENTS
 from jaxbeam.model.support import ENDS, held_by
+from jaxbeam.model.values import as_array
 from jaxbeam.rods.beam import SURVEY_PLACES, Beam, preloading
 from jaxbeam.rods.rod import Rod
 from jaxbeam.rods.soundness import geometric_rules
@@ -64,11 +65,11 @@ def capacity_for(segments: int) -> int:
 def _first_count(beam: Beam) -> Array:
     """A guess at the segments needed, from how far the beam may curl. A poor one costs a pass."""
     ends = beam.ends()
-    joints = [beam.joint(load, ends.arm) for load in beam.point_loads]
+    joints = beam.point_joints(ends.arm)
     survey = jax.vmap(beam.local)(jnp.asarray(SURVEY_PLACES))
-    force = sum(abs(joint.force + joint.follower).sum() for joint in joints)
+    force = abs(joints.force + joints.follower).sum()
     force += abs(survey.line_load).sum() / SURVEY_PLACES.size / 2
-    curl = sum(abs(joint.moment).sum() for joint in joints) + abs(ends.motion).sum()
+    curl = abs(joints.moment).sum() + abs(ends.motion).sum()
     curl = 0.0 if beam.case.analysis.linear else jnp.sqrt(force) + curl
     turning = jnp.linalg.norm(jnp.diff(survey.tangent, axis=0), axis=1).sum()
     count = (4.5 + 1.5 * curl + 1.5 * turning) * (1e-8 / beam.case.solver.tolerance) ** (1 / 7)
@@ -86,8 +87,7 @@ def _prepare(case: Case, spare: int) -> tuple[Mesh, Array, dict[Fault, Array]]:
     count = jnp.maximum(jnp.minimum(jnp.nan_to_num(_first_count(beam)), 0.7 * spare), least)
     places = meshes.within(breaks[:-1, None], breaks[1:, None], np.linspace(0, 1, 5)).ravel()
     places = jnp.concatenate([places, np.linspace(0.001, 0.999, 257)])
-    rules = [*all_rules(case), *geometric_rules(beam, places)]
-    held = {Fault(r.place, r.message): r.holds for r in rules if isinstance(r.holds, jax.Array)}
+    held = {Fault(rule.place, rule.message): rule.holds for rule in geometric_rules(beam, places)}
     return meshes.even_mesh(breaks, count, capacity), breaks, held
 
 
@@ -153,10 +153,6 @@ def first_mesh(case: Case, spare: int) -> tuple[Mesh, Array]:
     """With its breaks. For known numbers: refuses an unsound case."""
     if faults := known_faults(case):  # at once, before any compiling
         raise CaseError(faults)
-    return _sound_mesh(case, spare)
-
-
-def _sound_mesh(case: Case, spare: int) -> tuple[Mesh, Array]:
     mesh, breaks, held = _prepare(case, spare)
     if faults := [fault for fault, holds in held.items() if not np.asarray(holds)]:
         raise CaseError(faults)
@@ -168,7 +164,7 @@ def follow_known(case: Case, stops: Array, spare: int, known: Mesh | None = None
 
     A `known` mesh is tried first, but not refined: it would grow finer with every new case.
     """
-    (mesh, breaks), stops = (_sound_mesh if known else first_mesh)(case, spare), padded(stops)
+    (mesh, breaks), stops = first_mesh(case, spare), padded(stops)
     if known and int((last := run_pass(case, known, stops)).path.outcome) != Outcome.COARSE:
         return last
     last = run_pass(case, mesh.with_room(known.capacity) if known else mesh, stops)
@@ -197,7 +193,7 @@ def follow_traced(case: Case, stops: Array) -> Pass:
 @partial(one_by_one, static=("spare", "in_one_piece"))
 def _follow_in_room(case: Case, stops: Array, spare: int, in_one_piece: bool) -> Pass:
     mesh, breaks, held = _prepare(case, spare)
-    sound = jnp.stack(list(held.values())).all()
+    sound = jnp.array([*held.values(), *(rule.holds for rule in all_rules(case))]).all()
 
     def run(mesh: Mesh) -> Pass:
         return run_pass(case, mesh, stops, in_one_piece)

@@ -9,7 +9,14 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from jaxbeam.analysis.body import Blank, Body
-from jaxbeam.analysis.equilibria import Equilibria, place_between, segment_at, spans, state_in
+from jaxbeam.analysis.equilibria import (
+    JUST_BEHIND,
+    Equilibria,
+    place_between,
+    segment_at,
+    spans,
+    state_in,
+)
 from jaxbeam.analysis.peak import greatest, highest, peak, peak_and_samples
 from jaxbeam.model.shapes import safe_sqrt
 from jaxbeam.shooting import dense
@@ -77,9 +84,9 @@ def _jumps(values: Float[Array, "segment node size"], edges: Array) -> Array:
     terms = dense.through_nodes(values)
     ends = jax.vmap(dense.evaluate, (0, None))(terms, jnp.ones(()))
     starts = jax.vmap(dense.evaluate, (0, None))(terms, jnp.zeros(()))
-    before = segment_at(edges, edges[:-1] - 3e-12)
+    before = segment_at(edges, edges[:-1] - JUST_BEHIND)
     change = abs(starts - ends[before]).max(axis=1) / abs(starts).max(axis=1)
-    return spans(edges) & (edges[:-1] > 3e-12) & (change > _LEAST_JUMP)
+    return spans(edges) & (edges[:-1] > JUST_BEHIND) & (change > _LEAST_JUMP)
 
 
 def corners(solved: Equilibria) -> Array:

@@ -16,7 +16,7 @@ from jaxbeam.analysis.fields import field_dimensions, last_fields
 from jaxbeam.analysis.stability import CriticalPoint, critical_points
 from jaxbeam.analysis.warnings import Warning, find_warnings
 from jaxbeam.model.case import Case
-from jaxbeam.model.schema import is_traced
+from jaxbeam.model.values import is_traced
 from jaxbeam.shooting.compiling import is_outermost, padded
 from jaxbeam.shooting.path import Outcome
 
@@ -50,10 +50,9 @@ class Solution(eqx.Module):
         measure = measures.find_measure(self._case, name)
         if measure.needs_space and self._case.analysis.model != "spatial":
             return self._for_each(partial(_measured_in_space, name))
-        values = self._measured(measure.compute)
-        if values.shape == (shape := self._equilibria.row.shape):
-            return values
-        return jax.device_put(np.asarray(values)[: shape[0]])
+        if self._is_plain:
+            return jax.device_put(measures.plain_values(measure, self._case, self._equilibria))
+        return self._for_each(lambda one: measure.compute(one._case, one._equilibria))
 
     def keys(self) -> list[str]:
         return list(measures.applicable(self._case))
@@ -64,25 +63,34 @@ class Solution(eqx.Module):
     @property
     def fields(self) -> dict[str, Array]:
         """The last step at `analysis.samples` evenly spaced stations."""
-        values = self._measured(last_fields)
+        if self._is_plain:  # as many rows as the measures take, to share their programs
+            rows = padded(np.asarray(self._equilibria.row)[-measures.STEPS_AT_ONCE :])
+            values = last_fields(self._case, self._equilibria._replace(row=rows))
+        else:
+            values = self._for_each(lambda one: last_fields(one._case, one._equilibria))
         return {name: values[name] for name in field_dimensions(self._case)}
 
     @property
     def warnings(self) -> list[Warning]:
         """Reasons for doubt, each with a `code` and a `message`. Not under `jit` or `vmap`."""
-        return self._measured(find_warnings)
+        return find_warnings(self._case, self._alone("warnings"))
 
     @property
     def critical_points(self) -> list[CriticalPoint]:
         """In the order met, each with its `kind` and `load_factor`. Not under `jit` or `vmap`."""
-        return critical_points(self._equilibria)
+        return critical_points(self._alone("critical_points"))
 
-    def _measured(self, compute: Callable[[Case, Equilibria], Any]) -> Any:
-        """Where nothing is traced, with the last step repeated to fill a compiled program."""
-        solved = self._equilibria
-        if is_outermost() and not self._outcome.ndim and self._outcome.dtype.kind == "i":
-            return compute(self._case, solved._replace(row=padded(np.asarray(solved.row))))
-        return self._for_each(lambda solution: compute(solution._case, solution._equilibria))
+    def _alone(self, what: str) -> Equilibria:
+        if is_traced(self._outcome) or self._outcome.ndim:
+            raise TypeError(
+                f"{what} is a list for one solution; solve outside jit and vmap for it."
+            )
+        return self._equilibria
+
+    @property
+    def _is_plain(self) -> bool:
+        """Whether this is one solution, outside any transformation."""
+        return is_outermost() and not self._outcome.ndim and self._outcome.dtype.kind == "i"
 
     def _for_each(self, compute: Callable[["Solution"], Any]) -> Any:
         if self._outcome.dtype == jax.dtypes.float0:

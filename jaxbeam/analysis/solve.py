@@ -15,9 +15,10 @@ from jaxbeam.analysis import meshing
 from jaxbeam.analysis.diagnosis import explain_failure
 from jaxbeam.analysis.equilibria import Equilibria
 from jaxbeam.analysis.solution import Solution
-from jaxbeam.model.case import Case, is_spatial
+from jaxbeam.model.case import Case, expect_case, is_spatial
 from jaxbeam.model.faults import CaseError
-from jaxbeam.model.schema import is_traced, known_faults
+from jaxbeam.model.schema import known_faults
+from jaxbeam.model.values import is_traced
 from jaxbeam.rods.rod import Rod
 from jaxbeam.shooting.compiling import is_outermost, jit_light, padded, rehearsal
 from jaxbeam.shooting.implicit import as_roots
@@ -42,8 +43,7 @@ def solve(case: Case) -> Solution:
     for a faulty case and `SolveError` where it finds no equilibrium. Under a transformation it
     gives `ok = False` instead, and NaN for the steps not reached.
     """
-    if not isinstance(case, Case):
-        raise TypeError(f"solve takes a Case, not {case!r}; read a file with jaxbeam.load.")
+    expect_case(case, "solve")
     solution = solve_at(case, step_factors(case))
     if not is_traced(solution) and not solution.ok:
         raise SolveError(explain_failure(solution), solution)

@@ -7,9 +7,8 @@ from jaxtyping import Array
 
 from jaxbeam.analysis.body import blank_of
 from jaxbeam.analysis.equilibria import Equilibria
-from jaxbeam.analysis.measures import find_measure
+from jaxbeam.analysis.measures import find_measure, plain_values
 from jaxbeam.analysis.sharing import jit_of_beam
-from jaxbeam.analysis.stability import stable
 from jaxbeam.model.case import Case
 from jaxbeam.model.section import has_stresses, shape_at
 from jaxbeam.shooting.mesh import within
@@ -24,7 +23,11 @@ class Warning(NamedTuple):
 
 
 def _measure(name: str, case: Case, solved: Equilibria) -> np.ndarray:
-    return np.asarray(find_measure(case, name).compute(case, solved))
+    return plain_values(find_measure(case, name), case, solved)
+
+
+def _first_load(solved: Equilibria, where: np.ndarray) -> float:
+    return float(np.asarray(solved.path.loads)[np.asarray(solved.row)[where][0]])
 
 
 def _thick(case: Case, solved: Equilibria) -> list[Warning]:
@@ -49,7 +52,7 @@ def _yielding(case: Case, solved: Equilibria) -> list[Warning]:
     beyond = factors < 1 - 1e-6  # a design may sit exactly on the limit
     if not beyond.any():
         return []
-    first = float(np.asarray(solved.load_factor)[beyond][0])
+    first = _first_load(solved, beyond)
     message = (
         f"The stress is past the yield strength at load factor {first:.4g}, and reaches "
         f"{1 / np.nanmin(factors):.3g} times it. The part would take a set; these results "
@@ -63,7 +66,7 @@ def _contact(case: Case, solved: Equilibria) -> list[Warning]:
     # A design may sit exactly on the limit.
     if not (crossing := gaps < -1e-7 * float(solved.rod.scales.length)).any():
         return []
-    first = float(np.asarray(solved.load_factor)[crossing][0])
+    first = _first_load(solved, crossing)
     message = (
         f"The beam runs into itself by load factor {first:.4g}. Contact forces are not modelled: "
         "from there on it passes through itself, and the results are not those of a real part."
@@ -84,8 +87,8 @@ def _instabilities(case: Case, solved: Equilibria) -> list[Warning]:
     if not np.isnan(path.snapped_at):
         sequel = "the steps beyond show the stable state that it jumps to"
         found.append(Warning("snap", f"The beam snaps {when(path.snapped_at)}; {sequel}."))
-    if (unstable := np.asarray(stable(solved)) == 0).any():
-        first = float(np.asarray(solved.load_factor)[unstable][0])
+    if (unstable := _measure("stable", case, solved) == 0).any():
+        first = _first_load(solved, unstable)
         cause = (
             "small-deflection theory does not buckle" if case.analysis.linear else "it is unstable"
         )

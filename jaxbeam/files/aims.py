@@ -3,38 +3,64 @@
 from functools import partial
 from typing import Any
 
-from jaxbeam.analysis.measures import find_measure
+from jaxbeam.analysis.measures import catalogue, find_measure
 from jaxbeam.files.tables import Parser, Tables, as_name
 from jaxbeam.files.values import expect_table, unknown_keys
 from jaxbeam.model.case import Case
 from jaxbeam.model.design import MAX_CURVE_POINTS, Design, Fit, Requirement, Variable
-from jaxbeam.model.faults import CaseError, Fault, refusal
-from jaxbeam.model.schema import Dimension, keys_of
+from jaxbeam.model.faults import CaseError, Fault, refusal, under
+from jaxbeam.model.keys import Dimension, keys_of
 from jaxbeam.model.study import Sampled, Study
+from jaxbeam.model.values import refuse_too_many
+from jaxbeam.optimize.checks import measure_faults
 from jaxbeam.optimize.fitting import against_fault
-from jaxbeam.optimize.variables import numeric_key
+from jaxbeam.optimize.variables import numeric_key, variable_faults
 
 
-def _dimension_of(case: Case, measure: str) -> Dimension:
-    return find_measure(case, measure).dimension
+def _measure(case: Case, raw: Any) -> str:
+    """The name as the case spells it."""
+    name = as_name(raw)
+    alike = [known for known in catalogue(case) if known.casefold() == name.casefold()]
+    name = alike[0] if len(alike) == 1 else name
+    if faults := list(measure_faults(case, "", name, differentiated=False)):
+        raise CaseError(faults)
+    return name
 
 
-def _names(raw: Any) -> list[str]:
-    return [as_name(name) for name in (raw if isinstance(raw, list) else [raw])]
+def _measures(case: Case, raw: Any) -> list[str]:
+    refuse_too_many(names := raw if isinstance(raw, list) else [raw])
+    return [_measure(case, name) for name in names]
 
 
 class Aims(Tables):
-    def dimension(self, kind: type, raw: Any, subject: str, dimension_of: Parser) -> Dimension:
-        """Of the parameter or measure that a table is about, and so of the table's numbers."""
+    def about(self, kind: type, raw: Any, subject: str, read: Parser) -> Any:
+        """The parameter or measure that a table is about, which its numbers are measured in."""
         if subject not in expect_table(raw):
             known = [*keys_of(kind), "file", "columns"]
-            raise CaseError([*unknown_keys(raw, known), Fault(subject, "is missing.")])
+            raise CaseError(
+                [
+                    *unknown_keys(raw, known),
+                    Fault(subject, "is missing; name the one that is meant."),
+                ]
+            )
+        with under(subject):
+            return read(raw[subject])
+
+    def measure(self, case: Case, kind: type, raw: Any, subject: str) -> Dimension:
+        """Puts the name right in `raw`."""
+        raw[subject] = self.about(kind, raw, subject, partial(_measure, case))
+        return find_measure(case, raw[subject]).dimension
+
+    def parameter(self, case: Case, kind: type, raw: Any) -> Dimension:
+        """Puts the name right in `raw`."""
+        name = self.about(kind, raw, "parameter", as_name)
+        raw["parameter"] = name = name if name.startswith("probes.") else name.lower()
         try:
-            return dimension_of(as_name(raw[subject]))
-        except KeyError as error:
-            raise refusal(subject, error.args[0]) from None
+            return numeric_key(case, name).dimension
         except CaseError as error:
-            raise refusal(subject, " ".join(error.faults[0]).strip()) from None
+            if self.is_in_doubt(name.partition(".")[0]):  # the stand-in may lack it
+                raise CaseError([]) from None
+            raise refusal("parameter", " ".join(error.faults[0]).strip()) from None
 
     def one_or_more(self, dimension: Dimension) -> Parser:
         return lambda raw: (self.quantities if isinstance(raw, list) else self.quantity)(
@@ -45,24 +71,23 @@ class Aims(Tables):
         return self.quantity(raw, Dimension.NUMBER)
 
     def variable(self, case: Case, raw: Any) -> Variable | None:
-        bound = self.one_or_more(
-            self.dimension(Variable, raw, "parameter", lambda n: numeric_key(case, n).dimension)
-        )
-        return self.table(Variable, raw, parameter=as_name, min=bound, max=bound)
+        bound = self.one_or_more(self.parameter(case, Variable, raw))
+        variable = self.table(Variable, raw, min=bound, max=bound)
+        if variable and not self.is_in_doubt(variable.parameter):
+            self.report(list(variable_faults(case, variable)))
+        return variable
 
     def requirement(self, case: Case, raw: Any) -> Requirement | None:
-        dimension = self.dimension(Requirement, raw, "measure", partial(_dimension_of, case))
+        dimension = self.measure(case, Requirement, raw, "measure")
         limits = dict.fromkeys(("min", "max", "equals"), lambda raw: self.quantity(raw, dimension))
         factors = self.one_or_more(Dimension.NUMBER)
-        return self.table(
-            Requirement, raw, measure=as_name, at=factors, tolerance=self.share, **limits
-        )
+        return self.table(Requirement, raw, at=factors, tolerance=self.share, **limits)
 
     def fit(self, case: Case, raw: Any) -> Fit | None:
-        dimension = self.dimension(Fit, raw, "measure", partial(_dimension_of, case))
+        dimension = self.measure(case, Fit, raw, "measure")
         raw = {"against": "load_factor"} | raw
-        along = self.dimension(Fit, raw, "against", partial(_dimension_of, case))
-        if fault := against_fault(case, as_name(raw["against"])):
+        along = self.measure(case, Fit, raw, "against")
+        if not self.is_in_doubt("loads") and (fault := against_fault(case, raw["against"])):
             raise CaseError([fault])
         curve: dict[str, Parser] = {
             "at": lambda raw: self.quantities(raw, along, MAX_CURVE_POINTS),
@@ -71,33 +96,31 @@ class Aims(Tables):
         if "file" in raw:
             if "at" in raw or "values" in raw:
                 raise refusal("file", "takes the place of at and values; give one or the other.")
-            if (against := as_name(raw["against"])) == (measure := as_name(raw["measure"])):
+            if (against := raw["against"]) == (measure := raw["measure"]):
                 raise refusal("measure", "is the same as against; name what is to be matched.")
             columns = self.columns(raw, {against: along, measure: dimension})
             raw, curve = raw | dict(zip(curve, columns, strict=True)), dict.fromkeys(curve, list)
-        return self.table(Fit, raw, measure=as_name, against=as_name, tolerance=self.share, **curve)
+        return self.table(Fit, raw, tolerance=self.share, **curve)
 
     def design(self, case: Case, raw: Any) -> Design | None:
         return self.table(
             Design,
             raw,
-            minimize=as_name,
-            maximize=as_name,
+            minimize=partial(_measure, case),
+            maximize=partial(_measure, case),
             variables=self.each(partial(self.variable, case)),
             requirements=self.each(partial(self.requirement, case)),
             fit=self.each(partial(self.fit, case)),
         )
 
     def sampled(self, case: Case, raw: Any) -> Sampled | None:
-        dimension = self.dimension(
-            Sampled, raw, "parameter", lambda n: numeric_key(case, n).dimension
-        )
+        dimension = self.parameter(case, Sampled, raw)
         single = dict.fromkeys(
             ("min", "max", "mean", "std"), partial(self.quantity, dimension=dimension)
         )
         values = partial(self.quantities, dimension=dimension)
-        return self.table(Sampled, raw, parameter=as_name, values=values, **single)
+        return self.table(Sampled, raw, values=values, **single)
 
     def study(self, case: Case, raw: Any) -> Study | None:
         parameters = self.each(partial(self.sampled, case))
-        return self.table(Study, raw, measures=_names, parameters=parameters)
+        return self.table(Study, raw, measures=partial(_measures, case), parameters=parameters)

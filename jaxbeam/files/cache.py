@@ -27,14 +27,17 @@ from jax.extend.core import Jaxpr
 from jax.stages import Compiled
 from numpy._core._multiarray_umath import __cpu_features__
 
-from jaxbeam.files.text import write_whole
+from jaxbeam.files.text import DRAFT_SUFFIX, write_whole
 from jaxbeam.shooting import compiling
 
 MOST_BYTES = 500_000_000
 _SUFFIX = ".program"
 _OWN_PACKAGES = {"builtins", "copyreg", "equinox", "jax", "jaxbeam", "jaxlib", "numpy"}
 # Read on import, so that an upgrade cannot come between the code that runs and its digest.
-_SOURCE = b"".join(map(Path.read_bytes, sorted(Path(__file__).parents[1].rglob("[!.]*.py"))))
+_SOURCE = [
+    hashlib.sha256(file.read_bytes()).digest()
+    for file in sorted(Path(__file__).parents[1].rglob("[!.]*.py"))
+]
 
 
 class _Describer(pickle.Pickler):
@@ -68,7 +71,7 @@ class _Reader(pickle.Unpickler):
 @cache
 def _circumstances() -> bytes:
     """All besides its key that decides a program's machine code."""
-    digest = hashlib.sha256(_SOURCE)
+    digest = hashlib.sha256(b"".join(_SOURCE))
     versions = [library.__version__ for library in (jax, jaxlib, diffrax, equinox, np)]  # pyright: ignore[reportAttributeAccessIssue]
     processor = platform.machine(), __cpu_features__, jax.default_backend()
     digest.update(repr((sys.version, versions, processor, os.environ.get("XLA_FLAGS"))).encode())
@@ -117,14 +120,11 @@ class Folder:
             self._trim()
 
     def _trim(self) -> None:
-        """Those unused for longest go first."""
-        files = sorted(
-            ((f.stat(), f) for f in self.path.glob(f"*{_SUFFIX}")), key=lambda f: -f[0].st_mtime
-        )
-        for size, (_, file) in zip(
-            np.cumsum([stat.st_size for stat, _ in files]), files, strict=True
-        ):
-            if size > MOST_BYTES:
+        """Those unused for longest go first, drafts that a killed process left among them."""
+        files = [file for file in self.path.iterdir() if file.suffix in (_SUFFIX, DRAFT_SUFFIX)]
+        size = 0
+        for file in sorted(files, key=lambda file: -file.stat().st_mtime):
+            if (size := size + file.stat().st_size) > MOST_BYTES:
                 file.unlink(missing_ok=True)
 
 

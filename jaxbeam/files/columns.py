@@ -8,7 +8,7 @@ from jaxbeam.files.sheet import Row, Sheet, parse_sheet
 from jaxbeam.files.text import read_text
 from jaxbeam.files.units import size_of
 from jaxbeam.model.faults import CaseError, refusal
-from jaxbeam.model.schema import Dimension
+from jaxbeam.model.keys import Dimension
 
 Wanted = Mapping[str, Dimension]
 _OPENING = {"]": "[", ")": "("}
@@ -46,7 +46,7 @@ def _as_units(names: Row, units: Row) -> list[_Header]:
     for index, title in enumerate(names.cells):
         own, below = _split(title), _split(units.cell(index))
         unit = below.title if below.name else below.unit
-        headers.append(own._replace(unit="" if unit == "-" else unit or own.unit))
+        headers.append(own._replace(unit=own.unit if unit in ("", "-") else unit))
     return headers
 
 
@@ -58,7 +58,7 @@ def _headers(sheet: Sheet, wanted: Wanted) -> list[_Header]:
     if above and len(above[-1].cells) >= max(len(last.cells), len(wanted)):
         headers = _as_units(above[-1], last)
         given = [header for index, header in enumerate(headers) if last.cell(index)]
-        bracketed = not any(_split(cell).name for cell in last.cells)
+        bracketed = all(_split(cell).name in ("", "-") for cell in last.cells)
         if bracketed or any(header.holds(kind) for header in given for kind in wanted.values()):
             return headers
     return [_split(title) for title in last.cells]

@@ -15,15 +15,21 @@ from jaxbeam.analysis.solve import SolveError, rehearse, solve
 from jaxbeam.analysis.warnings import Warning
 from jaxbeam.files import folder
 from jaxbeam.files.cache import keep_compiled_programs
-from jaxbeam.files.console import Interruption, Status, progress, tell
+from jaxbeam.files.console import INPUT_AT_FAULT, NOT_ACHIEVED, Interruption, Status, progress, tell
 from jaxbeam.files.reader import NOT_FINISHED, CaseFile, read_case
 from jaxbeam.files.report import Report, every_measure, json_text, measured
 from jaxbeam.files.terminal import describe, print_report
 from jaxbeam.model.faults import CaseError, refusal
 from jaxbeam.optimize.design import DEFAULT_ITERATIONS, Progress, run_design
 
-INPUT_AT_FAULT, NOT_ACHIEVED = 2, 3
 _SECONDS_BETWEEN_DRAFTS = 1.0
+
+
+def _with_options(error: CaseError, path: Path) -> CaseError:
+    """What is an argument from Python is an option here."""
+    options = () if error.source else ("out", "of", "wrt", "scheduler")
+    faults = (f._replace(place=f"--{f.place}") if f.place in options else f for f in error.faults)
+    return CaseError(faults, str(path))
 
 
 def command(work: Callable[..., int]) -> Callable[..., int]:
@@ -38,7 +44,7 @@ def command(work: Callable[..., int]) -> Callable[..., int]:
             try:
                 return work(path, interruption, *options)
             except CaseError as error:
-                tell(str(CaseError(error.faults, str(path))))
+                tell(str(_with_options(error, path)))
                 return INPUT_AT_FAULT
             except KeyboardInterrupt:
                 tell("Interrupted.")

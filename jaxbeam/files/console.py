@@ -10,6 +10,7 @@ from typing import Any
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 
+INPUT_AT_FAULT, NOT_ACHIEVED = 2, 3
 Status = Callable[..., None]
 """Takes a text, and optionally the work `completed` out of a `total`."""
 

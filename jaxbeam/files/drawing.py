@@ -11,7 +11,7 @@ from matplotlib.gridspec import SubplotSpec
 from mpl_toolkits.mplot3d.art3d import Line3DCollection
 
 from jaxbeam.files.report import Report
-from jaxbeam.model.schema import Dimension
+from jaxbeam.model.keys import Dimension
 
 _UNLOADED = "#b5b5b5"
 

@@ -1,12 +1,10 @@
 """The example cases that come with jaxbeam."""
 
-import sys
 import tomllib
 from importlib.resources import files
 
+from jaxbeam.files.console import INPUT_AT_FAULT, tell
 from jaxbeam.model.faults import suggest
-
-_INPUT_AT_FAULT = 2
 
 
 def _texts() -> dict[str, str]:
@@ -31,9 +29,9 @@ def example_command(name: str | None) -> int:
         print(_listing(texts), end="")
         return 0
     if (text := texts.get(name.lower().removesuffix(".toml"))) is None:
-        print(f'"{name}" is not an example; {suggest(name, texts)}', file=sys.stderr)
-        return _INPUT_AT_FAULT
+        tell(f'"{name}" is not an example; {suggest(name, texts)}')
+        return INPUT_AT_FAULT
     print(text, end="")
     for table in (table for table in texts if f'file = "{table}"' in text):
-        print(f"note: It reads {table}; run jaxbeam example {table} > {table}", file=sys.stderr)
+        tell(f"note: It reads {table}; run jaxbeam example {table} > {table}")
     return 0

@@ -1,6 +1,8 @@
 """`report.png`: the part, its force-travel curve, its stress, and what a design changed."""
 
 import io
+import textwrap
+import warnings
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -16,8 +18,10 @@ from jaxbeam.files.report import Report
 from jaxbeam.model import parameters
 from jaxbeam.model.case import Case
 from jaxbeam.model.design import Fit
+from jaxbeam.model.faults import plain_line
+from jaxbeam.model.keys import Dimension, Form
 from jaxbeam.model.profile import Varying
-from jaxbeam.model.schema import Dimension, Form, as_array
+from jaxbeam.model.values import as_array
 from jaxbeam.optimize.fitting import factors_of
 from jaxbeam.optimize.variables import numeric_key
 
@@ -25,7 +29,7 @@ BLUE, GREY, RED = "#1f5fa8", "#8a8a8a", "#c0392b"
 _PARTS = {"stress.bending": "#e08a1e", "stress.torsion": "#2e8b57", "stress.principal": "#7b4fa3"}
 STATUS = {
     "ok": "",
-    "infeasible": "requirements NOT met",
+    "infeasible": "Requirements NOT met",
     "not-converged": "NOT converged",
     "interrupted": "INTERRUPTED",
 }
@@ -177,13 +181,17 @@ def report_png(report: Report) -> bytes:
         axes = figure.add_subplot(grid[cell])
         axes.grid(alpha=0.25)
         draw(report, axes)
-    title = ": ".join(part for part in (report.case.title, STATUS[report.status]) if part)
+    title = ": ".join(part for part in (STATUS[report.status], report.case.title) if part)
     return as_png(figure, title, "black" if report.status == "ok" else RED)
 
 
 def as_png(figure: Figure, title: str, colour: str = "black") -> bytes:
-    if title:
-        figure.suptitle(title, fontweight="bold", color=colour, parse_math=False, wrap=True)
+    # Matplotlib's own wrapping would read dollar signs as mathematics.
+    lines = textwrap.wrap(plain_line(title), int(8 * figure.get_figwidth()), max_lines=3)
+    if lines:
+        figure.suptitle("\n".join(lines), fontweight="bold", color=colour, parse_math=False)
     image = io.BytesIO()
-    figure.savefig(image, format="png", dpi=120)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # it is drawn as a box
+        figure.savefig(image, format="png", dpi=120)
     return image.getvalue()

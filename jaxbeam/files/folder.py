@@ -1,47 +1,37 @@
 """The folder that `--out` names."""
 
-import tempfile
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 from jaxbeam.files.reader import DESIGNED, UNFINISHED
 from jaxbeam.files.report import Report, csv_text, json_text
-from jaxbeam.files.text import write_whole
+from jaxbeam.files.text import check_writable, write_whole, writing
 from jaxbeam.files.units import Units
 from jaxbeam.files.writer import case_text
-from jaxbeam.model.faults import refusal
 from jaxbeam.optimize.design import Progress
 
 RESULTS = ("result.json", "steps.csv", "fields.csv", "report.png")
 DESIGN = "design.toml"
 
 
-def prepare(folder: Path, names: Iterable[str], inputs: list[Path], option: str = "--out") -> None:
-    """Find out before the long work whether the results can be kept."""
-    try:
+def prepare(folder: Path, names: Iterable[str], inputs: list[Path], place: str = "out") -> None:
+    """Make the folder, and find out before the long work whether the results can be kept."""
+    with writing(place, folder):
         folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
-    except OSError as error:
-        raise refusal(option, f"cannot write in {folder}: {error.strerror}.") from None
-    for output in (folder / name for name in names):
-        if output.is_dir():
-            raise refusal(option, f"{output} is a folder; choose another place.")
-        if output.exists() and any(output.samefile(source) for source in inputs):
-            raise refusal(option, f"would overwrite the input {output}; choose another place.")
+    for name in names:
+        check_writable(place, folder / name, inputs)
 
 
 def write_all(
-    folder: Path, contents: Mapping[str, str | bytes | None], option: str = "--out"
+    folder: Path, contents: Mapping[str, str | bytes | None], place: str = "out"
 ) -> list[Path]:
     """None removes a file: one left by an earlier run would pass for this run's."""
-    try:
-        for name, content in contents.items():
+    for name, content in contents.items():
+        with writing(place, folder / name):
             if content is None:
                 (folder / name).unlink(missing_ok=True)
             else:
                 write_whole(folder / name, content)
-    except OSError as error:
-        raise refusal(option, f"cannot write in {folder}: {error.strerror}.") from None
     return [folder / name for name, content in contents.items() if content is not None]
 
 

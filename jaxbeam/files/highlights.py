@@ -6,7 +6,7 @@ from jaxbeam.analysis.measures import MOTIONS, STIFFNESSES, WRENCHES
 from jaxbeam.analysis.stress import CRITERIA
 from jaxbeam.files.report import Report
 from jaxbeam.model import load as loads
-from jaxbeam.model.schema import Dimension
+from jaxbeam.model.keys import Dimension
 from jaxbeam.model.support import ENDS
 
 

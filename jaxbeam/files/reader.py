@@ -2,28 +2,30 @@
 
 import dataclasses
 import os
-import tomllib
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from jaxbeam.files.aims import Aims
-from jaxbeam.files.tables import as_name, as_text
+from jaxbeam.files.document import parse_document
+from jaxbeam.files.tables import as_name
 from jaxbeam.files.text import read_text
 from jaxbeam.files.units import Units
 from jaxbeam.files.values import expect_table
 from jaxbeam.model.case import Case
 from jaxbeam.model.centerline import CENTERLINES, Arc, Corner, Points, Straight
 from jaxbeam.model.faults import CaseError, refusal, suggest
-from jaxbeam.model.load import LOADS
+from jaxbeam.model.keys import Dimension
+from jaxbeam.model.load import LOADS, Force
 from jaxbeam.model.material import Material
-from jaxbeam.model.schema import Dimension
-from jaxbeam.model.section import SECTIONS
+from jaxbeam.model.schema import broken
+from jaxbeam.model.section import SECTIONS, Rectangle
 from jaxbeam.model.settings import Analysis, Bounds, Solver
 from jaxbeam.model.support import Springs, Support, Supports
+from jaxbeam.model.values import refuse_too_many
 from jaxbeam.optimize.checks import design_faults
 from jaxbeam.studies.checks import study_faults
 
-FORMAT = 1
 # How a case file that a design wrote begins.
 DESIGNED, UNFINISHED = "# The result of a design.", "# UNFINISHED:"
 NOT_FINISHED = "This design was not finished, or missed a requirement."
@@ -48,7 +50,7 @@ def read_case(path: Path, with_aims: bool = True) -> CaseFile:
     case, caution = None, ""
     with reader.at(""):
         text = read_text(path)
-        document = _parse(text)
+        document = parse_document(text)
         caution = _caution(text, document)
         case = reader.case(document, with_aims)
     units = reader.units()
@@ -60,7 +62,8 @@ def read_case(path: Path, with_aims: bool = True) -> CaseFile:
 def case_from_text(text: str) -> Case:
     """For a case that names no other files."""
     reader = _Reader(Path())
-    if (case := reader.case(_parse(text), True)) is None or reader.faults:
+    case = reader.case(parse_document(text), True)
+    if reader.faults:
         raise CaseError(reader.faults)
     return case
 
@@ -75,24 +78,6 @@ def _caution(text: str, document: dict[str, Any]) -> str:
         "This is the part as the file has it, before its [design]. For the designed part, run "
         "jaxbeam design with --out, and take the design.toml."
     )
-
-
-def _parse(text: str) -> dict[str, Any]:
-    try:
-        document = tomllib.loads(text)
-    except RecursionError:
-        raise refusal("", "is nested too deeply to be a case file.") from None
-    except ValueError as error:
-        hint = 'A quantity goes in quotes, such as "0.4 mm"'
-        raise refusal("", f"is not valid TOML: {error}. {hint}.") from None
-    version = document.pop("format", FORMAT)
-    if type(version) is not int or version < 1:
-        raise refusal("format", f"must be the whole number {FORMAT}.")
-    if version > FORMAT:
-        raise refusal(
-            "format", f"is {version}, newer than this jaxbeam reads ({FORMAT}); upgrade it."
-        )
-    return document
 
 
 class _Reader(Aims):
@@ -128,43 +113,53 @@ class _Reader(Aims):
             return [as_name(name).lower() for name in names] if isinstance(names, list) else names
 
         if isinstance(raw, str):
-            try:
-                return Support(raw.strip().lower())
-            except CaseError as error:
-                raise refusal("", error.faults[0].message) from None
+            return raw.strip().lower()
         return self.table(Support, raw, hold=hold, spring=lambda raw: self.table(Springs, raw))
 
     def probes(self, raw: Any) -> dict[str, float]:
-        probes = {}
-        for name, place in expect_table(raw).items():
+        refuse_too_many(expect_table(raw))
+        probes = dict.fromkeys(raw, 0.0)
+        for name in raw:
             with self.at(name):
-                probes[name] = self.quantity(place, Dimension.NUMBER)
+                probes[name] = self.quantity(raw[name], Dimension.NUMBER)
         return probes
 
-    def case(self, document: dict[str, Any], with_aims: bool) -> Case | None:
+    def beam(self, document: dict[str, Any]) -> Case:
+        """With stand-ins for its faulty parts, so that the rest of the file can be checked."""
+        parsers = {
+            "material": partial(self.table, Material),
+            "section": lambda raw: self.table(*self.kind_of(raw, "shape", SECTIONS)),
+            "centerline": self.centerline,
+            "supports": partial(self.table, Supports, start=self.support, end=self.support),
+            "loads": self.each(
+                lambda raw: self.table(*self.kind_of(raw, "type", LOADS)), Force(y=1.0)
+            ),
+            "probes": self.probes,
+            "analysis": partial(self.table, Analysis),
+            "solver": partial(self.table, Solver, bounds=partial(self.table, Bounds)),
+        }
+        stand_ins: dict[str, Any] = {
+            "material": Material(youngs_modulus=1.0, density=1.0, yield_strength=1.0),
+            "section": Rectangle(thickness=1.0, width=1.0),
+            "centerline": Straight(length=1.0),
+        }
+        case = Case(**stand_ins | self.arguments(Case, document, parsers))
+        # A prescribed motion holds the beam too.
+        doubtful = ["supports"] * self.is_in_doubt("loads")
+        faults = (fault for fault in broken(case._rules()) if fault.place not in doubtful)
+        self.report([fault for fault in faults if not self.is_in_doubt(fault.place)])
+        return case
+
+    def case(self, document: dict[str, Any], with_aims: bool) -> Case:
         aims = {name: document.pop(name) for name in ("design", "study") if name in document}
-        case = self.table(
-            Case,
-            document,
-            title=as_text,
-            material=lambda raw: self.table(Material, raw),
-            section=lambda raw: self.table(*self.kind_of(raw, "shape", SECTIONS)),
-            centerline=self.centerline,
-            supports=lambda raw: self.table(Supports, raw, start=self.support, end=self.support),
-            loads=self.each(lambda raw: self.table(*self.kind_of(raw, "type", LOADS))),
-            probes=self.probes,
-            analysis=lambda raw: self.table(Analysis, raw),
-            solver=lambda raw: self.table(Solver, raw, bounds=lambda raw: self.table(Bounds, raw)),
-        )
-        if case is None or not with_aims:
-            return case
+        case = self.beam(document)
         readers = {"design": (self.design, design_faults), "study": (self.study, study_faults)}
-        for name, raw in aims.items():
-            read, faults_of = readers[name]
-            table = None
+        is_sound = not self.faults
+        for name, raw in aims.items() if with_aims else ():
+            (read, faults_of), table = readers[name], None
             with self.at(name):
                 table = read(case, raw)
-            if table is not None:
+            if table is not None and is_sound and not self.is_in_doubt(name):
                 case = dataclasses.replace(case, **{name: table})
                 self.report(faults_of(case, table))
         return case

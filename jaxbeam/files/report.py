@@ -15,10 +15,10 @@ from jaxbeam.analysis.measures import catalogue
 from jaxbeam.analysis.solution import Solution, reached_part
 from jaxbeam.analysis.stability import CriticalPoint
 from jaxbeam.analysis.warnings import Warning
-from jaxbeam.files.reader import FORMAT
+from jaxbeam.files.document import FORMAT
 from jaxbeam.files.units import Units, si_units
 from jaxbeam.model.case import Case
-from jaxbeam.model.schema import Dimension
+from jaxbeam.model.keys import Dimension
 from jaxbeam.optimize.result import DesignResult
 from jaxbeam.shooting.compiling import rehearsal
 from jaxbeam.studies.sensitivity import Sensitivity

@@ -30,6 +30,8 @@ class Sheet(NamedTuple):
         row = self.data[values.index(None)]
         if cell := row.cell(index):
             remedy = "units go in the header, and remarks above it"
+            if re.fullmatch(r"[+−-]?\d[\d.,'’\s]+", cell):
+                remedy = "write nothing between the thousands"
             raise refusal("", f'line {row.line}: "{cell}" is not a number; {remedy}.')
         raise refusal("", f"line {row.line} has no value in column {index + 1}; fill or remove it.")
 
@@ -73,10 +75,15 @@ def parse_sheet(text: str) -> Sheet:
     """The data begin where a row starts with a number, or has two as the next one does."""
     rows = _rows(text)
 
-    def is_numeric(row: Row) -> bool:
-        return sum(_number(cell) is not None for cell in row.cells) >= 2
+    def numbers_in(row: Row) -> int:
+        return sum(_number(cell) is not None for cell in row.cells)
 
-    for index, row in enumerate(rows):
-        if _number(row.cells[0]) is not None or all(map(is_numeric, rows[index : index + 2])):
-            return Sheet(rows[:index], rows[index:])
-    return Sheet(rows, [])
+    def opens_data(index: int) -> bool:
+        paired = all(numbers_in(row) >= 2 for row in rows[index : index + 2])
+        return paired or _number(rows[index].cells[0]) is not None
+
+    first = next(filter(opens_data, range(len(rows))), len(rows))
+    # A row with a spoilt cell must not pass for the header, and be left out without a word.
+    while 0 < first < len(rows) and numbers_in(rows[first - 1]):
+        first -= 1
+    return Sheet(rows[:first], rows[first:])

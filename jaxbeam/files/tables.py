@@ -3,60 +3,81 @@
 import dataclasses
 from collections.abc import Callable
 from difflib import get_close_matches
+from functools import partial
 from typing import Any
 
+from jaxbeam.files.units import described
 from jaxbeam.files.values import Values, expect_table, unknown_keys
-from jaxbeam.model.faults import Fault, refusal
-from jaxbeam.model.schema import keys_of, known_faults
+from jaxbeam.model.case import Case
+from jaxbeam.model.faults import CaseError, Fault, refusal
+from jaxbeam.model.keys import Form, Key, keys_of
+from jaxbeam.model.schema import key_faults, known_faults
+from jaxbeam.model.values import as_text, refuse_too_many
 
 Parser = Callable[[Any], Any]
-
-
-def as_text(raw: Any) -> str:
-    if not isinstance(raw, str):
-        raise refusal("", "must be text in quotes.")
-    return raw
 
 
 def as_name(raw: Any) -> str:
     return as_text(raw).strip()
 
 
-class Tables(Values):
-    """Each method gives None for a part with faults, which it has reported."""
+def _is_required(field: dataclasses.Field) -> bool:
+    return field.default is field.default_factory is dataclasses.MISSING
 
-    def table(self, kind: type, raw: Any, **parsers: Parser) -> Any:
-        """`parsers` read the keys that are not plain values."""
-        raw, keys, before = expect_table(raw), keys_of(kind), len(self.faults)
-        self.report(unknown_keys(raw, list(keys)))
-        strangers = [name for name in raw if name not in keys]
+
+def _example(name: str, key: Key | None) -> str:
+    if key and key.form in (Form.NUMBER, Form.PROFILE):
+        return described(key.dimension)
+    return f"a [{name}] table" if name in keys_of(Case) else "it"
+
+
+class Tables(Values):
+    """Reading goes on past a fault. A part that has one is a rough stand-in, or else None."""
+
+    def arguments(self, kind: type, raw: Any, parsers: dict[str, Parser]) -> dict[str, Any]:
+        """The keys that are sound by themselves. `parsers` read those that are not plain values."""
+        raw, keys, arguments = expect_table(raw), keys_of(kind), {}
+        self.report(strangers := unknown_keys(raw, list(keys)))
         for field in dataclasses.fields(kind):
-            required = field.default is field.default_factory is dataclasses.MISSING
-            if required and field.name not in raw and not get_close_matches(field.name, strangers):
-                self.report([Fault(field.name, "is missing.")])
-        arguments = {}
-        for name, key in keys.items():
+            name, value = field.name, None
             if name in raw:
                 with self.at(name):
-                    parser = parsers.get(name)
-                    arguments[name] = parser(raw[name]) if parser else self.value(raw[name], key)  # pyright: ignore[reportArgumentType]
-        if len(self.faults) > before:
-            return None
-        table = kind(**arguments)
-        faults = known_faults(table)
-        self.report(faults)
-        return None if faults else table
+                    value = parsers.get(name, partial(self.value, key=keys[name]))(raw[name])
+            elif _is_required(field) and not get_close_matches(name, [f.place for f in strangers]):
+                self.report([Fault(name, f"is missing; add {_example(name, keys[name])}.")])
+            if value is not None:
+                self.report(faults := key_faults(field, value))
+                arguments |= {} if faults else {name: value}
+        return arguments
 
-    def each(self, parser: Parser) -> Parser:
-        def parse(raw: Any) -> list[Any]:
+    def table(self, kind: type, raw: Any, **parsers: Parser) -> Any:
+        before = len(self.faults)
+        arguments = self.arguments(kind, raw, parsers)
+        if len(self.faults) == before and len(arguments) == len(raw):
+            self.report(known_faults(table := kind(**arguments)))
+            return table
+        for field in dataclasses.fields(kind):
+            if field.name not in arguments and (field.name in raw or _is_required(field)):
+                key = keys_of(kind)[field.name]
+                if key and key.form in (Form.NUMBER, Form.PROFILE):
+                    arguments[field.name] = 1.0
+                elif _is_required(field):
+                    return None
+        try:
+            return kind(**arguments)
+        except CaseError:
+            return None
+
+    def each(self, parser: Parser, stand_in: Any = None) -> Parser:
+        def parse(raw: Any) -> list[Any] | None:
             if not isinstance(raw, list):
-                raise refusal(
-                    "", "must be a list; head each of its tables with [[double brackets]]."
-                )
-            entries = []
+                remedy = "head each of its tables with [[double brackets]]"
+                raise refusal("", f"must be a list; {remedy}.")
+            refuse_too_many(raw)
+            entries = [stand_in] * len(raw)
             for index, entry in enumerate(raw):
                 with self.at(index):
-                    entries.append(parser(entry))
-            return entries
+                    entries[index] = parser(entry) or stand_in
+            return entries if all(entries) else None
 
         return parse

@@ -11,6 +11,7 @@ from rich.text import Text
 from jaxbeam.analysis.measures import find_measure
 from jaxbeam.files.highlights import main_columns, without_noise
 from jaxbeam.files.report import Report
+from jaxbeam.model.faults import plain_line
 from jaxbeam.optimize.result import DesignResult, Verdict
 from jaxbeam.optimize.variables import numeric_key
 
@@ -29,7 +30,7 @@ def new_table(headers: list[str], left: tuple[int, ...] = ()) -> Table:
 def show(title: str, parts: Iterable[RenderableType]) -> None:
     # Wide enough for any table: a terminal may wrap it, but no digit is cut off.
     console = Console(markup=False, highlight=False, emoji=False, width=1000)
-    for part in (*([title, ""] if title else []), *parts):
+    for part in (*([plain_line(title), ""] if title else []), *parts):
         console.print(part, soft_wrap=isinstance(part, str))
 
 

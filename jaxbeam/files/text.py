@@ -2,11 +2,17 @@
 
 import codecs
 import os
+import secrets
+import shutil
+import tempfile
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
-from jaxbeam.model.faults import refusal
+from jaxbeam.model.faults import CaseError, refusal
 
 MAX_FILE_BYTES = 10_000_000
+DRAFT_SUFFIX = ".part"
 
 
 def read_text(path: Path) -> str:
@@ -31,9 +37,41 @@ def read_text(path: Path) -> str:
 
 def write_whole(path: Path, content: str | bytes) -> None:
     """Replace the file in one move, so that it is never seen half written."""
-    draft = path.with_name(f".{path.name}.{os.getpid()}.part")
+    path = path.resolve()  # a link stays one
+    draft = path.with_name(f".{secrets.token_hex(8)}{DRAFT_SUFFIX}")
     try:
-        draft.write_bytes(content.encode() if isinstance(content, str) else content)
+        with draft.open("xb") as file:
+            file.write(content.encode(errors="replace") if isinstance(content, str) else content)
+            file.flush()
+            os.fsync(file.fileno())  # or a power cut could leave the new name on an empty file
+        if path.exists():
+            shutil.copymode(path, draft)
         draft.replace(path)
     finally:
         draft.unlink(missing_ok=True)
+
+
+@contextmanager
+def writing(place: str, path: Path) -> Iterator[None]:
+    """A failure within is a refusal of the argument `place`."""
+    try:
+        yield
+    except (OSError, ValueError) as error:
+        if isinstance(error, CaseError):
+            raise
+        cause = getattr(error, "strerror", None) or error
+        raise refusal(place, f"cannot write {path}: {cause}; choose another place.") from None
+
+
+def check_writable(place: str, path: Path, inputs: Iterable[Path] = ()) -> None:
+    """Find out before the long work whether its result can be kept."""
+    with writing(place, path):
+        tempfile.TemporaryFile(dir=path.resolve().parent).close()
+        if not path.exists():
+            return
+        if not path.is_file():
+            raise refusal(place, f"{path} is not a plain file; choose another place.")
+        if any(path.samefile(source) for source in inputs):
+            raise refusal(place, f"would overwrite the input {path}; choose another place.")
+        if not os.access(path, os.W_OK):
+            raise refusal(place, f"{path} is read-only; choose another place.")

@@ -8,7 +8,7 @@ from functools import cache
 from typing import Any, NamedTuple
 
 from jaxbeam.model.faults import refusal
-from jaxbeam.model.schema import Dimension
+from jaxbeam.model.keys import Dimension
 
 
 class Kind(NamedTuple):
@@ -45,6 +45,11 @@ _SPELLINGS = {
     "mil": "thou", "mils": "thou", "°": "deg", "%": "percent", "Msi": "megapsi", "rev": "turn",
 }  # fmt: skip
 _MASS_FOR_FORCE = {"lb": "lbf", "lbs": "lbf", "oz": "ozf", "kg": "kgf", "g": "gf"}
+
+
+def described(dimension: Dimension) -> str:
+    kind = KINDS[dimension]
+    return f'{kind.noun}, such as "1 {kind.usual}"' if kind.usual else f"{kind.noun}, such as 0.5"
 
 
 @cache
@@ -99,7 +104,9 @@ def size_of(unit: str, dimension: Dimension, written: str = "") -> float:
     factors = _factors(unit)
     size, base = _in_base_units(factors)
     if base == _si(dimension)[1]:
-        return float(f"{size / _si(dimension)[0]:.15g}")
+        size /= _si(dimension)[0]
+        # Most units are short decimals, which pint's arithmetic blurs in the last digit.
+        return short if math.isclose(short := float(f"{size:.14g}"), size, rel_tol=1e-15) else size
     found = next((k.noun for d, k in KINDS.items() if _si(d)[1] == base), "of another kind")
     number = match[1] if (match := _QUANTITY.fullmatch(written)) else "1"
     example = f"{number} {KINDS[dimension].usual}".strip()
@@ -108,6 +115,8 @@ def size_of(unit: str, dimension: Dimension, written: str = "") -> float:
         pattern = rf"\b({'|'.join(_MASS_FOR_FORCE)})\b"
         example = f"{number} {re.sub(pattern, lambda match: _MASS_FOR_FORCE[match[0]], unit)}"
     needed = f'{KINDS[dimension].noun} is needed, such as "{example}"'
+    if unit != (usual := KINDS[dimension].usual) and unit.lower() == usual.lower():
+        needed += ": the letter case of a unit counts"
     raise refusal("", f'"{written or unit}" is {found}; {needed}.')
 
 

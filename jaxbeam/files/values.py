@@ -6,13 +6,14 @@ from pathlib import Path
 from typing import Any
 
 from jaxbeam.files.columns import Column, read_columns
-from jaxbeam.files.units import KINDS, Units, size_of, split_quantity
+from jaxbeam.files.units import KINDS, Units, described, size_of, split_quantity
 from jaxbeam.model.faults import CaseError, Fault, join_place, refusal, suggest
+from jaxbeam.model.keys import MAX_POINTS, Dimension, Form, Key
 from jaxbeam.model.profile import Profile
-from jaxbeam.model.schema import MAX_POINTS, Dimension, Form, Key
 
 # Stresses are not shown in the unit of a modulus, nor travel in that of a thickness.
 _POOR_EXAMPLES = ("material.youngs_modulus", "material.shear_modulus", "section.")
+_MOST_UNKNOWN_KEYS = 100
 
 
 def expect_table(raw: Any) -> dict[str, Any]:
@@ -22,9 +23,8 @@ def expect_table(raw: Any) -> dict[str, Any]:
 
 
 def unknown_keys(raw: dict[str, Any], known: list[str]) -> list[Fault]:
-    return [
-        Fault(key, f"is not a key here; {suggest(key, known)}") for key in raw if key not in known
-    ]
+    unknown = [key for key in raw if key not in known][:_MOST_UNKNOWN_KEYS]
+    return [Fault(key, f"is not a key here; {suggest(key, known)}") for key in unknown]
 
 
 class Values:
@@ -52,6 +52,13 @@ class Values:
     def report(self, faults: list[Fault]) -> None:
         self.faults += [fault.under(self._place) for fault in faults]
 
+    def is_in_doubt(self, place: str) -> bool:
+        """Whether a fault was found at this place of the file, within it or around it."""
+        places = (f"{fault.place}." for fault in self.faults)
+        return any(
+            other.startswith(f"{place}.") or f"{place}.".startswith(other) for other in places
+        )
+
     def _in_si(self, number: float, unit: str, dimension: Dimension, written: str) -> float:
         if unit:
             size = size_of(unit, dimension, written)
@@ -67,8 +74,7 @@ class Values:
         if isinstance(raw, str):
             return self._in_si(*split_quantity(raw), dimension, raw)
         if isinstance(raw, bool) or not isinstance(raw, int | float):
-            example = f'"1 {KINDS[dimension].usual}"' if KINDS[dimension].usual else "0.5"
-            raise refusal("", f"must be {KINDS[dimension].noun}, such as {example}.")
+            raise refusal("", f"must be {described(dimension)}.")
         if abs(raw) > 1e300:
             raise refusal("", "must be finite.")
         return self._in_si(float(raw), "", dimension, str(raw))
@@ -81,8 +87,8 @@ class Values:
     def columns(self, raw: dict[str, Any], wanted: dict[str, Dimension]) -> list[list[float]]:
         """From the CSV file that a table names. Takes `file` and `columns` out of the table."""
         name, names = raw.pop("file"), raw.pop("columns", None)
-        if not isinstance(name, str):
-            raise refusal("file", 'must be the name of a file, such as "h.csv".')
+        if not isinstance(name, str) or not name.isprintable():  # as after the \t of a Windows path
+            raise refusal("file", 'must be the name of a file, such as "h.csv" or "data/h.csv".')
         texts = isinstance(names, list) and all(isinstance(entry, str) for entry in names)
         if names is not None and not (texts and len(set(names)) == len(names) == len(wanted)):
             order = " and then of ".join(wanted)
@@ -122,7 +128,9 @@ class Values:
                 u, values = (u, values[:-1]) if u[-1] == 1 else ([*u, 1.0], values)
         return Profile(values, u=u, interpolation=interpolation)
 
-    def value(self, raw: Any, key: Key) -> Any:
+    def value(self, raw: Any, key: Key | None) -> Any:
+        if key is None:
+            return raw
         match key.form:
             case Form.NUMBER:
                 return self.quantity(raw, key.dimension)

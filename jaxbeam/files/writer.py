@@ -9,30 +9,47 @@ import numpy as np
 import tomli_w
 
 from jaxbeam.analysis.measures import find_measure
-from jaxbeam.files.reader import FORMAT
-from jaxbeam.files.text import write_whole
+from jaxbeam.files.document import FORMAT
+from jaxbeam.files.text import check_writable, write_whole, writing
 from jaxbeam.files.units import Units, si_units
-from jaxbeam.model.case import Case
+from jaxbeam.model.case import Case, expect_case
 from jaxbeam.model.centerline import CENTERLINES
 from jaxbeam.model.design import Fit, Requirement, Variable
-from jaxbeam.model.faults import join_place, refusal
+from jaxbeam.model.faults import CaseError, join_place, refusal
+from jaxbeam.model.keys import Dimension, Form, Key, keys_of
 from jaxbeam.model.load import LOADS
 from jaxbeam.model.profile import Profile
-from jaxbeam.model.schema import Dimension, Form, Key, Table, keys_of
+from jaxbeam.model.schema import Table, known_faults
 from jaxbeam.model.section import SECTIONS
 from jaxbeam.model.study import Sampled
+from jaxbeam.optimize.checks import design_faults
 from jaxbeam.optimize.variables import numeric_key
+from jaxbeam.studies.checks import study_faults
 
 _TAGS: dict[type, dict[str, str]] = {
     kind: {tag: name}
     for tag, kinds in (("shape", SECTIONS), ("shape", CENTERLINES), ("type", LOADS))
     for name, kind in kinds.items()
 }
+_SELDOM_GIVEN = ("heading", "at", "starts", "seed")
 
 
 def save(case: Case, path: str | os.PathLike[str]) -> None:
-    """Write a case file, in SI. A function of `u` or of the solution cannot be written."""
-    write_whole(Path(path), case_text(case, si_units()))
+    """Write a case file, in SI. Raises `CaseError` for a case that would not read back.
+
+    A function of `u` or of the solution cannot be written.
+    """
+    expect_case(case, "save")
+    faults = known_faults(case)
+    if not faults and case.design:
+        faults += design_faults(case, case.design)
+    if not faults and case.study:
+        faults += study_faults(case, case.study)
+    if faults:
+        raise CaseError(faults)
+    check_writable("path", target := Path(path))
+    with writing("path", target):
+        write_whole(target, case_text(case, si_units()))
 
 
 def case_text(case: Case, units: Units) -> str:
@@ -103,12 +120,7 @@ class _Writer:
         written: dict[str, Any] = {} if is_piece else dict(_TAGS.get(type(table), {}))
         for field in dataclasses.fields(table):
             name, value = field.name, getattr(table, field.name)
-            plain = (isinstance(value, bool | str) and name != "method") or name in (
-                "heading",
-                "at",
-                "starts",
-                "seed",
-            )
+            plain = (isinstance(value, bool | str) and name != "method") or name in _SELDOM_GIVEN
             if value is None or (plain and np.array_equal(value, cast(Any, field.default))):
                 continue
             entry = self.entry(value, self.key_of(table, name), join_place(place, name))

@@ -1,37 +1,46 @@
 """A whole problem: the beam, how it is held and loaded, and what is asked."""
 
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import KW_ONLY
 from typing import Any
 
+import numpy as np
 from equinox import field
 from jaxtyping import Array
 
 from jaxbeam.model import parameters
 from jaxbeam.model.centerline import Centerline, Helix
 from jaxbeam.model.design import Design
-from jaxbeam.model.faults import join_place, refusal
-from jaxbeam.model.load import Gravity, Load, components, out_of_plane_components
+from jaxbeam.model.faults import join_place, refusal, under
+from jaxbeam.model.load import (
+    AXES,
+    Gravity,
+    Load,
+    Motion,
+    Rotation,
+    components,
+    out_of_plane_components,
+)
 from jaxbeam.model.material import Material
 from jaxbeam.model.profile import Formula, Varying
-from jaxbeam.model.schema import Rule, Table, as_array, children, is_zero, tables_in
+from jaxbeam.model.schema import Rule, Table, children, tables_in
 from jaxbeam.model.section import Section, is_twisted
 from jaxbeam.model.settings import Analysis, Solver
 from jaxbeam.model.study import Study
-from jaxbeam.model.support import ENDS, Supports
+from jaxbeam.model.support import DIRECTIONS, ENDS, NOT_HELD, Supports, held_by
+from jaxbeam.model.values import as_array, as_mapping, as_text, is_zero, refuse_too_many, tuple_of
 
-MAX_LOADS = 1000
-MAX_PROBES = 1000
 _RESERVED_NAMES = (*ENDS, "stress")
 
 
-def _as_loads(loads: Load | Iterable[Load]) -> tuple[Load, ...]:
-    return (loads,) if isinstance(loads, Load) else tuple(loads)
-
-
-def _as_probes(probes: Mapping[str, Any] | None) -> dict[str, Array]:
-    return {name: as_array(u) for name, u in sorted((probes or {}).items())}
+def _as_probes(given: Mapping[str, Any] | None) -> dict[str, Array]:
+    refuse_too_many(given := as_mapping(given, '{"middle": 0.5}'))
+    probes = {}
+    for name in sorted(given):
+        with under(name):
+            probes[name] = as_array(given[name])
+    return probes
 
 
 class Case(Table):
@@ -42,13 +51,13 @@ class Case(Table):
     section: Section
     centerline: Centerline
     supports: Supports = field(default_factory=Supports)
-    loads: tuple[Load, ...] = field(default=(), converter=_as_loads)
+    loads: tuple[Load, ...] = field(default=(), converter=tuple_of(Load, "a load such as Force"))
     probes: dict[str, Array] = field(default=None, converter=_as_probes)
     analysis: Analysis = field(default_factory=Analysis)
     solver: Solver = field(default_factory=Solver)
     design: Design | None = None
     study: Study | None = None
-    title: str = field(default="", static=True)
+    title: str = field(default="", static=True, converter=as_text)
 
     def get(self, parameter: str) -> Any:
         """The value of a parameter such as `"loads.0.y"`; for a profile, its values."""
@@ -61,7 +70,7 @@ class Case(Table):
         evenly spaced), a `Profile` or a JAX function of `u`. Its `.scale` multiplies it as it
         stands, and its `.offset` then adds to it.
         """
-        return parameters.replace(self, changes)
+        return parameters.replace(self, as_mapping(changes, '{"section.width": 0.005}'))
 
     def __check_init__(self) -> None:
         kinds = {
@@ -73,20 +82,20 @@ class Case(Table):
             "solver": Solver,
         }
         parts = [(name, getattr(self, name), kind) for name, kind in kinds.items()]
-        parts += [(f"loads.{index}", load, Load) for index, load in enumerate(self.loads)]
         parts += [] if self.design is None else [("design", self.design, Design)]
         parts += [] if self.study is None else [("study", self.study, Study)]
         for place, part, kind in parts:
             if not isinstance(part, kind):
                 raise refusal(place, f"must be a {kind.__name__}, not {part!r}.")
-        for name, most in (("loads", MAX_LOADS), ("probes", MAX_PROBES)):
-            if len(getattr(self, name)) > most:
-                raise refusal(name, f"has more than the limit of {most:,} entries.")
 
-    def rules(self) -> Iterator[Rule]:
+    def _rules(self) -> Iterator[Rule]:
         for name, u in self.probes.items():
-            usable = bool(re.fullmatch(r"[\w-]+", name)) and name not in _RESERVED_NAMES
-            message = "needs another name: letters, digits, _ and -, and not start, end or stress."
+            # A spreadsheet would take a column that starts with - for a formula.
+            usable = bool(re.fullmatch(r"\w[\w-]*", name)) and name not in _RESERVED_NAMES
+            message = (
+                "needs another name: letters, digits, _ and any - after the first, "
+                "and not start, end or stress."
+            )
             yield Rule(f"probes.{name}", usable, message)
             inside = u.ndim == 0 and (u >= 0) & (u <= 1)
             yield Rule(
@@ -97,11 +106,31 @@ class Case(Table):
             if isinstance(load, Gravity):
                 message = f"is needed for the gravity of loads.{index}."
                 yield Rule("material.density", self.material.density is not None, message)
+        yield Rule("supports", _may_be_held(self), NOT_HELD)
         if self.analysis.model == "planar":
             message = 'acts out of the x-y plane; set analysis.model to "auto" or "spatial".'
             for place, value in _out_of_plane_inputs(self).items():
                 numbers = getattr(value, "values", value)
                 yield Rule(place, not isinstance(value, Formula) and (numbers == 0).all(), message)
+
+
+def held_directions(case: Case) -> np.ndarray:
+    """For each end and direction, whether its support or a prescribed motion holds it."""
+    supports = (getattr(case.supports, end) for end in ENDS)
+    held = np.array([np.isin(DIRECTIONS, held_by(support)) for support in supports])
+    for load in case.loads:
+        if isinstance(load, Motion):
+            first = 3 * isinstance(load, Rotation)
+            held[load.at, first : first + 3] |= [axis in components(load) for axis in AXES]
+    return held
+
+
+def _may_be_held(case: Case) -> bool:
+    """False where no shape of beam would be held in its plane, which needs no geometry to tell."""
+    springs = (children(getattr(case.supports, end).spring).values() for end in ENDS)
+    sprung = [[stiffness is not None for stiffness in end] for end in springs]
+    x, y, *_, rz = (held_directions(case) | sprung).sum(axis=0)
+    return bool(x and y and x + y + rz >= 3)
 
 
 def _out_of_plane_inputs(case: Case) -> dict[str, Any]:
@@ -137,3 +166,8 @@ def profiles_of(case: Case) -> dict[str, Varying]:
         for name, child in children(table).items()
         if isinstance(child, Varying)
     }
+
+
+def expect_case(given: Any, function: str) -> None:
+    if not isinstance(given, Case):
+        raise TypeError(f"{function} takes a Case, not {given!r}; read a file with jaxbeam.load.")

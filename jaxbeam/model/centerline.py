@@ -11,9 +11,10 @@ from jaxtyping import Array
 from jaxbeam.model import cubic
 from jaxbeam.model.curves import Arcs, Curve, Line, Parametric, Screw
 from jaxbeam.model.faults import refusal
-from jaxbeam.model.schema import Dimension, Rule, Table, as_array, flag, is_traced, number, numbers
+from jaxbeam.model.keys import Dimension, flag, number, numbers
+from jaxbeam.model.schema import Rule, Table
+from jaxbeam.model.values import as_array, is_traced, tuple_of
 
-MAX_PIECES = 1000
 _SIZE = number(Dimension.LENGTH, positive=True)
 _ANGLE = number(Dimension.ANGLE)
 
@@ -45,7 +46,7 @@ class Arc(Centerline):
     radius: Array = field(converter=as_array, metadata=_SIZE)
     sweep: Array = field(converter=as_array, metadata=_ANGLE)
 
-    def rules(self) -> Iterator[Rule]:
+    def _rules(self) -> Iterator[Rule]:
         yield Rule("sweep", self.sweep != 0, "is zero, which leaves the arc no length.")
 
     def _curve(self) -> Curve:
@@ -61,25 +62,19 @@ class Corner(Table):
 Piece = Straight | Arc | Corner
 
 
-def _as_pieces(pieces: Iterable[Piece]) -> tuple[Piece, ...]:
-    return tuple(pieces)
-
-
 class Chain(Centerline):
     """`Straight`, `Arc` and `Corner` pieces end to end, from the origin along +x."""
 
     _: KW_ONLY
-    pieces: tuple[Piece, ...] = field(converter=_as_pieces)
+    pieces: tuple[Piece, ...] = field(converter=tuple_of(Piece, "a Straight, an Arc or a Corner"))
 
     def __check_init__(self) -> None:
-        if not all(isinstance(piece, Piece) for piece in self.pieces):
-            raise refusal("pieces", "must each be a Straight, an Arc or a Corner.")
-        if not 1 <= len(self.pieces) <= MAX_PIECES:
-            raise refusal("pieces", f"must list 1 to {MAX_PIECES:,} pieces.")
+        if not self.pieces:
+            raise refusal("pieces", "must list at least one piece.")
         if isinstance(self.pieces[-1], Corner):
             raise refusal("pieces", "ends in a corner; remove it, or add the piece that follows.")
 
-    def rules(self) -> Iterator[Rule]:
+    def _rules(self) -> Iterator[Rule]:
         for index, piece in enumerate(self.pieces):
             if isinstance(piece, Centerline):
                 message = "a piece has no heading of its own; put a corner before it."
@@ -95,12 +90,11 @@ def _join(pieces: Iterable[Piece], heading: Array) -> Curve:
         if isinstance(piece, Corner):
             corner = corner + piece.corner
             continue
-        if isinstance(piece, Arc):
-            rows.append((piece.radius * abs(piece.sweep), piece.sweep, corner))
-        else:
-            rows.append((piece.length, 0.0, corner))
+        is_arc = isinstance(piece, Arc)
+        rows.append((piece.radius, piece.sweep, corner) if is_arc else (piece.length, 0.0, corner))
         corner = 0.0
-    lengths, sweeps, corners = (jnp.array(column, float) for column in zip(*rows, strict=True))
+    sizes, sweeps, corners = (jnp.array(column, float) for column in zip(*rows, strict=True))
+    lengths = sizes * jnp.where(sweeps == 0, 1.0, abs(sweeps))
     return Arcs(lengths, sweeps, corners, heading)
 
 
@@ -160,7 +154,7 @@ class Points(Centerline):
             counts = f"has {self.y.size} values and x has {self.x.size}"
             raise refusal("y", f"{counts}; give as many of each, and at least 2.")
 
-    def rules(self) -> Iterator[Rule]:
+    def _rules(self) -> Iterator[Rule]:
         apart = (self.x[1:] != self.x[:-1]) | (self.y[1:] != self.y[:-1])
         yield Rule("x", apart.all(), "two successive points are the same; remove one.")
 

@@ -8,8 +8,10 @@ import numpy as np
 from equinox import field
 
 from jaxbeam.model.faults import refusal
+from jaxbeam.model.keys import MAX_SEED, choice, count
 from jaxbeam.model.profile import INTERPOLATIONS
-from jaxbeam.model.schema import MAX_SEED, Rule, Table, as_array, choice, count
+from jaxbeam.model.schema import Rule, Table
+from jaxbeam.model.values import as_array, as_float, as_floats, as_text, optional_float, tuple_of
 
 MAX_DESIGN_POINTS = 1000
 MAX_CURVE_POINTS = 100_000
@@ -18,26 +20,18 @@ _ONE_OF_TWO = "keep one. Lists as min and max give each point its own bounds."
 Measure = str | Callable[[Any], Any]
 
 
-def _as_float(value: Any) -> float:
-    array = as_array(value)
-    if array.ndim or not np.isfinite(array):
-        raise refusal("", f"{value!r} is not a single finite number.")
-    return float(array)
+def _as_measure(value: Any) -> Measure:
+    if not (isinstance(value, str) or callable(value)):
+        raise refusal("", f"must name a measure or be a function of the solution, not {value!r}.")
+    return value
 
 
-def optional_float(value: Any) -> float | None:
-    return None if value is None else _as_float(value)
-
-
-def as_floats(values: Any) -> tuple[float, ...]:
-    array = as_array(values)
-    if array.ndim != 1 or not np.isfinite(array).all():
-        raise refusal("", f"{values!r} is not a list of finite numbers.")
-    return tuple(array.tolist())
+def _optional_measure(value: Any) -> Measure | None:
+    return None if value is None else _as_measure(value)
 
 
 def _float_or_floats(value: Any) -> float | tuple[float, ...]:
-    return as_floats(value) if np.ndim(value) else _as_float(value)
+    return as_floats(value) if as_array(value).ndim else as_float(value)
 
 
 def _load_factors(value: Any) -> float | tuple[float, ...] | None:
@@ -56,14 +50,14 @@ class Variable(Table):
     the bounds may be lists too; an entry whose bounds are equal is fixed.
     """
 
-    parameter: str = field(static=True)
+    parameter: str = field(static=True, converter=as_text)
     _: KW_ONLY
     min: float | tuple[float, ...] = field(static=True, converter=_float_or_floats)
     max: float | tuple[float, ...] = field(static=True, converter=_float_or_floats)
     points: int | None = field(default=None, static=True, metadata=count(1, MAX_DESIGN_POINTS))
     interpolation: str | None = field(default=None, static=True, metadata=choice(*INTERPOLATIONS))
 
-    def rules(self) -> Iterator[Rule]:
+    def _rules(self) -> Iterator[Rule]:
         if np.ndim(self.min) and np.ndim(self.max) and np.size(self.min) != np.size(self.max):
             yield Rule("min", False, "must have as many values as max.")
             return
@@ -80,7 +74,7 @@ class Requirement(Table):
     A design meets `equals` exactly. `tolerance` is the share by which a sampled part may miss it.
     """
 
-    measure: Measure = field(static=True)
+    measure: Measure = field(static=True, converter=_as_measure)
     _: KW_ONLY
     at: float | tuple[float, ...] | None = field(default=None, static=True, converter=_load_factors)
     equals: float | None = field(default=None, static=True, converter=optional_float)
@@ -88,7 +82,7 @@ class Requirement(Table):
     max: float | None = field(default=None, static=True, converter=optional_float)
     tolerance: float | None = field(default=None, static=True, converter=optional_float)
 
-    def rules(self) -> Iterator[Rule]:
+    def _rules(self) -> Iterator[Rule]:
         limited = self.min is not None or self.max is not None
         yield Rule(
             "", limited != (self.equals is not None), "needs equals, or else min and/or max."
@@ -113,15 +107,14 @@ class Fit(Table):
     point must lie within that share of its value.
     """
 
-    measure: str = field(static=True)
+    measure: str = field(static=True, converter=as_text)
     _: KW_ONLY
-    against: str = field(default="load_factor", static=True)
+    against: str = field(default="load_factor", static=True, converter=as_text)
     at: tuple[float, ...] = field(static=True, converter=as_floats)
     values: tuple[float, ...] = field(static=True, converter=as_floats)
     tolerance: float | None = field(default=None, static=True, converter=optional_float)
 
-    def rules(self) -> Iterator[Rule]:
-        yield Rule("measure", isinstance(self.measure, str), "must be the name of a measure.")
+    def _rules(self) -> Iterator[Rule]:
         counts = f"has {len(self.values)} entries and at has {len(self.at)}"
         yield Rule("values", len(self.values) == len(self.at), f"{counts}; give as many of each.")
         message = f"has more than the limit of {MAX_CURVE_POINTS:,} points."
@@ -132,10 +125,6 @@ class Fit(Table):
             yield _is_share(self.tolerance)
 
 
-def as_tuple(entries: Any) -> tuple[Any, ...]:
-    return (entries,) if isinstance(entries, Table) else tuple(entries)
-
-
 class Design(Table):
     """`minimize` or `maximize` is a measure at load factor 1, or a JAX function of the solution.
 
@@ -144,15 +133,17 @@ class Design(Table):
     """
 
     _: KW_ONLY
-    minimize: Measure | None = field(default=None, static=True)
-    maximize: Measure | None = field(default=None, static=True)
-    variables: tuple[Variable, ...] = field(default=(), converter=as_tuple)
-    requirements: tuple[Requirement, ...] = field(default=(), converter=as_tuple)
-    fit: tuple[Fit, ...] = field(default=(), converter=as_tuple)
+    minimize: Measure | None = field(default=None, static=True, converter=_optional_measure)
+    maximize: Measure | None = field(default=None, static=True, converter=_optional_measure)
+    variables: tuple[Variable, ...] = field(default=(), converter=tuple_of(Variable, "a Variable"))
+    requirements: tuple[Requirement, ...] = field(
+        default=(), converter=tuple_of(Requirement, "a Requirement")
+    )
+    fit: tuple[Fit, ...] = field(default=(), converter=tuple_of(Fit, "a Fit"))
     starts: int = field(default=1, static=True, metadata=count(1, MAX_STARTS))
     seed: int = field(default=0, static=True, metadata=count(0, MAX_SEED))
 
-    def rules(self) -> Iterator[Rule]:
+    def _rules(self) -> Iterator[Rule]:
         objectives = (self.minimize is not None) + (self.maximize is not None)
         yield Rule("maximize", objectives < 2, "cannot go with minimize; make one a requirement.")
         aimed = bool(objectives or self.requirements or self.fit)

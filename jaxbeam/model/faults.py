@@ -1,8 +1,16 @@
 """How a fault of input is reported."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from difflib import get_close_matches
 from typing import NamedTuple
+
+_MOST_LINES = 100
+
+
+def plain_line(text: str) -> str:
+    """`text` on one line, without control characters."""
+    return " ".join("".join(c if c.isprintable() else " " for c in text).split())
 
 
 class Fault(NamedTuple):
@@ -14,7 +22,8 @@ class Fault(NamedTuple):
         return Fault(join_place(prefix, self.place), self.message)
 
     def __str__(self) -> str:
-        return f"{self.place}: {self.message}" if self.place else self.message
+        line = f"{self.place}: {self.message}" if self.place else self.message
+        return plain_line(line if len(line) <= 1500 else f"{line[:200]} ... {line[-800:]}")
 
 
 class CaseError(ValueError):
@@ -27,11 +36,22 @@ class CaseError(ValueError):
 
     def __str__(self) -> str:
         prefix = f"{self.source}: " if self.source else ""
-        return "\n".join(f"{prefix}{fault}" for fault in self.faults)
+        lines, more = self.faults[:_MOST_LINES], len(self.faults) - _MOST_LINES
+        rest = [f"and {more:,} more faults."] * (more > 0)
+        return "\n".join(f"{prefix}{line}" for line in (*lines, *rest))
 
 
 def refusal(place: str, message: str) -> CaseError:
     return CaseError([Fault(place, message)])
+
+
+@contextmanager
+def under(place: str) -> Iterator[None]:
+    """The faults of a refusal from within lie under this place."""
+    try:
+        yield
+    except CaseError as error:
+        raise CaseError(fault.under(place) for fault in error.faults) from error.__cause__
 
 
 def join_place(*parts: object) -> str:

@@ -2,25 +2,17 @@
 
 from collections.abc import Iterator
 from dataclasses import KW_ONLY
+from numbers import Real
 from typing import Any, ClassVar
 
 from equinox import field
 from jaxtyping import Array
 
 from jaxbeam.model.faults import refusal
+from jaxbeam.model.keys import Dimension, count, flag, number, profile
 from jaxbeam.model.profile import Varying, as_profile, nonzero_profile
-from jaxbeam.model.schema import (
-    Dimension,
-    Rule,
-    Table,
-    as_array,
-    count,
-    flag,
-    is_zero,
-    number,
-    optional_array,
-    profile,
-)
+from jaxbeam.model.schema import Rule, Table
+from jaxbeam.model.values import as_array, is_zero, optional_array
 
 AXES = ("x", "y", "z")
 _FORCE = number(Dimension.FORCE, implied=0.0)
@@ -47,7 +39,7 @@ class PointLoad(Load):
     _: KW_ONLY
     at: Array = field(default=1.0, converter=as_array, metadata=number())
 
-    def rules(self) -> Iterator[Rule]:
+    def _rules(self) -> Iterator[Rule]:
         message = "must lie from 0 to 1: it is a share of the length."
         yield Rule("at", (self.at >= 0) & (self.at <= 1), message)
 
@@ -91,9 +83,9 @@ class Gravity(Load):
 
 
 def _as_end(value: Any) -> int:
-    if isinstance(value, bool) or value not in (0, 1):
-        raise refusal("at", "must be 0 or 1: only an end can be moved or turned.")
-    return int(value)
+    if not isinstance(value, Real) or isinstance(value, bool) or value not in (0, 1):
+        raise refusal("", "must be 0 or 1: only an end can be moved or turned.")
+    return int(value == 1)
 
 
 class Motion(Load):

@@ -6,8 +6,10 @@ from dataclasses import KW_ONLY
 from equinox import field
 from jaxtyping import Array
 
+from jaxbeam.model.keys import Dimension, number, profile
 from jaxbeam.model.profile import Varying, as_profile, optional_profile
-from jaxbeam.model.schema import Dimension, Rule, Table, number, optional_array, profile
+from jaxbeam.model.schema import Rule, Table
+from jaxbeam.model.values import optional_array
 
 USUAL_POISSON_RATIO = 0.3
 _STRESS = profile(Dimension.STRESS, positive=True)
@@ -34,7 +36,7 @@ class Material(Table):
         default=None, converter=optional_profile, metadata=_STRESS
     )
 
-    def rules(self) -> Iterator[Rule]:
+    def _rules(self) -> Iterator[Rule]:
         if (ratio := self.poisson_ratio) is not None:
             yield Rule(
                 "poisson_ratio", (ratio > -1) & (ratio <= 0.5), "must be above -1 and at most 0.5."

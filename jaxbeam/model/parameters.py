@@ -7,9 +7,11 @@ from typing import Any
 import jax.numpy as jnp
 import numpy as np
 
-from jaxbeam.model.faults import CaseError, join_place, refusal, suggest
+from jaxbeam.model.faults import join_place, refusal, suggest, under
+from jaxbeam.model.keys import Dimension, Form, Key, keys_of
 from jaxbeam.model.profile import Profile, Varying, adjusted
-from jaxbeam.model.schema import Dimension, Form, Key, Table, as_array, children, is_traced, keys_of
+from jaxbeam.model.schema import Table, children
+from jaxbeam.model.values import as_array, is_traced
 
 _ADJUSTMENTS = {"scale": np.float64(1.0), "offset": np.float64(0.0)}
 """Parameters of a profile as a whole, with the values that leave it as it is."""
@@ -88,17 +90,13 @@ def replace(node: Any, changes: Mapping[str, Any], walked: str = "") -> Any:
         else:
             updates[name] = value
     for name in updates:
-        try:
+        with under(join_place(walked, name)):
             updates[name] = _like(children(node).get(name), updates[name])
-        except CaseError as error:
-            raise CaseError(f.under(join_place(walked, name)) for f in error.faults) from None
     for name, nested in inner.items():
         child = updates[name] if name in updates else _step(node, name, walked)
         updates[name] = replace(child, nested, join_place(walked, name))
-    try:
+    with under(walked):
         return _rebuilt(node, updates)
-    except CaseError as error:
-        raise CaseError(fault.under(walked) for fault in error.faults) from None
 
 
 def _rebuilt(node: Any, updates: dict[str, Any]) -> Any:

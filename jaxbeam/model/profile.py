@@ -12,18 +12,10 @@ from jax.extend.core import ClosedJaxpr, jaxpr_as_fun
 from jaxtyping import Array
 
 from jaxbeam.model import cubic
-from jaxbeam.model.faults import refusal
-from jaxbeam.model.schema import (
-    MAX_POINTS,
-    Dimension,
-    Rule,
-    Table,
-    as_array,
-    choice,
-    is_zero,
-    numbers,
-    optional_array,
-)
+from jaxbeam.model.faults import CaseError, refusal
+from jaxbeam.model.keys import MAX_POINTS, Dimension, choice, numbers
+from jaxbeam.model.schema import Rule, Table
+from jaxbeam.model.values import as_array, is_zero, optional_array
 
 INTERPOLATIONS = ("linear", "spline", "step")
 
@@ -55,7 +47,7 @@ class Profile(Table):
                 f"it must list {self._knot_count} {edges}.",
             )
 
-    def rules(self) -> Iterator[Rule]:
+    def _rules(self) -> Iterator[Rule]:
         if (u := self.u) is not None:
             spans = (abs(u[0]) < 1e-12) & (abs(u[-1] - 1) < 1e-12)
             yield Rule("u", spans & (u[1:] > u[:-1]).all(), "must rise from 0 to 1.")
@@ -95,7 +87,13 @@ class Formula(Module):
         def scalar(u: Array) -> Array:
             return jnp.asarray(function(u), dtype=jnp.float64).reshape(())
 
-        traced = jax.make_jaxpr(scalar)(np.zeros(()))
+        try:
+            traced = jax.make_jaxpr(scalar)(np.zeros(()))
+        except CaseError:
+            raise
+        except (TypeError, ValueError) as error:
+            remedy = "write it with jax.numpy, and with jnp.where in place of if"
+            raise refusal("", f"must be a function from one number u to one; {remedy}.") from error
         self.program, self.constants = traced.jaxpr, list(traced.consts)
         self.breaks, self.gain, self.shift = breaks, as_array(1.0), as_array(0.0)
 
@@ -131,7 +129,7 @@ def adjusted(varying: Varying, scale: Any = 1.0, offset: Any = 0.0) -> Varying:
 def as_profile(value: Any) -> Varying:
     if isinstance(value, Varying):
         return value
-    return Formula(value) if callable(value) else Profile(value)
+    return Formula(value) if callable(value) else Profile(as_array(value))
 
 
 def optional_profile(value: Any) -> Varying | None:

@@ -1,6 +1,7 @@
 """Cross-sections, whose dimensions may vary along the beam."""
 
 from abc import abstractmethod
+from collections.abc import Iterator
 from dataclasses import KW_ONLY
 
 import jax.numpy as jnp
@@ -9,10 +10,13 @@ from jaxtyping import Array
 
 from jaxbeam.model import shapes
 from jaxbeam.model.box import Box
-from jaxbeam.model.profile import Varying, as_profile, nonzero_profile
+from jaxbeam.model.keys import Dimension, number, profile
+from jaxbeam.model.profile import Profile, Varying, as_profile, nonzero_profile
 from jaxbeam.model.ring import Ring
-from jaxbeam.model.schema import Dimension, Table, number, optional_array, profile
+from jaxbeam.model.schema import Rule, Table
+from jaxbeam.model.values import optional_array
 
+THICK_WALL = "must be at most half of the diameter."
 _SIZE = profile(Dimension.LENGTH, positive=True)
 _SECOND_MOMENT = profile(Dimension.SECOND_MOMENT, positive=True)
 
@@ -62,6 +66,12 @@ class Tube(Section):
     _: KW_ONLY
     diameter: Varying = field(converter=as_profile, metadata=_SIZE)
     wall: Varying = field(converter=as_profile, metadata=_SIZE)
+
+    def _rules(self) -> Iterator[Rule]:
+        if isinstance(self.wall, Profile) and isinstance(self.diameter, Profile):
+            # Profiles that cross only somewhere are found once the geometry is worked out.
+            wall, diameter = self.wall.values.max(), self.diameter.values.max()
+            yield Rule("wall", ~((wall > diameter / 2) & (diameter > 0)), THICK_WALL)
 
     def _shape(self, u: Array) -> shapes.Shape:
         radius = self.diameter(u) / 2

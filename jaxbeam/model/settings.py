@@ -8,20 +8,9 @@ from equinox import field
 from jaxtyping import Array
 
 from jaxbeam.model.faults import refusal, suggest
-from jaxbeam.model.schema import (
-    Dimension,
-    Rule,
-    Table,
-    as_array,
-    children,
-    choice,
-    count,
-    flag,
-    keys_of,
-    number,
-    numbers,
-    optional_array,
-)
+from jaxbeam.model.keys import Dimension, choice, count, flag, keys_of, number, numbers
+from jaxbeam.model.schema import Rule, Table, children
+from jaxbeam.model.values import as_array, as_mapping, optional_array
 
 MAX_STEPS = 10_000
 MAX_SAMPLES = 100_000
@@ -74,7 +63,7 @@ class Bounds(Table):
         default=None, converter=optional_array, metadata=numbers(Dimension.MOMENT)
     )
 
-    def rules(self) -> Iterator[Rule]:
+    def _rules(self) -> Iterator[Rule]:
         for name, pair in children(self).items():
             if pair is not None:
                 ordered = pair.size == 2 and pair[0] < pair[1]
@@ -84,10 +73,10 @@ class Bounds(Table):
 def _as_bounds(value: Bounds | Mapping[str, Any] | None) -> Bounds | None:
     if isinstance(value, Bounds):
         return value
-    if not value:
+    if not (value := as_mapping(value, '{"rotation": (-1.5, 0)}')):
         return None
     for name in set(value) - set(keys_of(Bounds)):
-        raise refusal(f"bounds.{name}", f"is not a state; {suggest(name, keys_of(Bounds))}")
+        raise refusal(name, f"is not a state; {suggest(name, keys_of(Bounds))}")
     return Bounds(**value)
 
 
@@ -103,6 +92,6 @@ class Solver(Table):
     segments: int | None = field(default=None, static=True, metadata=count(1, MAX_SEGMENTS))
     bounds: Bounds | None = field(default=None, converter=_as_bounds)
 
-    def rules(self) -> Iterator[Rule]:
+    def _rules(self) -> Iterator[Rule]:
         reachable = (self.tolerance >= 1e-13) & (self.tolerance <= 0.1)
         yield Rule("tolerance", reachable, "must lie from 1e-13 to 0.1.")

@@ -1,13 +1,14 @@
 """Which parameters a study samples, and what it collects."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import KW_ONLY
 from typing import Any
 
 from equinox import field
 
-from jaxbeam.model.design import as_floats, as_tuple, optional_float
-from jaxbeam.model.schema import MAX_POINTS, MAX_SEED, Rule, Table, choice, count
+from jaxbeam.model.keys import MAX_POINTS, MAX_SEED, choice, count
+from jaxbeam.model.schema import Rule, Table
+from jaxbeam.model.values import as_floats, as_names, as_text, optional_float, tuple_of
 
 MAX_SOLVES = 10_000_000
 MAX_SAMPLED = 200
@@ -18,10 +19,6 @@ def _optional_floats(values: Any) -> tuple[float, ...] | None:
     return None if values is None else as_floats(values)
 
 
-def as_names(names: str | Iterable[str]) -> tuple[str, ...]:
-    return (names,) if isinstance(names, str) else tuple(dict.fromkeys(names))
-
-
 class Sampled(Table):
     """A parameter that is uniform from `min` to `max`, normal with `std`, or one of `values`.
 
@@ -29,7 +26,7 @@ class Sampled(Table):
     a grid, `points` values run from `min` to `max`.
     """
 
-    parameter: str = field(static=True)
+    parameter: str = field(static=True, converter=as_text)
     _: KW_ONLY
     min: float | None = field(default=None, static=True, converter=optional_float)
     max: float | None = field(default=None, static=True, converter=optional_float)
@@ -38,7 +35,7 @@ class Sampled(Table):
     values: tuple[float, ...] | None = field(default=None, static=True, converter=_optional_floats)
     points: int | None = field(default=None, static=True, metadata=count(2, MAX_POINTS))
 
-    def rules(self) -> Iterator[Rule]:
+    def _rules(self) -> Iterator[Rule]:
         others = (self.min, self.max, self.mean, self.std, self.points)
         if self.values is not None:
             alone = all(other is None for other in others)
@@ -63,9 +60,9 @@ class Study(Table):
     samples: int | None = field(default=None, static=True, metadata=count(1, MAX_SOLVES))
     seed: int = field(default=0, static=True, metadata=count(0, MAX_SEED))
     measures: tuple[str, ...] = field(default=(), static=True, converter=as_names)
-    parameters: tuple[Sampled, ...] = field(default=(), converter=as_tuple)
+    parameters: tuple[Sampled, ...] = field(default=(), converter=tuple_of(Sampled, "a Sampled"))
 
-    def rules(self) -> Iterator[Rule]:
+    def _rules(self) -> Iterator[Rule]:
         message = f"needs 1 to {MAX_SAMPLED} parameters to sample."
         yield Rule("parameters", 0 < len(self.parameters) <= MAX_SAMPLED, message)
         names = [sampled.parameter for sampled in self.parameters]

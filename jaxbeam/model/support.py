@@ -8,7 +8,9 @@ from equinox import field
 from jaxtyping import Array
 
 from jaxbeam.model.faults import refusal, suggest
-from jaxbeam.model.schema import Dimension, Rule, Table, choice, number, numbers, optional_array
+from jaxbeam.model.keys import Dimension, choice, number, numbers
+from jaxbeam.model.schema import Rule, Table
+from jaxbeam.model.values import as_mapping, optional_array
 
 DIRECTIONS = ("x", "y", "z", "rx", "ry", "rz")
 ENDS = ("start", "end")
@@ -21,6 +23,7 @@ FREE_DIRECTIONS = {
     "guided-y": ("y",),
     "free": DIRECTIONS,
 }
+NOT_HELD = "leave the beam free to slide or turn as a whole; hold more directions, or add a spring."
 _LINEAR = number(Dimension.STIFFNESS, implied=0.0)
 _ROTARY = number(Dimension.ROTARY_STIFFNESS, implied=0.0)
 
@@ -35,25 +38,25 @@ class Springs(Table):
     rz: Array | None = field(default=None, converter=optional_array, metadata=_ROTARY)
 
 
-def _check_directions(place: str, names: Iterable[Any]) -> None:
+def _check_directions(names: Iterable[Any]) -> None:
     for name in names:
         if name not in DIRECTIONS:
-            raise refusal(place, f'"{name}" is not a direction; {suggest(name, DIRECTIONS)}')
+            raise refusal("", f'"{name}" is not a direction; {suggest(name, DIRECTIONS)}')
 
 
 def _as_springs(value: Springs | Mapping[str, Any] | None) -> Springs:
     if isinstance(value, Springs):
         return value
-    _check_directions("spring", value or ())
-    return Springs(**(value or {}))
+    _check_directions(value := as_mapping(value, '{"y": 200.0}'))
+    return Springs(**value)
 
 
 def _as_directions(value: Iterable[str] | None) -> tuple[str, ...] | None:
     if value is None:
         return None
     if not isinstance(value, list | tuple | set | frozenset):
-        raise refusal("hold", 'must be a list of directions, such as ["x", "rz"].')
-    _check_directions("hold", value)
+        raise refusal("", 'must be a list of directions, such as ["x", "rz"].')
+    _check_directions(value)
     return tuple(name for name in DIRECTIONS if name in value)
 
 
@@ -78,7 +81,7 @@ class Support(Table):
         if self.about is not None and self.about.shape not in ((2,), (3,)):
             raise refusal("about", "must be a point, [x, y] or [x, y, z].")
 
-    def rules(self) -> Iterator[Rule]:
+    def _rules(self) -> Iterator[Rule]:
         for name in DIRECTIONS:
             if (stiffness := getattr(self.spring, name)) is not None:
                 place = f"spring.{name}"
@@ -96,7 +99,11 @@ def held_by(support: Support) -> tuple[str, ...]:
 
 
 def _as_support(value: Support | str) -> Support:
-    return value if isinstance(value, Support) else Support(value)
+    if isinstance(value, Support):
+        return value
+    if not isinstance(value, str) or value not in FREE_DIRECTIONS:
+        raise refusal("", f'"{value}" is not known; {suggest(value, FREE_DIRECTIONS)}')
+    return Support(value)
 
 
 class Supports(Table):

@@ -13,7 +13,8 @@ from jaxbeam.analysis.solve import SolveError
 from jaxbeam.analysis.warnings import Warning
 from jaxbeam.model.case import Case
 from jaxbeam.model.design import Design
-from jaxbeam.model.faults import CaseError, refusal
+from jaxbeam.model.faults import CaseError, Fault, refusal
+from jaxbeam.model.keys import Form, Key, misfit
 from jaxbeam.optimize import goals
 from jaxbeam.optimize.evaluation import Evaluator, solve_afresh
 from jaxbeam.optimize.program import Aims, Program, finite_tables, scale_for
@@ -22,7 +23,7 @@ from jaxbeam.optimize.search import Search, leader, run_together
 from jaxbeam.optimize.starts import other_starts
 from jaxbeam.optimize.task import Task, task_of
 
-DEFAULT_ITERATIONS = 1000
+DEFAULT_ITERATIONS, MAX_ITERATIONS = 1000, 10**9
 _LEAST_STRETCHES = 24
 _POOR_FIT = 0.05
 _FIT_SLACK = 1e-3
@@ -52,6 +53,13 @@ def design(
     coordinates that span about 1 between the bounds, and its last point is moved the shortest way
     onto the requirements. Where they cannot be met, the result has `ok = False`.
     """
+    faults = []
+    if optimizer is not None and not all(hasattr(optimizer, name) for name in ("init", "update")):
+        faults.append(Fault("optimizer", "must be one of optax, such as optax.adam(0.02)."))
+    if message := misfit(max_iterations, Key(Form.COUNT, options=range(MAX_ITERATIONS + 1))):
+        faults.append(Fault("max_iterations", message))
+    if faults:
+        raise CaseError(faults)
     return run_design(case, optimizer, max_iterations, lambda _: False)
 
 
@@ -164,10 +172,10 @@ def _checked(task: Task, search: Search, iterations: int, starts_agreeing: int) 
     verdicts += [judge_match(m, solution) for m in aims.matches if m.allowed is not None]
     misfits = [misfit_of(*pair, solution) for pair in zip(fits, aims.matches, strict=True)]
     warnings = solution.warnings
-    for fit, misfit in zip(fits, misfits, strict=True):
-        if fit.tolerance is None and misfit.relative > _POOR_FIT:
+    for fit, miss in zip(fits, misfits, strict=True):
+        if fit.tolerance is None and miss.relative > _POOR_FIT:
             remedy = "Check its signs and units, and whether a variable sits on its bound."
-            message = f"{fit.measure} misses its curve by {misfit.relative:.1%} rms. {remedy}"
+            message = f"{fit.measure} misses its curve by {miss.relative:.1%} rms. {remedy}"
             warnings.append(Warning("misfit", message))
     objective = float(np.sqrt(np.mean([m.relative**2 for m in misfits]))) if misfits else None
     if goal := aims.objective:

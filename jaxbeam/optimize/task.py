@@ -7,7 +7,7 @@ import numpy as np
 
 from jaxbeam.analysis.solution import Solution, with_rows
 from jaxbeam.analysis.solve import physical, step_factors
-from jaxbeam.model.case import Case
+from jaxbeam.model.case import Case, expect_case
 from jaxbeam.model.design import Design
 from jaxbeam.model.faults import CaseError, refusal
 from jaxbeam.model.schema import known_faults
@@ -40,8 +40,7 @@ class Task(NamedTuple):
 
 
 def task_of(case: Case) -> Task:
-    if not isinstance(case, Case):
-        raise TypeError(f"design takes a Case, not {case!r}; read a file with jaxbeam.load.")
+    expect_case(case, "design")
     if (table := case.design) is None:
         raise refusal("design", "is missing; add [[design.variables]] and what they must achieve.")
     if not table.variables:

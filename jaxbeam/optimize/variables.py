@@ -13,8 +13,8 @@ from jaxbeam.model import parameters
 from jaxbeam.model.case import Case
 from jaxbeam.model.design import Variable
 from jaxbeam.model.faults import CaseError, Fault, refusal
+from jaxbeam.model.keys import Form, Key
 from jaxbeam.model.profile import Formula, Profile
-from jaxbeam.model.schema import Form, Key
 
 Layout = tuple[tuple[str, tuple[int, ...]], ...]
 """The name and shape of each variable."""

@@ -10,14 +10,14 @@ from jax import lax
 from jaxtyping import Array
 
 from jaxbeam.model import load as loads
-from jaxbeam.model.case import Case, profiles_of
+from jaxbeam.model.case import Case, held_directions, profiles_of
 from jaxbeam.model.centerline import curve_of
 from jaxbeam.model.curves import Curve
 from jaxbeam.model.material import moduli
 from jaxbeam.model.profile import breaks_of
 from jaxbeam.model.schema import children
 from jaxbeam.model.section import shape_at, twist_at
-from jaxbeam.model.support import DIRECTIONS, ENDS, held_by
+from jaxbeam.model.support import DIRECTIONS, ENDS
 from jaxbeam.rods.planar import PlanarRod
 from jaxbeam.rods.rod import Ends, Joint, Local, Rod, Scales
 from jaxbeam.rods.spatial import SpatialRod
@@ -48,6 +48,7 @@ class Beam:
         self.theory = SpatialRod if case.analysis.model == "spatial" else PlanarRod
         self.curve: Curve = curve_of(case.centerline)
         self.point_loads = [load for load in case.loads if isinstance(load, loads.PointLoad)]
+        self.point_places = jnp.array([load.at for load in self.point_loads], float)
         stiffness = 1 / jnp.stack(self._compliances(jnp.asarray(SURVEY_PLACES))[1]).mean()
         self.scales = Scales(self.curve.length, lax.stop_gradient(stiffness / self.curve.length))
 
@@ -57,9 +58,8 @@ class Beam:
         fixed = np.concatenate([k for k in knots if isinstance(k, np.ndarray)])
         fixed = fixed[np.unique(fixed.round(12), return_index=True)[1]]
         moving = [k for k in knots if not isinstance(k, np.ndarray)]
-        places = [load.at[None] for load in self.point_loads]
         return jnp.concatenate(
-            [np.zeros(1), fixed, *moving, self.curve.breaks, *places, np.ones(1)]
+            [np.zeros(1), fixed, *moving, self.curve.breaks, self.point_places, np.ones(1)]
         )
 
     def breaks(self) -> Array:
@@ -110,14 +110,10 @@ class Beam:
 
     def ends(self) -> Ends:
         supports = [getattr(self.case.supports, end) for end in ENDS]
-        held = np.array([[name in held_by(support) for name in DIRECTIONS] for support in supports])
         motion = jnp.zeros((2, 2, 6))
         for load in self.case.loads:
             if isinstance(load, loads.Motion):
                 first = 3 * isinstance(load, loads.Rotation)
-                held[load.at, first : first + 3] |= [
-                    a in loads.components(load) for a in loads.AXES
-                ]
                 motion = motion.at[load.at, :, first : first + 3].add(_vector(load))
         springs = [[getattr(support.spring, name) for name in DIRECTIONS] for support in supports]
         spring = jnp.array([[0.0 if k is None else k for k in row] for row in springs], float)
@@ -129,7 +125,7 @@ class Beam:
         ]
         motions, wrenches = self.scales.motions, self.scales.wrenches
         return Ends(
-            jnp.asarray(held),
+            jnp.asarray(held_directions(self.case)),
             spring * motions / wrenches,
             motion / motions,
             jnp.stack(arms) / self.scales.length,
@@ -142,44 +138,56 @@ class Beam:
         )
         return sprung or any(isinstance(load, loads.Rotation) for load in self.case.loads)
 
-    def joint(self, load: loads.PointLoad, arms: Array) -> Joint:
-        nothing = jnp.zeros((2, 3))
-        if not isinstance(load, loads.Force):
-            return Joint(nothing, nothing, _vector(load) / self.scales.moment, nothing[0])
-        force = _vector(load) / self.scales.force
-        arm = (load.at == 0) * arms[0] + (load.at == 1) * arms[1]
-        fixed, following = (nothing, force) if load.follower else (force, nothing)
-        return Joint(fixed, following, nothing, arm)
+    def _point_vectors(self) -> Array:
+        """As one array, since code for each of many loads would take long to compile."""
+        given = [
+            [loads.components(load).get(a, 0.0) for a in loads.AXES] for load in self.point_loads
+        ]
+        return jnp.array(given, float).reshape(-1, 3)
+
+    def _point_kinds(self) -> tuple[np.ndarray, np.ndarray]:
+        """Which point loads are moments, and which are followers."""
+        moments = [isinstance(load, loads.Moment) for load in self.point_loads]
+        followers = [isinstance(load, loads.Force) and load.follower for load in self.point_loads]
+        return np.array(moments, bool), np.array(followers, bool)
+
+    def point_joints(self, arms: Array) -> Joint:
+        """Of each point load, along the first axis."""
+        moments, followers = self._point_kinds()
+        phases = np.eye(2)[[0 if load.preload else 1 for load in self.point_loads]]
+        vectors, places = self._point_vectors(), self.point_places[:, None]
+
+        def of_kind(chosen: np.ndarray) -> Array:
+            return vectors[:, None] * (chosen[:, None] * phases)[..., None]
+
+        return Joint(
+            of_kind(~moments & ~followers) / self.scales.force,
+            of_kind(followers) / self.scales.force,
+            of_kind(moments) / self.scales.moment,
+            ((places == 0) * arms[0] + (places == 1) * arms[1]) * ~moments[:, None],
+        )
 
     def _joints(self, mesh: Mesh, arms: Array) -> Joint:
         """Each point load acts at the entry to the first segment after its break."""
         rank = jnp.argsort(jnp.argsort(self._unsorted_breaks(), stable=True))
         opens = jnp.diff(mesh.interval[:-1], prepend=-1) > 0
-        nothing = jnp.zeros((mesh.capacity, 2, 3))
-        joints = Joint(nothing, nothing, nothing, nothing[:, 0])
-        for index, load in enumerate(self.point_loads, start=-1 - len(self.point_loads)):
-            here = opens & (mesh.interval[:-1] == rank[index])
-            joints = jax.tree.map(
-                lambda total, part, here=here: total + jnp.tensordot(here * 1.0, part, 0),
-                joints,
-                self.joint(load, arms),
-            )
-        return joints
+        here = opens[:, None] & (mesh.interval[:-1, None] == rank[-1 - len(self.point_loads) : -1])
+        return jax.tree.map(
+            lambda part: jnp.tensordot(here * 1.0, part, 1), self.point_joints(arms)
+        )
 
     def _conservative(self, ends: Ends) -> Array:
         """A follower force has no potential, nor has a moment in fixed axes that can tilt."""
-        held = ends.held[:, 3:]
-        conservative = jnp.array(True)
-        for load in self.point_loads:
-            idle = (_vector(load) == 0).all()
-            if isinstance(load, loads.Force):
-                conservative &= idle | (not load.follower)
-            elif self.theory is SpatialRod:
-                # On an axle it has one. In a fork, square to the held axis, it has to second order.
-                square = ~(held & (_vector(load) != 0).any(axis=0)).any(axis=1)
-                guided = (held.sum(axis=1) >= 2) | (held.any(axis=1) & square)
-                conservative &= idle | ((load.at == jnp.array([0, 1])) & guided).any()
-        return conservative
+        (moments, lacking), acting = self._point_kinds(), self._point_vectors() != 0
+        if self.theory is SpatialRod:
+            # On an axle it has one. In a fork, square to the held axis, it has to second order.
+            held = ends.held[:, 3:]
+            square = ~(held & acting[:, None]).any(axis=-1)
+            guided = (held.sum(axis=1) >= 2) | (held.any(axis=1) & square)
+            lacking = lacking | moments & ~(
+                (self.point_places[:, None] == np.arange(2)) & guided
+            ).any(axis=1)
+        return ~(acting.any(axis=1) & lacking).any()
 
     def _box(self, edges: Array) -> tuple[Array, Array] | None:
         if (bounds := self.case.solver.bounds) is None:

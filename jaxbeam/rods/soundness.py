@@ -13,7 +13,8 @@ from jaxbeam.model.case import profiles_of
 from jaxbeam.model.profile import Formula
 from jaxbeam.model.ring import Ring
 from jaxbeam.model.schema import Rule
-from jaxbeam.model.section import shape_at, twist_at
+from jaxbeam.model.section import THICK_WALL, shape_at, twist_at
+from jaxbeam.model.support import NOT_HELD
 from jaxbeam.rods.beam import Beam
 from jaxbeam.rods.rod import Ends
 
@@ -46,8 +47,7 @@ def geometric_rules(beam: Beam, places: Array) -> Iterator[Rule]:
 
     stations, shape = jax.vmap(beam.curve.at)(places), shape_at(case.section, places)
     if isinstance(shape, Ring):
-        message = "must be at most half of the diameter."
-        yield Rule("section.wall", ~(shape.inner < 0).any(), message)
+        yield Rule("section.wall", ~(shape.inner < 0).any(), THICK_WALL)
     if isinstance(shape, shapes.Solid):
         twist, (thickness, width) = twist_at(case.section, places), shape.extent
         depth = abs(jnp.cos(twist)) * thickness + abs(jnp.sin(twist)) * width
@@ -64,11 +64,8 @@ def geometric_rules(beam: Beam, places: Array) -> Iterator[Rule]:
         )
 
     tips = beam.tips()
-    yield Rule(
-        "supports",
-        _restrains(ends, (tips[1] - tips[0]) / beam.scales.length, beam.theory.directions),
-        "leave the beam free to slide or turn as a whole; hold more directions, or add a spring.",
-    )
+    span = (tips[1] - tips[0]) / beam.scales.length
+    yield Rule("supports", _restrains(ends, span, beam.theory.directions), NOT_HELD)
     if not case.analysis.stretch:
         locked, pushed = beam.locks_its_length(ends, places)
         yield Rule(

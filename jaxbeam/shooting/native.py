@@ -161,7 +161,7 @@ def largest(array: Array, axis: int | None = None) -> Array:
     return lax.bitcast_convert_type(_reduce(bits, axis, _greater), np.float64)
 
 
-def index_of_largest(entries: Array, allowed: Array) -> Array:
+def index_of_largest(entries: Array, allowed: ArrayLike) -> Array:
     """By absolute value, to within 1e-14 of it; 0 if none is `allowed`. Quicker than `argmax`."""
     assert entries.size <= _INDEX_BITS
     bits = lax.bitcast_convert_type(lax.abs(lax.stop_gradient(entries)), np.int64)

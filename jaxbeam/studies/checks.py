@@ -7,8 +7,8 @@ import numpy as np
 from jaxbeam.analysis.measures import find_measure
 from jaxbeam.model.case import Case
 from jaxbeam.model.faults import CaseError, Fault
+from jaxbeam.model.keys import Form
 from jaxbeam.model.profile import Formula
-from jaxbeam.model.schema import Form
 from jaxbeam.model.study import MAX_SOLVES, Sampled, Study
 from jaxbeam.optimize.fitting import moved_faults
 from jaxbeam.optimize.variables import numeric_key

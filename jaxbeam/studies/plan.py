@@ -8,7 +8,7 @@ import numpy as np
 
 from jaxbeam.analysis.driving import main_measures
 from jaxbeam.analysis.solve import physical
-from jaxbeam.model.case import Case
+from jaxbeam.model.case import Case, expect_case
 from jaxbeam.model.design import Design
 from jaxbeam.model.faults import CaseError, refusal
 from jaxbeam.model.schema import known_faults
@@ -128,8 +128,7 @@ def _filled_in(case: Case, study: Study) -> Study:
 
 
 def plan_of(case: Case) -> Plan:
-    if not isinstance(case, Case):
-        raise TypeError(f"study takes a Case, not {case!r}; read a file with jaxbeam.load.")
+    expect_case(case, "study")
     if case.study is None:
         raise refusal("study", "is missing; add [study] and its [[study.parameters]].")
     faults = known_faults(case)

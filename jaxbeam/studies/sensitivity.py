@@ -16,11 +16,12 @@ from jaxbeam.analysis.driving import main_measures
 from jaxbeam.analysis.solution import Solution
 from jaxbeam.analysis.solve import SolveError, assemble, physical, solve, step_factors
 from jaxbeam.model import parameters
-from jaxbeam.model.case import Case, profiles_of
-from jaxbeam.model.faults import CaseError, Fault
+from jaxbeam.model.case import Case, expect_case, profiles_of
+from jaxbeam.model.faults import CaseError, Fault, under
+from jaxbeam.model.keys import Form, keys_of
 from jaxbeam.model.profile import Formula, Profile, breaks_of
-from jaxbeam.model.schema import Form, as_array, is_zero, keys_of, known_faults, tables_in
-from jaxbeam.model.study import as_names
+from jaxbeam.model.schema import known_faults, tables_in
+from jaxbeam.model.values import as_array, as_names, is_zero
 from jaxbeam.optimize.checks import measure_faults, needs_space
 from jaxbeam.optimize.evaluation import Change, read_with_rates
 from jaxbeam.optimize.goals import Reading
@@ -171,11 +172,13 @@ def sensitivity(
     They hold at load factor 1. By default the measures are what answers the loads, its stiffness
     and the stress, and the parameters are all the quantities that the case gives.
     """
-    if not isinstance(case, Case):
-        raise TypeError(f"sensitivity takes a Case, not {case!r}; read a file with jaxbeam.load.")
+    expect_case(case, "sensitivity")
     if faults := known_faults(case):
         raise CaseError(faults)
-    measures, names = as_names(of) or main_measures(case), as_names(wrt) or main_parameters(case)
+    with under("of"):
+        measures = as_names(of) or main_measures(case)
+    with under("wrt"):
+        names = as_names(wrt) or main_parameters(case)
     faults = [fault for name in measures for fault in measure_faults(case, "of", name)]
     faults += [fault for name in names for fault in parameter_faults(case, "wrt", name)]
     if faults:

@@ -62,7 +62,7 @@ def cluster_workers(plan: Plan, address: str) -> Iterator[Workers]:
             raise refusal(place, "is a function, which cannot be sent to a cluster; give values.")
     try:
         client = Client(address, timeout=_CONNECTION_SECONDS, set_as_default=False)
-    except (OSError, ValueError) as error:
+    except (OSError, TypeError, ValueError) as error:
         remedy = "start one with `dask scheduler`, and give the address that it prints"
         raise refusal("scheduler", f"cannot be reached at {address} ({error}); {remedy}.") from None
     sent = version("jaxbeam"), cloudpickle.dumps(plan)

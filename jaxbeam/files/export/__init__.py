@@ -5,9 +5,9 @@ from pathlib import Path
 
 from jaxbeam.files.export.refusals import deck_faults, sheet_faults
 from jaxbeam.files.export.scales import UNIT_SYSTEMS, Scales
-from jaxbeam.files.text import write_whole
-from jaxbeam.model.case import Case
-from jaxbeam.model.faults import CaseError, Fault, refusal, suggest
+from jaxbeam.files.text import check_writable, write_whole, writing
+from jaxbeam.model.case import Case, expect_case
+from jaxbeam.model.faults import CaseError, Fault, suggest
 from jaxbeam.model.schema import known_faults
 
 ENDINGS = (".dxf", ".svg", ".inp")
@@ -19,15 +19,11 @@ def export(case: Case, path: str | os.PathLike[str], *, units: str = "mm") -> No
     A `.dxf` or `.svg` file holds its outline at 1:1. An `.inp` file holds a continuum model with
     the supports and loads, for CalculiX. Raises `CaseError` for what the format cannot express.
     """
-    if not isinstance(case, Case):
-        raise TypeError(f"export takes a Case, not {case!r}; read a file with jaxbeam.load.")
-    target = Path(path)
+    expect_case(case, "export")
+    check_writable("path", target := Path(path))
     text = part_text(case, target.suffix, units)
-    try:
+    with writing("path", target):
         write_whole(target, text)
-    except (OSError, ValueError) as error:
-        cause = getattr(error, "strerror", error)
-        raise refusal(str(target), f"cannot be written: {cause}; choose another place.") from None
 
 
 def part_text(case: Case, ending: str, units: str, consistent: bool = False) -> str:

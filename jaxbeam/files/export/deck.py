@@ -5,14 +5,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from jaxbeam.files.export.drawings import plain_line
 from jaxbeam.files.export.loading import Loading, loaded_places
 from jaxbeam.files.export.mesh import LAYERS, Mesh
 from jaxbeam.files.export.outline import Outline
 from jaxbeam.files.export.scales import Scales
 from jaxbeam.files.export.strip import Strip
 from jaxbeam.model.case import Case
-from jaxbeam.model.faults import refusal
+from jaxbeam.model.faults import plain_line, refusal
 from jaxbeam.model.material import USUAL_POISSON_RATIO
 
 MAX_LOAD_LINES = 5_000_000

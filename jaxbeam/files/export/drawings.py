@@ -6,11 +6,7 @@ from xml.etree import ElementTree
 import numpy as np
 
 from jaxbeam.files.export.outline import Outline
-
-
-def plain_line(text: str) -> str:
-    """`text` on one line, without control characters."""
-    return " ".join("".join(c if c.isprintable() else " " for c in text).split())
+from jaxbeam.model.faults import plain_line
 
 
 def dxf_text(outline: Outline, unit: str) -> str:

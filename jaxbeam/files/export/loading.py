@@ -12,7 +12,7 @@ from jaxbeam.files.export.strip import Strip
 from jaxbeam.model import load as loads
 from jaxbeam.model.case import Case
 from jaxbeam.model.faults import refusal
-from jaxbeam.model.support import ENDS, held_by
+from jaxbeam.model.support import ENDS, NOT_HELD, held_by
 
 Phases = dict[Freedom, np.ndarray]
 """The preload, and what is added at load factor 1."""
@@ -105,8 +105,4 @@ class Loading:
                 if grip.freedom(direction) in restrained:
                     resisted.append(np.array(motion))
         if np.linalg.matrix_rank(np.array(resisted), tol=1e-7) < 3:
-            raise refusal(
-                "supports",
-                "leave the beam free to slide or turn as a whole; "
-                "hold more directions, or add a spring.",
-            )
+            raise refusal("supports", NOT_HELD)

@@ -12,18 +12,10 @@ from jaxbeam.files.studies.entry import watched_study
 from jaxbeam.files.studies.report import StudyReport, study_csvs, study_json, study_tables
 from jaxbeam.files.studies.sensitivity import along_csv, sensitivity_csv, sensitivity_tables
 from jaxbeam.files.terminal import show
-from jaxbeam.model.faults import CaseError
 from jaxbeam.studies.sensitivity import sensitivity
 
 _SENSITIVITY_TABLES = ("sensitivity.csv", "along.csv")
 _STUDY_RESULTS = ("result.json", "statistics.csv", "sobol.csv", "grid.csv", "report.png")
-
-
-def _as_options(error: CaseError, *names: str) -> CaseError:
-    """Arguments from Python are options here."""
-    return CaseError(
-        f._replace(place=f"--{f.place}") if f.place in names else f for f in error.faults
-    )
 
 
 @command
@@ -36,10 +28,7 @@ def sensitivity_command(
         folder.prepare(out, (*folder.RESULTS, *_SENSITIVITY_TABLES), file.inputs)
 
     def work(status: Status) -> Report:
-        try:
-            result = sensitivity(file.case, of=of, wrt=wrt)
-        except CaseError as error:
-            raise _as_options(error, "of", "wrt") from None
+        result = sensitivity(file.case, of=of, wrt=wrt)
         status("Measuring")
         if as_json or out is not None:
             report = Report(file.case, file.units, **measured(result.solution))
@@ -89,8 +78,6 @@ def study_command(
 
         try:
             result = watched_study(file.case, out, scheduler, watch)
-        except CaseError as error:
-            raise _as_options(error, "scheduler") from None
         except KeyboardInterrupt:
             if out is not None:
                 tell(f"The finished batches are in {out}; the same command goes on from them.")

@@ -175,5 +175,5 @@ def study_png(report: StudyReport) -> bytes:
         draws = [_draw_indices] * (method == "sobol") + [_draw_histogram]
         panels += [partial(draw, report, measure) for draw in draws]
     failed, solves = report.result.failed, report.result.solves
-    parts = report.case.title, f"{failed:,} of {solves:,} solves FAILED" * bool(failed)
+    parts = f"{failed:,} of {solves:,} solves FAILED" * bool(failed), report.case.title
     return _sheet(": ".join(part for part in parts if part), panels)

@@ -8,12 +8,12 @@ import numpy as np
 from rich.console import RenderableType
 
 from jaxbeam.analysis.measures import find_measure
-from jaxbeam.files.reader import FORMAT
+from jaxbeam.files.document import FORMAT
 from jaxbeam.files.report import as_json, rows_as_csv
 from jaxbeam.files.terminal import MOST_ROWS, new_table
 from jaxbeam.files.units import Units, si_units
 from jaxbeam.model.case import Case
-from jaxbeam.model.schema import Dimension
+from jaxbeam.model.keys import Dimension
 from jaxbeam.model.study import Study
 from jaxbeam.optimize.variables import numeric_key
 from jaxbeam.studies.result import StudyResult

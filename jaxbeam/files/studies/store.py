@@ -2,18 +2,19 @@
 
 import dataclasses
 import json
+import re
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-import jax
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
 from jaxbeam.files import folder
-from jaxbeam.files.reader import FORMAT, case_from_text
+from jaxbeam.files.document import FORMAT
+from jaxbeam.files.reader import case_from_text
 from jaxbeam.files.units import si_units
 from jaxbeam.files.writer import case_text
 from jaxbeam.model.case import Case
@@ -32,7 +33,7 @@ class ParquetStore:
             self._temporary = tempfile.TemporaryDirectory(prefix="jaxbeam-")
             place = Path(self._temporary.name)
         self._plan, self._folder = plan, place / SAMPLES
-        folder.prepare(self._folder, (), [])
+        folder.prepare(self._folder, (self._path(0).name,), [])
 
     def _path(self, batch: int) -> Path:
         return self._folder / f"batch-{batch:06d}.parquet"
@@ -59,13 +60,18 @@ class ParquetStore:
 
 
 def _same(one: Case, other: Case) -> bool:
-    (numbers, form), (others, other_form) = jax.tree.flatten(one), jax.tree.flatten(other)
-    return form == other_form and all(map(np.array_equal, numbers, others))
+    """But for the last digits, in which two releases may convert a unit differently."""
+
+    def rounded(case: Case) -> str:
+        text = case_text(case, si_units())
+        return re.sub(r"\d+\.?\d*(e[+-]?\d+)?", lambda number: f"{float(number[0]):.13g}", text)
+
+    return rounded(one) == rounded(other)
 
 
 def _claimed_batch_samples(manifest: Path, case: Case) -> int:
     def foreign(cause: str) -> CaseError:
-        return refusal("--out", f"{manifest.parent} {cause}; choose another folder, or empty it.")
+        return refusal("out", f"{manifest.parent} {cause}; choose another folder, or empty it.")
 
     try:
         claim: dict[str, Any] = json.loads(manifest.read_text(encoding="utf-8"))
@@ -73,7 +79,7 @@ def _claimed_batch_samples(manifest: Path, case: Case) -> int:
             raise foreign("holds a study by a newer jaxbeam")
         theirs, batch_samples = case_from_text(claim["case"]), int(claim["batch_samples"])
     except CaseError as error:
-        if error.faults[0].place == "--out":
+        if error.faults[0].place == "out":
             raise
         raise foreign(f"has a damaged {MANIFEST}") from None
     except (OSError, ValueError, KeyError, TypeError):
@@ -90,9 +96,9 @@ def claim_folder(place: Path, case: Case, plan: Plan) -> Plan:
     if (place / MANIFEST).exists():
         batch_samples = _claimed_batch_samples(place / MANIFEST, case_from_text(text))
         return plan._replace(batch_samples=batch_samples)
-    if (place / SAMPLES).is_dir() and any((place / SAMPLES).iterdir()):
+    if any((place / SAMPLES).glob("*")):
         message = f"{place / SAMPLES} holds files of no known study"
-        raise refusal("--out", f"{message}; choose another folder, or empty it.")
+        raise refusal("out", f"{message}; choose another folder, or empty it.")
     claim = {"format": FORMAT, "batch_samples": plan.batch_samples, "case": text}
     folder.prepare(place, (MANIFEST,), [])
     folder.write_all(place, {MANIFEST: json.dumps(claim, indent=2) + "\n"})

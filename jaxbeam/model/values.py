@@ -1,0 +1,110 @@
+"""What a user gives from Python, turned into what the model stores."""
+
+from collections.abc import Callable, Iterable, Mapping
+from reprlib import repr as brief
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array
+
+from jaxbeam.model.faults import CaseError, Fault, refusal
+
+MAX_ENTRIES = 1000
+"""Of a list of tables, such as loads or pieces."""
+
+
+def is_traced(tree: Any) -> bool:
+    return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(tree))  # pyright: ignore[reportAttributeAccessIssue]
+
+
+def is_zero(value: Any) -> bool:
+    """Whether every number in `value` is known to be zero."""
+    return not is_traced(value) and not any(np.any(leaf) for leaf in jax.tree.leaves(value))
+
+
+def as_array(value: Any) -> Array:
+    """Always float64 and never weakly typed, so that a new value does not compile anew.
+
+    Known numbers stay in NumPy, where they can be checked without compiling, even under `jit`.
+    """
+    try:
+        # NumPy would drop the unit from a quantity of pint, unyt or astropy.
+        if hasattr(value, "units") or hasattr(value, "unit"):
+            raise TypeError
+        if is_traced(value):
+            return jnp.asarray(value, dtype=jnp.float64)
+        if np.asarray(value).dtype.kind not in "iuf":
+            raise TypeError
+        array = np.array(value, dtype=np.float64)
+    except (TypeError, ValueError):
+        remedy = "from Python, give numbers in SI and radians"
+        raise refusal("", f"{brief(value)} is not a plain number; {remedy}.") from None
+    array.flags.writeable = False
+    return array  # pyright: ignore[reportReturnType]
+
+
+def optional_array(value: Any) -> Array | None:
+    return None if value is None else as_array(value)
+
+
+def as_float(value: Any) -> float:
+    array = as_array(value)
+    if array.ndim or not np.isfinite(array):
+        raise refusal("", f"{brief(value)} is not a single finite number.")
+    return float(array)
+
+
+def optional_float(value: Any) -> float | None:
+    return None if value is None else as_float(value)
+
+
+def as_floats(values: Any) -> tuple[float, ...]:
+    array = as_array(values)
+    if array.ndim != 1 or not np.isfinite(array).all():
+        raise refusal("", f"{brief(values)} is not a list of finite numbers.")
+    return tuple(array.tolist())
+
+
+def as_text(value: Any) -> str:
+    if not isinstance(value, str):
+        raise refusal("", f"must be text in quotes, not {brief(value)}.")
+    return value
+
+
+def as_names(names: str | Iterable[str]) -> tuple[str, ...]:
+    listed = names if isinstance(names, Iterable) and not isinstance(names, str) else [names]
+    return tuple(dict.fromkeys(map(as_text, listed)))
+
+
+def as_mapping(value: Any, example: str) -> Mapping[str, Any]:
+    if value is None:
+        return {}
+    if not isinstance(value, Mapping) or not all(isinstance(name, str) for name in value):
+        raise refusal("", f"must map names to values, as {example} does.")
+    return value
+
+
+def refuse_too_many(entries: Any) -> None:
+    if len(entries) > MAX_ENTRIES:
+        raise refusal("", f"has more than the limit of {MAX_ENTRIES:,} entries.")
+
+
+def tuple_of(kind: Any, noun: str) -> Callable[[Any], tuple[Any, ...]]:
+    """A converter that takes one table of this `kind`, or several."""
+
+    def convert(given: Any) -> tuple[Any, ...]:
+        several = isinstance(given, Iterable) and not isinstance(given, str | Mapping)
+        entries = tuple(given) if several else (given,)
+        refuse_too_many(entries)
+        faults = [
+            Fault(str(index) * several, f"must be {noun}, not {brief(entry)}.")
+            for index, entry in enumerate(entries)
+            if not isinstance(entry, kind)
+        ]
+        if faults:
+            raise CaseError(faults)
+        return entries
+
+    return convert

@@ -1,0 +1,153 @@
+"""Each fault of input is named with its place, all at once, and before any compiling."""
+
+import math
+import os
+import re
+from dataclasses import replace
+
+import numpy as np
+import optax
+import pint
+import pytest
+from beams import CONFIGS, leaf, run
+
+import jaxbeam as jb
+from jaxbeam.shooting import compiling
+
+LEAF = (CONFIGS / "leaf-spring.toml").read_text()
+CASE = jb.load(CONFIGS / "leaf-spring.toml")
+
+
+@pytest.fixture(autouse=True)
+def no_compiling(monkeypatch):
+    monkeypatch.setattr(compiling, "_program", lambda *_: pytest.fail("It began to compile."))
+
+
+def faults_of(text, folder):
+    (folder / "leaf.toml").write_text(text, encoding="utf-8")
+    with pytest.raises(jb.CaseError) as caught:
+        jb.load(folder / "leaf.toml")
+    assert all("leaf.toml: " in line for line in str(caught.value).splitlines())
+    return dict(caught.value.faults)
+
+
+MISTAKES = {
+    "material.young_modulus": ("youngs", "young"),
+    "section.thickness": ('"0.4 mm"', '"-0.4 mm"'),
+    "section.width": ('"6 mm"', '"6 N"'),
+    "centerline.length": ('"50 mm"', "50"),
+    "loads.0.type": ('"displacement"', '"move"'),
+    "probes.tip": ("[design]", "[probes]\ntip = 2\n[design]"),
+    "solver.segments": ("[material]", "[solver]\nsegments = 0\n[material]"),
+    "analysis.steps": ("[section]", '[analysis]\nsteps = "3"\n[section]'),
+    "supports.end": ("[centerline]", '[supports]\nend = "loose"\n[centerline]'),
+    "design.minimize": ('"mass"', '"weight"'),
+    "design.variables.0.points": ("16", "16.5"),
+    "design.requirements.0.equals": ('"-2.2 N"', '"-2.2 kg"'),
+    "design.requirements.1.measure": ("stress.von_mises", "stress"),
+}
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_all_faults_of_a_file_are_named_at_once_and_no_others(seed, tmp_path):
+    rng, text = np.random.default_rng(seed), LEAF
+    places = {place for place in MISTAKES if seed == 0 or rng.random() < 0.4}
+    for place in places:
+        text = text.replace(*MISTAKES[place])
+    assert set(faults_of(text, tmp_path)) == places
+
+
+def test_a_beam_that_is_not_held_is_named_beside_other_faults(tmp_path):
+    text = LEAF.replace('"6 mm"', '"6 N"') + '[supports]\nstart = "sliding-x"'
+    assert set(faults_of(text, tmp_path)) == {"section.width", "supports"}
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        (LEAF.replace('"6 mm"', "6 mm"), "line 11.*`width = 6 mm`.*in quotes"),
+        (LEAF.replace('"6 mm"', "“6 mm”"), "straight quotes"),
+        (LEAF + "[analysis]\nlinear = True", "small letters"),
+        (LEAF + "[section]", "each table once"),
+        (LEAF.replace('"6 mm"', r'{ file = "data\h.csv" }'), "/ between folders"),
+        (LEAF.replace('"6 mm"', r'{ file = "data\test.csv" }'), "data/h.csv"),
+        (LEAF.replace('width = "6 mm"', ""), 'is missing; add a length, such as "1 mm"'),
+        ("format = 2\nnovelty = 1\n" + LEAF, "is 2, newer than"),
+        ("a" + ".a" * 200_000 + " = 1", "nested more than"),
+        ("a = " + "[" * 200_000, "nested more than"),
+        ("#" * 10_000_001, "limit of 10 MB"),
+        (LEAF + '[[loads]]\ntype = "force"\n' * 1000, "limit of 1,000 entries"),
+        (LEAF + "[[design.requirements]]\n" * 1000, "limit of 1,000 entries"),
+        (LEAF.replace('"0.4 mm"', str(["1 mm"] * 10_001)), "at most 10,000 values"),
+        (LEAF + "[analysis]\nsamples = 100_001", "to 100,000"),
+        (LEAF + '[probes]\n"-1-1" = 0.5', "needs another name"),
+    ],
+    ids=range(16),
+)
+def test_a_faulty_file_gives_the_remedy(text, words, tmp_path):
+    assert re.search(words, " ".join(faults_of(text, tmp_path).values()))
+
+
+def test_a_file_of_nonsense_gives_a_message_that_fits_a_screen_or_two(tmp_path):
+    nonsense = "".join(f"key{i} = 1\n" for i in range(100_000))
+    (tmp_path / "a.toml").write_text(f'"\\u001b{"x" * 100_000}" = 1\n{nonsense}')
+    result = run("solve", tmp_path / "a.toml")
+    assert result.exit_code == 2 and len(result.stderr) < 30_000 and "\x1b" not in result.stderr
+
+
+def designed(**table):
+    return jb.design(replace(CASE, design=replace(CASE.design, **table)))
+
+
+@pytest.mark.parametrize(
+    ("call", "place"),
+    [
+        (lambda: jb.Rectangle(thickness="0.4 mm", width=1), "thickness"),
+        (lambda: jb.Rectangle(thickness=pint.Quantity(0.4, "mm"), width=1), "thickness"),
+        (lambda: jb.Straight(length=pint.Quantity(np.array(50.0), "mm")), "length"),
+        (lambda: jb.Circle(diameter=lambda u: math.exp(u)), "diameter"),
+        (lambda: jb.Circle(diameter=lambda u: 1 if u < 0.5 else 2), "diameter"),
+        (lambda: jb.Displacement(at=np.ones(2), x=1), "at"),
+        (lambda: jb.Analysis(steps=None), "steps"),
+        (lambda: jb.Supports(start=None), "start"),
+        (lambda: jb.Support(spring={"y": "stiff"}), "spring.y"),
+        (lambda: jb.Solver(bounds=5), "bounds"),
+        (lambda: jb.Chain(pieces=[jb.Straight(length=1), 1]), "pieces.1"),
+        (lambda: replace(CASE, loads=[{"y": 1}]), "loads.0"),
+        (lambda: replace(CASE, probes=[0.5]), "probes"),
+        (lambda: replace(CASE, title=5), "title"),
+        (lambda: CASE.replace({"centerline.length": "1 mm"}), "centerline.length"),
+        (lambda: jb.solve(CASE.replace({"centerline.length": np.nan})), "centerline.length"),
+        (lambda: jb.solve(leaf(start="pinned")), "supports"),
+        (lambda: jb.solve(leaf(section=jb.Tube(diameter=1e-3, wall=6e-4))), "section.wall"),
+        (lambda: jb.design(CASE, optimizer=optax.adam), "optimizer"),
+        (lambda: jb.design(CASE, max_iterations=2.5), "max_iterations"),
+        (lambda: designed(minimize=["mass"]), "minimize"),
+        (lambda: designed(minimize="weight"), "design.minimize"),
+        (lambda: designed(variables=["section.thickness"]), "variables.0"),
+        (lambda: jb.Study(measures=5), "measures"),
+        (lambda: jb.sensitivity(CASE, of=[len]), "of"),
+        (lambda: jb.save(CASE.replace({"section.width": -1}), "a.toml"), "section.width"),
+        (lambda: jb.save(CASE, CONFIGS / "absent/a.toml"), "path"),
+        (lambda: jb.export(CASE, CONFIGS / "absent/a.dxf"), "path"),
+        (lambda: jb.study(jb.load(CONFIGS / "leaf-tolerances.toml"), out=os.devnull), "out"),
+    ],
+)
+def test_a_fault_from_python_is_named_with_its_place(call, place):
+    with pytest.raises(jb.CaseError) as caught:
+        call()
+    assert [fault.place for fault in caught.value.faults] == [place]
+
+
+@pytest.mark.parametrize("command", ["solve", "design", "sensitivity", "study"])
+def test_a_folder_that_cannot_take_the_results_is_found_first(command, tmp_path):
+    (tmp_path / "report.png").mkdir()
+    (tmp_path / "result.json").write_text(LEAF)
+    for case, out, words in (
+        (CONFIGS / "leaf-spring.toml", tmp_path / "result.json", "cannot write"),
+        (CONFIGS / "leaf-spring.toml", tmp_path, "not a plain file"),
+        (tmp_path / "result.json", tmp_path, "would overwrite the input"),
+    ):
+        result = run(command, case, "--out", out)
+        assert result.exit_code == 2 and "--out: " in result.stderr and words in result.stderr
+    assert (tmp_path / "result.json").read_text() == LEAF

@@ -1,5 +1,7 @@
 """Quantities, case files and CSV."""
 
+import re
+
 import jax
 import numpy as np
 import pytest
@@ -112,6 +114,8 @@ def with_table(tmp_path, table):
         "Leaf,second try\nu,h\n,mm\n0,0.6\n0.25,0.5\n1,0.4\n",
         "Leaf,second try\nu,h [mm]\n0,0.6\n0.25,0.5\n1,0.4\n",
         "u,h [mm]\n-,-\n0,0.6\n0.25,0.5\n1,0.4\n",
+        "u,h [mm],23\n0,0.6\n0.25,0.5\n1,0.4\n",
+        "u,h,strain\n-,mm,1\n0,0.6,0.1\n0.25,0.5,0.1\n1,0.4,0.1\n",
         "place,U,h [mm],note\nroot,0,0.6\nmid,0.25,0.5\ntip,1,0.4,thin; check\n",
     ],
 )
@@ -123,13 +127,16 @@ def test_profile_from_csv(table, tmp_path):
 @pytest.mark.parametrize(
     ("table", "words"),
     [
-        ("u,h\n0,0.6\n1,0.4\n", "needs a unit"),
+        ("u,h\n0,0.6\n1,0.4\n", r'h.csv: a column needs a unit in its header, such as "h \[mm\]"'),
         ("u,h [mm]\n0,0.6\n1,thin\n", 'h.csv: line 3: "thin" is not a number'),
         ("u,h [mm]\n0,0.6\n0.5,0.4\n", "must rise from 0 to 1"),
         ("u;h [um]\n0;1,500\n1;400\n", "ambiguous"),
         ("u,h [mm]\nn/a,0.7\n0,0.6\n1,0.4\n", 'line 2: "n/a" is not a number'),
         ("u;h [um]\n0;1 500,5\n1;400\n", "nothing between the thousands"),
         ("U,H [MM]\n0,0.6\n1,0.4\n", "letter case"),
+        ("n,u,h [mm]\n1,0,0.6\n2,1,0.4\nMean,0.5,0.5\n", 'line 4 starts with "Mean"'),
+        ("u,h [um],note\n0,1,250\n1,950\n", "line 2 has more numbers"),
+        ("Size,8,0.4\nGauge,4,4\nu,h [mm]\n0,0.6\n1,0.4\n", "line 3 is a header or remark"),
         ("", "no rows of numbers"),
         ("u,h [mm]\n0,0,6\n1,0,4\n", "line 2 has 3 columns, not 2"),
         ("u,h [mm]\n0,0.6\n0.5\n1,0.4\n", "line 3 has no value in column 2"),
@@ -177,6 +184,30 @@ def test_a_testing_machines_export(tmp_path):
             measured_curve(tmp_path, two_lengths, more)
 
 
+def test_thousands_of_points_below_a_table_of_results(tmp_path):
+    points = np.random.default_rng(0).uniform(-9, -1, (5000, 2))
+    results = "Results\n,Peak,Travel\n,(N),(mm)\n1,9.0,8.5\n\n"
+    curve = "Load,Extension\n(N),(mm)\n" + "".join(f'"{f}","{y}"\n' for f, y in points)
+    assert_allclose(measured_curve(tmp_path, results + curve), (points * [1, 1e-3]).T)
+    with pytest.raises(jb.CaseError, match="keep one table"):
+        measured_curve(tmp_path, "Load,Extension\n(N),(mm)\n-1,-1\n" + curve)
+
+
+def test_the_name_of_a_column_is_not_taken_for_another(tmp_path):
+    curve = measured_curve(tmp_path, "uy,fy\n(mm),(N)\n-1,-2\n-3,-4\n")
+    assert_allclose(curve, [[-2, -4], [-1e-3, -3e-3]])
+    with pytest.raises(jb.CaseError, match=r'"end\.fx" where end\.fy is needed'):
+        measured_curve(tmp_path, "end.fx [N],uy [mm]\n-1,-2\n-3,-4\n")
+
+
+def test_a_percentage_hides_no_unit_in_a_file_without_units(tmp_path):
+    (tmp_path / "h.csv").write_text("u [%],h [mm]\n0,0.6\n100,0.4\n")
+    text = LEAF.replace('"0.4 mm"', '{ file = "h.csv" }')
+    (tmp_path / "leaf.toml").write_text(re.sub(r'"(\S+) (mm|GPa|N)"', r"\1", text))
+    with pytest.raises(jb.CaseError, match="thickness: has a unit, but the rest"):
+        jb.load(tmp_path / "leaf.toml")
+
+
 def test_names_of_measures_and_parameters_in_any_letter_case(tmp_path):
     text = (CONFIGS / "leaf-spring.toml").read_text().replace(" = ", "\N{NO-BREAK SPACE}= ")
     for name in ("mass", "section.thickness", "end.fy", "displacement"):
@@ -190,3 +221,6 @@ def test_points_from_csv(tmp_path):
     points = LEAF.replace('"straight"\nlength = "50 mm"', '"points"\nfile = "p.csv"')
     (tmp_path / "leaf.toml").write_text(points)
     assert_allclose(jb.load(tmp_path / "leaf.toml").get("centerline.y"), [0, 0.0254, 0])
+    (tmp_path / "p.csv").write_text("x [mm],y [mm],z [mm]\n0,0,0\n20,1,5\n50,0,0\n")
+    with pytest.raises(jb.CaseError, match="z that varies"):
+        jb.load(tmp_path / "leaf.toml")

@@ -5,11 +5,13 @@ import os
 import re
 from dataclasses import replace
 
+import jax.numpy as jnp
 import numpy as np
 import optax
 import pint
 import pytest
 from beams import CONFIGS, leaf, run
+from equinox import tree_at
 
 import jaxbeam as jb
 from jaxbeam.shooting import compiling
@@ -33,13 +35,15 @@ def faults_of(text, folder):
 
 MISTAKES = {
     "material.young_modulus": ("youngs", "young"),
+    "material.densty": ("density", "densty"),
+    "material.poisson_ratio": ("\n[section]", "\npoisson_ratio = 3\n[section]"),
     "section.thickness": ('"0.4 mm"', '"-0.4 mm"'),
     "section.width": ('"6 mm"', '"6 N"'),
     "centerline.length": ('"50 mm"', "50"),
     "loads.0.type": ('"displacement"', '"move"'),
     "probes.tip": ("[design]", "[probes]\ntip = 2\n[design]"),
     "solver.segments": ("[material]", "[solver]\nsegments = 0\n[material]"),
-    "analysis.steps": ("[section]", '[analysis]\nsteps = "3"\n[section]'),
+    "analysis.steps": ("[[loads]]", '[analysis]\nsteps = "3"\n[[loads]]'),
     "supports.end": ("[centerline]", '[supports]\nend = "loose"\n[centerline]'),
     "design.minimize": ('"mass"', '"weight"'),
     "design.variables.0.points": ("16", "16.5"),
@@ -55,6 +59,24 @@ def test_all_faults_of_a_file_are_named_at_once_and_no_others(seed, tmp_path):
     for place in places:
         text = text.replace(*MISTAKES[place])
     assert set(faults_of(text, tmp_path)) == places
+
+
+@pytest.mark.parametrize(
+    ("changes", "place"),
+    [
+        ({"[[loads]]": '[supports]\nstart = "pinned"\n[[load]]'}, "load"),
+        ({"[design]": "[probe]\ntip = 1\n[design]", '"mass"': '"tip.uy"'}, "probe"),
+        (
+            {"rectangle": "tube", 'thickness = "0.4 mm"': "wall = 1", "width": "diameter"},
+            "section.wall",
+        ),
+    ],
+)
+def test_a_fault_brings_no_false_ones_with_it(changes, place, tmp_path):
+    text = LEAF.replace("section.thickness", "centerline.length").replace("points = 16", "")
+    for old, new in changes.items():
+        text = text.replace(old, new)
+    assert list(faults_of(text, tmp_path)) == [place]
 
 
 def test_a_beam_that_is_not_held_is_named_beside_other_faults(tmp_path):
@@ -107,6 +129,11 @@ def designed(**table):
         (lambda: jb.Straight(length=pint.Quantity(np.array(50.0), "mm")), "length"),
         (lambda: jb.Circle(diameter=lambda u: math.exp(u)), "diameter"),
         (lambda: jb.Circle(diameter=lambda u: 1 if u < 0.5 else 2), "diameter"),
+        (lambda: jb.Circle(diameter=lambda u: pint.Quantity(1, "mm")), "diameter"),
+        (
+            lambda: jb.design(tree_at(lambda c: c.centerline.length, CASE, -jnp.ones(()))),
+            "centerline.length",
+        ),
         (lambda: jb.Displacement(at=np.ones(2), x=1), "at"),
         (lambda: jb.Analysis(steps=None), "steps"),
         (lambda: jb.Supports(start=None), "start"),

@@ -3,7 +3,7 @@
 from functools import partial
 from typing import Any
 
-from jaxbeam.analysis.measures import catalogue, find_measure
+from jaxbeam.analysis.measures import MOTIONS, catalogue, find_measure
 from jaxbeam.files.tables import Parser, Tables, as_name
 from jaxbeam.files.values import expect_table, unknown_keys
 from jaxbeam.model.case import Case
@@ -17,38 +17,42 @@ from jaxbeam.optimize.fitting import against_fault
 from jaxbeam.optimize.variables import numeric_key, variable_faults
 
 
-def _measure(case: Case, raw: Any) -> str:
-    """The name as the case spells it."""
-    name = as_name(raw)
-    alike = [known for known in catalogue(case) if known.casefold() == name.casefold()]
-    name = alike[0] if len(alike) == 1 else name
-    if faults := list(measure_faults(case, "", name, differentiated=False)):
-        raise CaseError(faults)
-    return name
-
-
-def _measures(case: Case, raw: Any) -> list[str]:
-    refuse_too_many(names := raw if isinstance(raw, list) else [raw])
-    return [_measure(case, name) for name in names]
-
-
 class Aims(Tables):
+    def measure_name(self, case: Case, raw: Any) -> str:
+        """As the case spells it."""
+        name, known = as_name(raw), catalogue(case)
+        alike = [other for other in known if other.casefold() == name.casefold()]
+        name = alike[0] if len(alike) == 1 else name
+        if faults := list(measure_faults(case, "", name, differentiated=False)):
+            # The stand-in for a faulty table may be what lacks it.
+            is_probes = name.rpartition(".")[2] in MOTIONS and self.is_in_doubt("probes")
+            is_lacking = name in known and self.is_in_doubt("material")
+            raise CaseError([] if is_probes or is_lacking else faults)
+        return name
+
+    def measure_names(self, case: Case, raw: Any) -> list[str]:
+        refuse_too_many(names := raw if isinstance(raw, list) else [raw])
+        return [self.measure_name(case, name) for name in names]
+
     def about(self, kind: type, raw: Any, subject: str, read: Parser) -> Any:
         """The parameter or measure that a table is about, which its numbers are measured in."""
+        known = [*keys_of(kind), *["file", "columns"] * (kind is Fit)]
         if subject not in expect_table(raw):
-            known = [*keys_of(kind), "file", "columns"]
             raise CaseError(
                 [
                     *unknown_keys(raw, known),
                     Fault(subject, "is missing; name the one that is meant."),
                 ]
             )
-        with under(subject):
-            return read(raw[subject])
+        try:
+            with under(subject):
+                return read(raw[subject])
+        except CaseError as error:
+            raise CaseError([*error.faults, *unknown_keys(raw, known)]) from None
 
     def measure(self, case: Case, kind: type, raw: Any, subject: str) -> Dimension:
         """Puts the name right in `raw`."""
-        raw[subject] = self.about(kind, raw, subject, partial(_measure, case))
+        raw[subject] = self.about(kind, raw, subject, partial(self.measure_name, case))
         return find_measure(case, raw[subject]).dimension
 
     def parameter(self, case: Case, kind: type, raw: Any) -> Dimension:
@@ -106,8 +110,8 @@ class Aims(Tables):
         return self.table(
             Design,
             raw,
-            minimize=partial(_measure, case),
-            maximize=partial(_measure, case),
+            minimize=partial(self.measure_name, case),
+            maximize=partial(self.measure_name, case),
             variables=self.each(partial(self.variable, case)),
             requirements=self.each(partial(self.requirement, case)),
             fit=self.each(partial(self.fit, case)),
@@ -123,4 +127,6 @@ class Aims(Tables):
 
     def study(self, case: Case, raw: Any) -> Study | None:
         parameters = self.each(partial(self.sampled, case))
-        return self.table(Study, raw, measures=partial(_measures, case), parameters=parameters)
+        return self.table(
+            Study, raw, measures=partial(self.measure_names, case), parameters=parameters
+        )

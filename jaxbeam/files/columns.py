@@ -1,5 +1,6 @@
 """The columns that a case needs from a CSV file, each with the unit that its header gives."""
 
+import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -12,9 +13,11 @@ from jaxbeam.model.keys import Dimension
 
 Wanted = Mapping[str, Dimension]
 _OPENING = {"]": "[", ")": "("}
+_DIRECTED = re.compile(r"([\w-]+\.)?(u|r|f|m|k|kr)[xyz]", re.IGNORECASE)
 
 
 class Column(NamedTuple):
+    name: str
     unit: str
     values: list[float]
 
@@ -25,7 +28,10 @@ class _Header(NamedTuple):
     unit: str
 
     def is_called(self, name: str) -> bool:
-        return name.strip().casefold() in (self.name.casefold(), self.title.casefold())
+        """A measure such as end.ux may also go by ux."""
+        name = name.strip().casefold()
+        short = name.rpartition(".")[2] if _DIRECTED.fullmatch(name) else name
+        return name == self.title.casefold() or self.name.casefold() in (name, short)
 
     def holds(self, dimension: Dimension) -> bool:
         try:
@@ -106,6 +112,16 @@ def _evident(headers: list[_Header], wanted: Wanted) -> list[int]:
     raise refusal("", f"has the columns {_listed(headers)}; {remedy}.")
 
 
+def _refuse_other_meanings(sheet: Sheet, headers: list[_Header], chosen: dict[str, int]) -> None:
+    remedy = "to take the columns all the same, name them with columns = [...]"
+    for name, index in chosen.items():
+        if _DIRECTED.fullmatch(own := headers[index].name) and not headers[index].is_called(name):
+            raise refusal("", f'has the column "{own}" where {name} is needed; {remedy}.')
+    for index, header in enumerate(headers) if list(chosen) == ["x", "y"] else ():
+        if header.is_called("z") and len(set(sheet.numbers(index))) > 1:
+            raise refusal("", f"has a z that varies, and a centerline lies in a plane; {remedy}.")
+
+
 def read_columns(path: Path, wanted: Wanted, names: Sequence[str] | None) -> list[Column]:
     """The two that are `wanted`, by the `names` in their headers if those are given."""
     sheet = parse_sheet(read_text(path))
@@ -121,6 +137,9 @@ def read_columns(path: Path, wanted: Wanted, names: Sequence[str] | None) -> lis
                 "", f"line {line} has {len(cells)} columns, not {len(headers)}; {remedy}."
             )
     chosen = [_named(headers, name) for name in names] if names else _evident(headers, wanted)
-    columns = [Column(headers[index].unit, sheet.numbers(index)) for index in chosen]
+    columns = [Column(headers[i].name, headers[i].unit, sheet.numbers(i)) for i in chosen]
+    sheet.refuse_odd_rows()
+    if not names:
+        _refuse_other_meanings(sheet, headers, dict(zip(wanted, chosen, strict=True)))
     sheet.refuse_unclear_commas(chosen)
     return columns

@@ -1,6 +1,7 @@
 """The tables of a case file, read by what their classes declare."""
 
 import dataclasses
+import re
 from collections.abc import Callable
 from difflib import get_close_matches
 from functools import partial
@@ -9,9 +10,9 @@ from typing import Any
 from jaxbeam.files.units import described
 from jaxbeam.files.values import Values, expect_table, unknown_keys
 from jaxbeam.model.case import Case
-from jaxbeam.model.faults import CaseError, Fault, refusal
+from jaxbeam.model.faults import CaseError, Fault, join_place, refusal
 from jaxbeam.model.keys import Form, Key, keys_of
-from jaxbeam.model.schema import key_faults, known_faults
+from jaxbeam.model.schema import broken, key_faults, known_faults
 from jaxbeam.model.values import as_text, refuse_too_many
 
 Parser = Callable[[Any], Any]
@@ -38,12 +39,17 @@ class Tables(Values):
         """The keys that are sound by themselves. `parsers` read those that are not plain values."""
         raw, keys, arguments = expect_table(raw), keys_of(kind), {}
         self.report(strangers := unknown_keys(raw, list(keys)))
+        meant = [
+            name for fault in strangers for name in get_close_matches(fault.place.lower(), keys, 1)
+        ]
         for field in dataclasses.fields(kind):
             name, value = field.name, None
             if name in raw:
                 with self.at(name):
                     value = parsers.get(name, partial(self.value, key=keys[name]))(raw[name])
-            elif _is_required(field) and not get_close_matches(name, [f.place for f in strangers]):
+            elif name in meant:
+                self.doubt(name)
+            elif _is_required(field):
                 self.report([Fault(name, f"is missing; add {_example(name, keys[name])}.")])
             if value is not None:
                 self.report(faults := key_faults(field, value))
@@ -56,6 +62,8 @@ class Tables(Values):
         if len(self.faults) == before and len(arguments) == len(raw):
             self.report(known_faults(table := kind(**arguments)))
             return table
+        unread = [name for name in keys_of(kind) if name not in arguments]
+        unread = [name for name in unread if self.is_in_doubt(join_place(self._place, name))]
         for field in dataclasses.fields(kind):
             if field.name not in arguments and (field.name in raw or _is_required(field)):
                 key = keys_of(kind)[field.name]
@@ -64,9 +72,13 @@ class Tables(Values):
                 elif _is_required(field):
                     return None
         try:
-            return kind(**arguments)
+            table = kind(**arguments)
         except CaseError:
             return None
+        # A rule that speaks of a key that was not read may be about its stand-in.
+        faults = [fault for fault in broken(table._rules()) if fault.place]
+        self.report([f for f in faults if not any(re.search(rf"\b{n}\b", str(f)) for n in unread)])
+        return table
 
     def each(self, parser: Parser, stand_in: Any = None) -> Parser:
         def parse(raw: Any) -> list[Any] | None:

@@ -35,8 +35,10 @@ class Values:
         self.faults: list[Fault] = []
         self.files: list[Path] = []
         self._place = ""
-        self._bare: dict[str, tuple[float, Dimension]] = {}
-        self._with_unit: dict[str, tuple[str, Dimension]] = {}
+        self._bare: dict[str, str] = {}
+        """What to say of each number without a unit, if others have one."""
+        self._with_unit: dict[tuple[str, Dimension], str] = {}
+        self._misspelt: list[str] = []
 
     @contextmanager
     def at(self, name: object) -> Iterator[None]:
@@ -54,20 +56,28 @@ class Values:
 
     def is_in_doubt(self, place: str) -> bool:
         """Whether a fault was found at this place of the file, within it or around it."""
-        places = (f"{fault.place}." for fault in self.faults)
-        return any(
-            other.startswith(f"{place}.") or f"{place}.".startswith(other) for other in places
+        doubted = (
+            *self._misspelt,
+            *(fault.place for fault in (*self.faults, *self._unit_faults())),
         )
+        return any(
+            f"{a}.".startswith(f"{b}.") for d in doubted for a, b in ((d, place), (place, d))
+        )
+
+    def doubt(self, name: str) -> None:
+        """A key that seems to be given, but misspelt."""
+        self._misspelt.append(join_place(self._place, name))
 
     def _in_si(self, number: float, unit: str, dimension: Dimension, written: str) -> float:
         if unit:
             size = size_of(unit, dimension, written)
-            self._with_unit.setdefault(self._place, (unit, dimension))
+            self._with_unit.setdefault((self._place, dimension), unit)
             return number * size
         if number != 0 and dimension is Dimension.ANGLE:
             raise refusal("", f'an angle needs its unit: "{number:g} deg" or "{number:g} rad".')
         if number != 0 and dimension is not Dimension.NUMBER:
-            self._bare.setdefault(self._place, (number, dimension))
+            remedy = f'such as "{number:g} {KINDS[dimension].usual}"'
+            self._bare.setdefault(self._place, f"{number:g} needs a unit, {remedy}.")
         return number
 
     def quantity(self, raw: Any, dimension: Dimension) -> float:
@@ -96,9 +106,14 @@ class Values:
         self.files.append(self.folder / name)
 
         def in_si(column: Column, dimension: Dimension) -> list[float]:
-            largest = max(map(abs, column.values))
-            if column.unit or largest:
-                self._in_si(largest, column.unit, dimension, column.unit)
+            if column.unit:
+                self._in_si(1.0, column.unit, dimension, column.unit)
+            elif any(column.values) and dimension is not Dimension.NUMBER:
+                example = f'"{column.name or "name"} [{KINDS[dimension].usual}]"'
+                message = f"a column needs a unit in its header, such as {example}."
+                if dimension is Dimension.ANGLE:
+                    raise refusal("", message)
+                self._bare.setdefault(join_place(self._place, "file"), f"{name}: {message}")
             size = size_of(column.unit, dimension) if column.unit else 1.0
             return [value * size for value in column.values]
 
@@ -143,27 +158,30 @@ class Values:
             case _:
                 return raw
 
+    def _dimensioned(self) -> list[str]:
+        """The places that have a unit, angles and percentages aside."""
+        plain = (Dimension.ANGLE, Dimension.NUMBER)
+        return list({place: 0 for place, dimension in self._with_unit if dimension not in plain})
+
+    def _unit_faults(self) -> list[Fault]:
+        if not self._bare or not (given := self._dimensioned()):
+            return []
+        if len(self._bare) <= 2 * len(given):
+            return [Fault(*pair) for pair in self._bare.items()]
+        message = "has a unit, but the rest of the file has none; give units everywhere or nowhere."
+        return [Fault(place, message) for place in given]
+
     def units(self) -> Units:
         """The units of the file. One that mixes numbers with and without units gains faults."""
-        given = {
-            place: (unit, dimension)
-            for place, (unit, dimension) in self._with_unit.items()
-            if dimension not in (Dimension.ANGLE, Dimension.NUMBER)
-        }
-        if given and len(self._bare) > 2 * len(given):
-            message = (
-                "has a unit, but the rest of the file has none; give units everywhere or nowhere."
-            )
-            self.faults += [Fault(place, message) for place in given]
-        elif given:
-            for place, (number, dimension) in self._bare.items():
-                remedy = f'such as "{number:g} {KINDS[dimension].usual}"'
-                self.faults.append(Fault(place, f"{number:g} needs a unit, {remedy}."))
-
+        mixed = self._unit_faults()
+        # What else was said of such a number took it for one in SI.
+        places = {fault.place for fault in mixed}
+        self.faults = [fault for fault in self.faults if fault.place not in places] + mixed
         used: dict[Dimension, str] = {}
-        for place in sorted(self._with_unit, key=lambda place: place.startswith(_POOR_EXAMPLES)):
-            unit, dimension = self._with_unit[place]
+        for place, dimension in sorted(
+            self._with_unit, key=lambda at: at[0].startswith(_POOR_EXAMPLES)
+        ):
             if dimension is not Dimension.NUMBER:
-                modulus = place.endswith("_modulus")
+                unit, modulus = self._with_unit[place, dimension], place.endswith("_modulus")
                 used.setdefault(dimension, "MPa" if modulus and unit == "GPa" else unit)
-        return Units(used, consistent=not given)
+        return Units(used, consistent=not self._dimensioned())

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import KW_ONLY
-from numbers import Real
 from typing import Any, ClassVar
 
 from equinox import field
@@ -12,7 +11,7 @@ from jaxbeam.model.faults import refusal
 from jaxbeam.model.keys import Dimension, count, flag, number, profile
 from jaxbeam.model.profile import Varying, as_profile, nonzero_profile
 from jaxbeam.model.schema import Rule, Table
-from jaxbeam.model.values import as_array, is_zero, optional_array
+from jaxbeam.model.values import as_array, is_traced, is_zero, optional_array
 
 AXES = ("x", "y", "z")
 _FORCE = number(Dimension.FORCE, implied=0.0)
@@ -83,9 +82,9 @@ class Gravity(Load):
 
 
 def _as_end(value: Any) -> int:
-    if not isinstance(value, Real) or isinstance(value, bool) or value not in (0, 1):
+    if is_traced(value) or (place := as_array(value)).ndim or place not in (0, 1):
         raise refusal("", "must be 0 or 1: only an end can be moved or turned.")
-    return int(value == 1)
+    return int(place)
 
 
 class Motion(Load):

@@ -85,7 +85,7 @@ class Formula(Module):
 
     def __init__(self, function: Callable[[Array], Any], breaks: Array | None = None) -> None:
         def scalar(u: Array) -> Array:
-            return jnp.asarray(function(u), dtype=jnp.float64).reshape(())
+            return jnp.reshape(as_array(function(u)), ())
 
         try:
             traced = jax.make_jaxpr(scalar)(np.zeros(()))

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import equinox as eqx
 import numpy as np
+from jax.core import Tracer
 
 from jaxbeam.model.faults import CaseError, Fault, join_place, under
 from jaxbeam.model.keys import Form, Key, keys_of, misfit
@@ -101,7 +102,7 @@ def broken(rules: Iterator[Rule]) -> list[Fault]:
         return [
             Fault(rule.place, rule.message)
             for rule in rules
-            if isinstance(rule.holds, bool | np.bool_) and not rule.holds
+            if not isinstance(rule.holds, Tracer) and not rule.holds
         ]
 
 

@@ -53,17 +53,15 @@ def check(path):
 
 def cases_in(*folders):
     paths = [path for folder in folders for path in sorted((CASES / folder).glob("*.toml"))]
-    return pytest.mark.parametrize("path", paths, ids=lambda path: path.stem)
+    marked = [
+        pytest.param(path, marks=[pytest.mark.slow] * (expectations(path).get("run") == "design"))
+        for path in paths
+    ]
+    return pytest.mark.parametrize("path", marked, ids=lambda path: path.stem)
 
 
-@cases_in("planar", "spatial", "stability")
+@cases_in("planar", "spatial", "stability", "design", "springs")
 def test_case_gives_its_expected_results(path):
-    check(path)
-
-
-@pytest.mark.slow
-@cases_in("design", "springs")
-def test_design_gives_its_expected_results(path):
     check(path)
 
 

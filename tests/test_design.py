@@ -36,7 +36,11 @@ def test_no_tuning_at_any_scale(size):
 
 @pytest.mark.parametrize(
     ("optimizer", "tolerance"),
-    [(None, 1e-8), (optax.adam(0.02), 1e-4), (optax.lbfgs(), 1e-6)],
+    [
+        (None, 1e-8),
+        (optax.adam(0.02), 1e-4),
+        pytest.param(optax.lbfgs(), 1e-6, marks=pytest.mark.slow),
+    ],
     ids=["default", "adam", "lbfgs"],
 )
 def test_the_lightest_stepped_beam_for_a_deflection(optimizer, tolerance):

@@ -97,7 +97,7 @@ def test_every_kind_of_place_can_be_named():
     [
         ({"section.thicknes": 1.0}, 'section.thicknes: .* did you mean "thickness"'),
         ({"loads.3.y": 1.0}, "loads.3: is not a parameter"),
-        ({"section.thickness": "0.4 mm"}, "section.thickness: .* not a number"),
+        ({"section.thickness": "0.4 mm"}, "section.thickness: .* not a plain number"),
         ({"section.thickness": np.ones((2, 2))}, "section.thickness: must be one value"),
         ({"centerline.length": [1.0, 2.0]}, "centerline.length: must be a single number"),
         ({"centerline.length": np.nan}, "centerline.length: must be finite"),

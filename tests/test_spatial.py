@@ -61,6 +61,7 @@ def test_the_semicircle_of_ramakrishna_and_rakshith():
 
 
 @pytest.mark.parametrize("name", ["end-moment", "graded-stepped", "spiral-torsion-spring"])
+@pytest.mark.slow
 def test_forced_to_space_a_planar_case_gives_the_planar_answer(name):
     case = jb.load(CASES / f"planar/{name}.toml")
     case = case.replace({"analysis.steps": 4})

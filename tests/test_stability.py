@@ -139,6 +139,7 @@ def test_a_branch_that_rejoins_the_one_it_left_is_no_snap():
     assert {point.kind for point in solution.critical_points} == {"bifurcation"}
 
 
+@pytest.mark.slow
 def test_a_buckling_margin_is_met_where_nothing_buckles():
     table = jb.Design(
         minimize="volume",
@@ -202,6 +203,7 @@ def test_buckling_holds_under_jit_vmap_and_grad():
 
 
 @pytest.mark.parametrize("ratio", [0.5, 1.5])
+@pytest.mark.slow
 def test_the_buckling_factor_of_a_column_goes_with_the_cube_of_its_thickness(ratio):
     def factor(scale):
         return jb.solve(column(ratio).replace({"section.thickness": scale * H}))["buckling_factor"][

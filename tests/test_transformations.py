@@ -15,6 +15,7 @@ from numpy.testing import assert_allclose
 import jaxbeam as jb
 
 
+@pytest.mark.slow
 def test_every_measure_against_every_number():
     pieces = [jb.Straight(length=0.02), jb.Corner(0.4), jb.Arc(radius=0.03, sweep=-0.9)]
     case = leaf(

@@ -19,6 +19,8 @@ if TYPE_CHECKING:
 
 
 def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return import_module("importlib.metadata").version(__name__)
     api = import_module("jaxbeam._api") if name == "__all__" or name[0] != "_" else None
     if api is None or name not in ("__all__", *api.__all__):
         raise AttributeError(f"module 'jaxbeam' has no attribute {name!r}")

@@ -142,3 +142,8 @@ def test_every_package_is_installed():
     settings = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]
     found = {".".join(path.parent.relative_to(ROOT).parts) for path in ROOT.glob("jaxbeam/**/*.py")}
     assert set(settings["packages"]) == found | {"jaxbeam.examples"}
+
+
+def test_the_version_is_that_of_the_project():
+    declared = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["version"]
+    assert run("--version").stdout.split() == ["jaxbeam", declared] and jb.__version__ == declared

@@ -69,3 +69,12 @@ def test_a_title_and_names_stay_text_in_a_report(tmp_path):
     command = [sys.executable, "-m", "jaxbeam", "solve", tmp_path / "a.toml"]
     narrow = os.environ | {"PYTHONIOENCODING": "cp1252"}  # as a pipe on Windows is
     assert b"\\u5f39" in subprocess.run(command, env=narrow, capture_output=True, check=True).stdout
+
+
+def test_the_files_are_written_although_nobody_reads_the_output(tmp_path):
+    command = ["solve", CONFIGS / "case-1-end-force.toml", "--json", "--out", tmp_path]
+    with subprocess.Popen(
+        [sys.executable, "-m", "jaxbeam", *command], stdout=subprocess.PIPE
+    ) as child:
+        child.stdout.close()
+    assert child.returncode == 0 and (tmp_path / "result.json").exists()

@@ -1,6 +1,5 @@
 """What the commands do: read a file, work, and tell the user. Each gives its exit status."""
 
-import sys
 import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
@@ -15,7 +14,15 @@ from jaxbeam.analysis.solve import SolveError, rehearse, solve
 from jaxbeam.analysis.warnings import Warning
 from jaxbeam.files import folder
 from jaxbeam.files.cache import keep_compiled_programs
-from jaxbeam.files.console import INPUT_AT_FAULT, NOT_ACHIEVED, Interruption, Status, progress, tell
+from jaxbeam.files.console import (
+    INPUT_AT_FAULT,
+    NOT_ACHIEVED,
+    Interruption,
+    Status,
+    progress,
+    say,
+    tell,
+)
 from jaxbeam.files.reader import NOT_FINISHED, CaseFile, read_case
 from jaxbeam.files.report import Report, every_measure, json_text, measured
 from jaxbeam.files.terminal import describe, print_report
@@ -63,7 +70,6 @@ def reported(file: CaseFile, work: Callable[[Status], Report]) -> Report:
 
 
 def conclude(path: Path, warnings: list[Warning], failure: str) -> int:
-    sys.stdout.flush()
     for warning in warnings:
         tell(f"warning ({warning.code}): {warning.message}")
     if failure:
@@ -82,7 +88,7 @@ def announce(written: list[Path]) -> None:
 
 def deliver(path: Path, report: Report, as_json: bool, out: Path | None, designing: bool) -> int:
     if as_json:
-        print(json_text(report))
+        say(json_text(report))
     else:
         print_report(report)
     exit_status = conclude(path, report.warnings, report.message)

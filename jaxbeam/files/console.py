@@ -1,5 +1,6 @@
 """What a command needs of its process: messages, progress and signals."""
 
+import os
 import signal
 import sys
 import threading
@@ -13,6 +14,14 @@ from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 INPUT_AT_FAULT, NOT_ACHIEVED = 2, 3
 Status = Callable[..., None]
 """Takes a text, and optionally the work `completed` out of a `total`."""
+
+
+def say(text: str) -> None:
+    """A reader that stops early, as `head` does, must not keep the files from being written."""
+    try:
+        print(text, flush=True)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 def tell(message: str) -> None:

@@ -9,6 +9,7 @@ from rich.table import Table
 from rich.text import Text
 
 from jaxbeam.analysis.measures import find_measure
+from jaxbeam.files.console import say
 from jaxbeam.files.highlights import main_columns, without_noise
 from jaxbeam.files.report import Report
 from jaxbeam.model.faults import plain_line
@@ -30,8 +31,10 @@ def new_table(headers: list[str], left: tuple[int, ...] = ()) -> Table:
 def show(title: str, parts: Iterable[RenderableType]) -> None:
     # Wide enough for any table: a terminal may wrap it, but no digit is cut off.
     console = Console(markup=False, highlight=False, emoji=False, width=1000)
-    for part in (*([plain_line(title), ""] if title else []), *parts):
-        console.print(part, soft_wrap=isinstance(part, str))
+    with console.capture() as printed:
+        for part in (*([plain_line(title), ""] if title else []), *parts):
+            console.print(part, soft_wrap=isinstance(part, str))
+    say(printed.get().removesuffix("\n"))
 
 
 def _steps_table(report: Report) -> Table:

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from jaxbeam.files import folder
 from jaxbeam.files.commands import announce, command, conclude, deliver, note_caution, reported
-from jaxbeam.files.console import Interruption, Status, progress, tell
+from jaxbeam.files.console import Interruption, Status, progress, say, tell
 from jaxbeam.files.reader import read_case
 from jaxbeam.files.report import Report, json_text, measured
 from jaxbeam.files.studies.entry import watched_study
@@ -42,7 +42,7 @@ def sensitivity_command(
             folder.write_all(out, dict.fromkeys(_SENSITIVITY_TABLES))
         return deliver(path, report, as_json, out, False)
     if as_json:
-        print(json_text(report))
+        say(json_text(report))
     else:
         show(file.case.title, sensitivity_tables(report, result))
     exit_status = conclude(path, report.warnings, report.message)
@@ -85,7 +85,7 @@ def study_command(
 
     report = StudyReport(file.case, file.units, result)
     if as_json:
-        print(study_json(report))
+        say(study_json(report))
     else:
         show(file.case.title, study_tables(report))
     exit_status = conclude(path, result.warnings, report.message)

@@ -51,6 +51,7 @@ def test_design_writes_a_folder_whose_case_solves_to_the_same_numbers(tmp_path):
     assert refused.exit_code == 2 and "overwrite" in refused.stderr
 
 
+@pytest.mark.slow
 def test_an_infeasible_design_says_what_it_missed():
     result = run("design", CASES / "design/impossible.toml")
     assert result.exit_code == 3 and "MISSED by" in result.stderr and "Best design" in result.stdout

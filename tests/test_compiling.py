@@ -134,6 +134,7 @@ def test_a_rehearsal_compiles_and_gives_zeros(folder):
     assert program(jb.Profile([2.0, 3.0]), 2).values.tolist() == [4, 9] and len(traces) == 1
 
 
+@pytest.mark.slow
 def test_a_second_command_compiles_nothing_after_its_numbers_are_edited(tmp_path):
     """Through points, whose spline calls LAPACK, which a loaded program must find too."""
     text = (CONFIGS / "case-1-end-force.toml").read_text()

@@ -105,6 +105,7 @@ def test_the_columns_of_a_curve_are_told_apart_by_their_units_and_survive_saving
     assert jb.load(tmp_path / "b.toml").design == original.design
 
 
+@pytest.mark.slow
 def test_clearance_holds_at_every_step():
     pieces = [jb.Straight(length=0.03), jb.Arc(radius=0.005, sweep=np.pi), jb.Straight(length=0.02)]
     case = leaf(jb.Displacement(y=0.004), centerline=jb.Chain(pieces=pieces))

@@ -26,6 +26,7 @@ def test_a_cantilever_follows_its_power_laws_and_its_root_matters_most():
     assert_allclose(result.along["end.uy"]["section.thickness"], -3 * shares, atol=1e-9)
 
 
+@pytest.mark.slow
 def test_parameters_may_overlap_or_be_zero():
     case = leaf(jb.Force(y=1.0), section=jb.Rectangle(thickness=[H, H], width=B), analysis=LINEAR)
     names = [f"section.thickness{part}" for part in ("", ".0", ".scale", ".offset")]

@@ -135,6 +135,7 @@ def test_the_result_does_not_depend_on_how_the_part_is_turned():
     assert_allclose(solved(2.1, -0.8), solved(0.0, 0.0), rtol=1e-7)
 
 
+@pytest.mark.slow
 def test_loads_balance_and_energy_is_the_work_done():
     end = jb.Support(hold=["rx"], spring={"ry": 0.05, "x": 20.0}, about=[0.03, 0.05, 0.01])
     loads = jb.Force(x=-1.0, z=4.0), jb.Rotation(x=0.6)

@@ -61,6 +61,7 @@ def test_monte_carlo_gives_quantiles_the_first_order_and_the_share_in_specificat
     assert (result.samples, result.failed, codes(result)) == (3000, 0, ["no-tolerance"])
 
 
+@pytest.mark.slow
 def test_a_scale_away_from_one_has_its_first_order_and_yielding_is_counted():
     strength = 6 * L / (B * (2 * H) ** 2)
     case = studied(jb.Sampled("section.thickness.scale", min=1.9, max=2.1), samples=64)

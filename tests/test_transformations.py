@@ -121,6 +121,7 @@ def test_too_little_room_under_jit_fails_openly():
     assert_allclose(tip(1e5 * EI / L**2)[0], L * (1 - 1e-5**0.5) / (1e5 * EI / L**2), rtol=1e-7)
 
 
+@pytest.mark.slow
 def test_a_users_own_program_compiles_with_xlas_defaults():
     script = f"""
 import jax, jaxbeam as jb

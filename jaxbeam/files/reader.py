@@ -154,7 +154,7 @@ class _Reader(Aims):
         aims = {name: document.pop(name) for name in ("design", "study") if name in document}
         case = self.beam(document)
         readers = {"design": (self.design, design_faults), "study": (self.study, study_faults)}
-        is_sound = not any(map(self.is_in_doubt, document))
+        is_sound = not self.faults and not any(map(self.is_in_doubt, document))
         for name, raw in aims.items() if with_aims else ():
             (read, faults_of), table = readers[name], None
             with self.at(name):

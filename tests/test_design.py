@@ -7,6 +7,8 @@ from beams import EI, ELASTICA, B, E, H, L, last, leaf
 from numpy.testing import assert_allclose
 
 import jaxbeam as jb
+from jaxbeam.optimize.shortcut import shortened
+from jaxbeam.optimize.task import task_of
 
 LINEAR = ELASTICA | {"linear": True}
 THICKNESS = jb.Variable("section.thickness", min=0.1e-3, max=2e-3)
@@ -71,6 +73,44 @@ def test_a_safety_factor_holds_at_every_step_not_just_the_last():
     case = leaf(*loads, material=jb.Material(youngs_modulus=E, yield_strength=8e8), analysis=LINEAR)
     result = designed(case, jb.Requirement("safety_factor", min=2.0), minimize="volume")
     assert_allclose(result.variables["section.thickness"], np.sqrt(18 * L / (B * 4e8)), rtol=1e-6)
+
+
+@pytest.mark.parametrize(
+    "requirement",
+    [jb.Requirement("safety_factor", min=2.0), jb.Requirement("stress.von_mises", max=4e8)],
+    ids=lambda requirement: requirement.measure,
+)
+def test_the_worst_step_may_change_during_the_search(requirement):
+    # The last step is the worst at the start. At the optimum it is the first, under the preload.
+    loads = jb.Force(y=-0.1, preload=True), jb.Force(y=-1.0)
+    case = leaf(*loads, material=jb.Material(youngs_modulus=E, yield_strength=8e8), analysis=LINEAR)
+    variable = jb.Variable("loads.0.y", min=-1, max=10)
+    result = designed(case, requirement, variables=[variable], maximize="end.uy")
+    assert result.ok
+    assert_allclose(result.variables["loads.0.y"], 4e8 * B * H**2 / (6 * L), rtol=1e-6)
+
+
+def test_a_stress_that_grows_with_the_load_is_followed_at_the_last_step_alone():
+    table = jb.Design(
+        variables=[THICKNESS],
+        requirements=[
+            jb.Requirement("stress.von_mises", max=4e8),
+            jb.Requirement("extent.x", max=1),
+        ],
+    )
+    task = task_of(leaf(jb.Force(y=1.0), analysis=LINEAR).replace({"design": table}))
+    stress, extent = shortened(task.aims.limits, jb.solve(task.template))
+    assert (stress.reading.rows, extent.reading.rows) == ((2,), (0, 1, 2))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("analysis", [LINEAR, ELASTICA], ids=["linear", "exact"])
+def test_a_buckling_factor_read_at_an_early_step_is_that_of_the_whole_path(analysis):
+    case = leaf(jb.Force(x=-1.0), steps=5, analysis=analysis)
+    result = designed(case, jb.Requirement("buckling_factor", at=0.2, equals=8.0))
+    assert result.ok and result.iterations < 8
+    euler = np.pi**2 * EI / (4 * L**2)
+    assert_allclose(result.variables["section.thickness"], H * (8 / euler) ** (1 / 3), rtol=1e-6)
 
 
 def test_functions_other_parameters_and_load_factors_between_steps():

@@ -55,6 +55,12 @@ class Pass(NamedTuple):
         mesh = mesh._replace(interval=mesh.interval[edges], fraction=mesh.fraction[edges])
         return Pass(mesh, path, self.preloaded)
 
+    def with_rows(self, rows: np.ndarray) -> "Pass":
+        """For known numbers and a finished path: as if solved at these of its stops alone."""
+        names = ("loads", "states", "iterations", "stable")
+        kept = {name: np.asarray(getattr(self.path, name))[rows] for name in names}
+        return self._replace(path=self.path._replace(reached=np.array(rows.size), **kept))
+
 
 def capacity_for(segments: int) -> int:
     """One of a few sizes, so that similar cases share compiled programs."""

@@ -92,7 +92,7 @@ def all_rules(node: Any, place: str = "") -> Iterator[Rule]:
         stored = vars(table)
         for name, key in keys_of(type(table)).items():
             yield from _key_rules(join_place(where, name), key, stored[name])
-        for rule in table._rules():
+        for rule in type(table)._rules(table):  # a module's own lookup takes longer than the rules
             yield rule._replace(place=join_place(where, rule.place))
 
 

@@ -12,19 +12,17 @@ from jaxbeam.analysis.solution import Solution
 from jaxbeam.analysis.solve import SolveError
 from jaxbeam.analysis.warnings import Warning
 from jaxbeam.model.case import Case
-from jaxbeam.model.design import Design
-from jaxbeam.model.faults import CaseError, Fault, refusal
+from jaxbeam.model.faults import CaseError, Fault
 from jaxbeam.model.keys import Form, Key, misfit
-from jaxbeam.optimize import goals
-from jaxbeam.optimize.evaluation import Evaluator, solve_afresh
-from jaxbeam.optimize.program import Aims, Program, finite_tables, scale_for
-from jaxbeam.optimize.result import DesignResult, judge, judge_match, misfit_of, name_of
+from jaxbeam.optimize import goals, shortcut
+from jaxbeam.optimize.evaluation import solve_afresh
+from jaxbeam.optimize.program import Program
+from jaxbeam.optimize.result import DesignResult, judge, judge_match, misfit_of
 from jaxbeam.optimize.search import Search, leader, run_together
-from jaxbeam.optimize.starts import other_starts
+from jaxbeam.optimize.starts import beginnings, first_program
 from jaxbeam.optimize.task import Task, task_of
 
 DEFAULT_ITERATIONS, MAX_ITERATIONS = 1000, 10**9
-_LEAST_STRETCHES = 24
 _POOR_FIT = 0.05
 _FIT_SLACK = 1e-3
 """What an objective may add to the worst miss of a curve, as a share of its largest value."""
@@ -63,56 +61,6 @@ def design(
     return run_design(case, optimizer, max_iterations, lambda _: False)
 
 
-def _first_program(
-    task: Task, on_start: Callable[[Solution], object]
-) -> tuple[Program, np.ndarray]:
-    """Start from the case as given, or failing that from elsewhere within the bounds."""
-    space, stops, aims, errors = task.space, task.stops, task.aims, list[Exception]()
-    for level in (None, 0.5, 0.75, 0.25, 1.0, 0.0):
-        start = space.start if level is None else np.full_like(space.start, level)
-        try:
-            solution = solve_afresh(space, start, stops)
-        except CaseError as error:
-            errors.append(error)
-            continue
-        if not solution.ok:
-            message = f"No design could be solved to start from. {explain_failure(solution)}"
-            errors.append(SolveError(message, solution))
-            continue
-        on_start(task.steps_of(solution))
-        segments = int(solution._equilibria.rod.used)
-        stretches = _LEAST_STRETCHES * max(segments // (2 * _LEAST_STRETCHES), 1)
-        smooth = Aims(
-            aims.objective and goals.smoothed(space.template, aims.objective, stretches),
-            [goals.smoothed(space.template, limit, stretches) for limit in aims.limits],
-            aims.matches,
-        )
-        evaluator = Evaluator(space, stops, smooth.readings)
-        tables = finite_tables(smooth, evaluator(start) or [])
-        endless = [
-            r for r, t in zip(aims.readings, tables, strict=True) if not np.isfinite(t).all()
-        ]
-        if not endless:
-            scales = [scale_for(*pair) for pair in zip(smooth.goals, tables, strict=False)]
-            return Program(evaluator, smooth, scales), start
-        message = f"cannot follow {name_of(endless[0].measure)}, which is zero or infinite"
-        errors.append(refusal("design", f"{message} whatever the variables are."))
-    raise errors[0]
-
-
-def _beginnings(
-    first: Program, start: np.ndarray, table: Design
-) -> list[tuple[Program, np.ndarray]]:
-    """A drawn start that cannot be solved is pulled towards the first."""
-    found = [(first, cast(np.ndarray, first.begin(start)))]
-    space, stops = first.evaluator.space, np.asarray(first.evaluator.stops)
-    for drawn in other_starts(space, table.starts - 1, table.seed) if table.starts > 1 else ():
-        program = Program(Evaluator(space, stops, first.aims.readings), first.aims, first.scales)
-        tried = (program.begin(start + share * (drawn - start)) for share in (1, 0.5, 0.2, 0))
-        found.append((program, next(x for x in tried if x is not None)))
-    return found
-
-
 def _holding_the_fit(search: Search) -> tuple[Program, np.ndarray]:
     """The program that goes on to the objective, keeping each curve about as well matched."""
     old, coordinates = search.program, search.best
@@ -134,39 +82,53 @@ def run_design(
     on_start: Callable[[Solution], object] = lambda _: None,
 ) -> DesignResult:
     """`on_start` is given the solved start, which has the structure that the result will have."""
-    task = task_of(case)
+    task, iterations = task_of(case), 0
 
-    def run(searches: list[Search], earlier: int) -> bool:
+    def run(searches: list[Search]) -> bool:
+        nonlocal iterations
+
         def should_stop() -> bool:
-            best, iteration = leader(searches), max(search.iterations for search in searches)
-            return watch(Progress(earlier + iteration, best.miss, lambda: task.case_at(best.best)))
+            best, count = leader(searches), max(search.iterations for search in searches)
+            return watch(Progress(iterations + count, best.miss, lambda: task.case_at(best.best)))
 
-        return run_together(searches, should_stop)
+        finished = run_together(searches, should_stop)
+        iterations += leader(searches).iterations
+        return finished
 
-    beginnings = _beginnings(*_first_program(task, on_start), task.table)
-    searches = [Search(program, x, optimizer, limit) for program, x in beginnings]
-    finished = run(searches, 0)
-    best = leader(searches)
-    iterations, settled = best.iterations, best.settled
-    alike = sum(bool(np.allclose(s.rank, best.rank, rtol=0, atol=1e-3)) for s in searches)
-    if finished and task.aims.objective and task.aims.least_squares and best.rank[0] == 0:
-        best = Search(*_holding_the_fit(best), optimizer, limit)
-        finished = run([best], iterations)
-        iterations, settled = iterations + best.iterations, settled and best.settled
+    def attempt(first: Program, start: np.ndarray) -> tuple[DesignResult, bool]:
+        """With whether it must be made again, following every step."""
+        searches = [
+            Search(*each, optimizer, limit) for each in beginnings(first, start, task.table)
+        ]
+        finished, best = run(searches), leader(searches)
+        settled = best.settled
+        alike = sum(bool(np.allclose(s.rank, best.rank, rtol=0, atol=1e-3)) for s in searches)
+        if finished and task.aims.objective and task.aims.least_squares and best.rank[0] == 0:
+            best = Search(*_holding_the_fit(best), optimizer, limit)
+            finished, settled = run([best]), settled and best.settled
+        solution = solve_afresh(task.space, best.best, task.stops)
+        if not solution.ok:
+            raise SolveError(explain_failure(solution), solution)
+        result = _checked(task, best, solution, iterations, alike)
+        if not (finished and settled):
+            cause = "was still moving" if finished else "was interrupted"
+            message = f"The optimiser {cause} after {iterations} iterations"
+            result.warnings.append(
+                Warning("unfinished", f"{message}, so a better design may exist.")
+            )
+        failed = finished and not result.ok
+        return result, failed and shortcut.misled(task.aims.limits, first.aims.limits, solution)
 
-    result = _checked(task, best, iterations, alike)
-    if not (finished and settled):
-        cause = "was still moving" if finished else "was interrupted"
-        message = f"The optimiser {cause} after {iterations} iterations"
-        result.warnings.append(Warning("unfinished", f"{message}, so a better design may exist."))
+    result, again = attempt(*first_program(task, on_start, every_step=False))
+    if again:
+        result, _ = attempt(*first_program(task, lambda _: None, every_step=True))
     return result
 
 
-def _checked(task: Task, search: Search, iterations: int, starts_agreeing: int) -> DesignResult:
+def _checked(
+    task: Task, search: Search, solution: Solution, iterations: int, starts_agreeing: int
+) -> DesignResult:
     aims, fits, x = task.aims, task.table.fit, search.best
-    solution = solve_afresh(task.space, x, task.stops)
-    if not solution.ok:
-        raise SolveError(explain_failure(solution), solution)
     sizes = iter(scale.knee for scale in search.program.scales[aims.objective is not None :])
     verdicts = [judge(sides, [next(sizes) for _ in sides], solution) for sides in task.required]
     verdicts += [judge_match(m, solution) for m in aims.matches if m.allowed is not None]

@@ -82,8 +82,14 @@ class Evaluator:
     """For one search: it keeps its mesh, which spares refinement and keeps the functions smooth."""
 
     def __init__(self, space: Space, stops: np.ndarray, readings: tuple[Reading, ...]) -> None:
-        self.space, self.stops, self.readings = space, cast(Array, stops), readings
+        self.space, self.stops = space, cast(Array, stops)
         self._mesh, self._room = None, 0
+        # Each row costs a derivative. A buckling factor needs the first and the last.
+        self._rows = np.unique([0, stops.size - 1, *(row for r in readings for row in r.rows)])
+        self._renumbered = tuple(
+            reading._replace(rows=tuple(self._rows.searchsorted(reading.rows).tolist()))
+            for reading in readings
+        )
 
     def __call__(self, coordinates: np.ndarray) -> list[np.ndarray] | None:
         """For each reading a column of values, then one of derivatives for each coordinate.
@@ -101,10 +107,11 @@ class Evaluator:
         # Derivatives pay for all their room, but compile anew for more, so it grows only once.
         if used > self._room:
             self._room = capacity if self._room else meshing.capacity_for(2 * used)
-        found = found.with_room(min(self._room, capacity))
+        found = found.with_room(min(self._room, capacity)).with_rows(self._rows)
+        stops = self.stops[self._rows]
         numbers, rates = jax.device_get(
             read_with_rates(
-                space.template, values, found, self.stops, Assign(space.layout), self.readings
+                space.template, values, found, stops, Assign(space.layout), self._renumbered
             )
         )
         return [

@@ -1,9 +1,23 @@
-"""Seeded starting points for a design with many local optima."""
+"""Where a design starts: from the case, and from seeded points if it has many local optima."""
+
+from collections.abc import Callable
+from typing import cast
 
 import numpy as np
 
+from jaxbeam.analysis.diagnosis import explain_failure
+from jaxbeam.analysis.solution import Solution
+from jaxbeam.analysis.solve import SolveError
+from jaxbeam.model.design import Design
+from jaxbeam.model.faults import CaseError, refusal
+from jaxbeam.optimize import goals, shortcut
+from jaxbeam.optimize.evaluation import Evaluator, solve_afresh
+from jaxbeam.optimize.program import Aims, Program, finite_tables, scale_for
+from jaxbeam.optimize.result import name_of
+from jaxbeam.optimize.task import Task
 from jaxbeam.optimize.variables import Space, is_coordinate
 
+_LEAST_STRETCHES = 24
 _WAVES = np.arange(1, 5)
 _WAVE_HEIGHT = 0.4
 
@@ -29,3 +43,54 @@ def other_starts(space: Space, count: int, seed: int) -> np.ndarray:
             columns.append(level + heights @ np.cos(phases))
         first += size
     return np.clip(np.hstack(columns), 0, 1)
+
+
+def first_program(
+    task: Task, on_start: Callable[[Solution], object], every_step: bool
+) -> tuple[Program, np.ndarray]:
+    """Start from the case as given, or failing that from elsewhere within the bounds."""
+    space, stops, aims, errors = task.space, task.stops, task.aims, list[Exception]()
+    for level in (None, 0.5, 0.75, 0.25, 1.0, 0.0):
+        start = space.start if level is None else np.full_like(space.start, level)
+        try:
+            solution = solve_afresh(space, start, stops)
+        except CaseError as error:
+            errors.append(error)
+            continue
+        if not solution.ok:
+            message = f"No design could be solved to start from. {explain_failure(solution)}"
+            errors.append(SolveError(message, solution))
+            continue
+        on_start(task.steps_of(solution))
+        segments = int(solution._equilibria.rod.used)
+        stretches = _LEAST_STRETCHES * max(segments // (2 * _LEAST_STRETCHES), 1)
+        limits = aims.limits if every_step else shortcut.shortened(aims.limits, solution)
+        smooth = Aims(
+            aims.objective and goals.smoothed(space.template, aims.objective, stretches),
+            [goals.smoothed(space.template, limit, stretches) for limit in limits],
+            aims.matches,
+        )
+        evaluator = Evaluator(space, stops, smooth.readings)
+        tables = finite_tables(smooth, evaluator(start) or [])
+        endless = [
+            r for r, t in zip(aims.readings, tables, strict=True) if not np.isfinite(t).all()
+        ]
+        if not endless:
+            scales = [scale_for(*pair) for pair in zip(smooth.goals, tables, strict=False)]
+            return Program(evaluator, smooth, scales), start
+        message = f"cannot follow {name_of(endless[0].measure)}, which is zero or infinite"
+        errors.append(refusal("design", f"{message} whatever the variables are."))
+    raise errors[0]
+
+
+def beginnings(
+    first: Program, start: np.ndarray, table: Design
+) -> list[tuple[Program, np.ndarray]]:
+    """A drawn start that cannot be solved is pulled towards the first."""
+    found = [(first, cast(np.ndarray, first.begin(start)))]
+    space, stops = first.evaluator.space, np.asarray(first.evaluator.stops)
+    for drawn in other_starts(space, table.starts - 1, table.seed) if table.starts > 1 else ():
+        program = Program(Evaluator(space, stops, first.aims.readings), first.aims, first.scales)
+        tried = (program.begin(start + share * (drawn - start)) for share in (1, 0.5, 0.2, 0))
+        found.append((program, next(x for x in tried if x is not None)))
+    return found

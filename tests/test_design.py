@@ -90,7 +90,8 @@ def test_the_worst_step_may_change_during_the_search(requirement):
     assert_allclose(result.variables["loads.0.y"], 4e8 * B * H**2 / (6 * L), rtol=1e-6)
 
 
-def test_a_stress_that_grows_with_the_load_is_followed_at_the_last_step_alone():
+@pytest.mark.parametrize(("moment", "rows"), [(0.0, (2,)), (-0.2 * L, (0, 1, 2))])
+def test_stress_is_followed_at_the_last_step_alone_if_that_bends_most_everywhere(moment, rows):
     table = jb.Design(
         variables=[THICKNESS],
         requirements=[
@@ -98,9 +99,10 @@ def test_a_stress_that_grows_with_the_load_is_followed_at_the_last_step_alone():
             jb.Requirement("extent.x", max=1),
         ],
     )
-    task = task_of(leaf(jb.Force(y=1.0), analysis=LINEAR).replace({"design": table}))
+    loads = jb.Force(y=1.0), jb.Moment(z=moment, preload=True)
+    task = task_of(leaf(*loads, analysis=LINEAR).replace({"design": table}))
     stress, extent = shortened(task.aims.limits, jb.solve(task.template))
-    assert (stress.reading.rows, extent.reading.rows) == ((2,), (0, 1, 2))
+    assert (stress.reading.rows, extent.reading.rows) == (rows, (0, 1, 2))
 
 
 @pytest.mark.slow

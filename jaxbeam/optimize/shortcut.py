@@ -11,11 +11,16 @@ from jaxbeam.model.case import Case
 from jaxbeam.optimize.goals import Goal
 from jaxbeam.optimize.result import judge
 
+_SLACK = 1e-3
+"""Of the largest moment. Near an inflection point the moment is too small to matter."""
 
-def _moment_only_grows(solution: Solution) -> bool:
+
+def _last_step_bends_most(solution: Solution) -> bool:
+    """At every edge: where bending shifts along the beam, the worst step soon changes."""
     solved = solution._equilibria
     moments = np.asarray(solved.path.states)[np.asarray(solved.row), :, solved.rod.kinds[3]]
-    return bool((np.diff(np.linalg.norm(moments, axis=-1).max(axis=1)) >= 0).all())
+    sizes = np.linalg.norm(moments, axis=-1)
+    return bool((sizes <= sizes[-1] + _SLACK * sizes.max()).all())
 
 
 def _grows_with_load(case: Case, goal: Goal) -> bool:
@@ -30,7 +35,7 @@ def _at_last_row(goal: Goal) -> Goal:
 
 def shortened(limits: list[Goal], start: Solution) -> list[Goal]:
     """With those on stress held only at their highest load, if the start speaks for that."""
-    if not _moment_only_grows(start):
+    if not _last_step_bends_most(start):
         return limits
     return [_at_last_row(goal) if _grows_with_load(start._case, goal) else goal for goal in limits]
 

@@ -134,6 +134,7 @@ def main() -> None:
     try:
         app(prog_name="jaxbeam")
     except SystemExit as stop:
+        gc.freeze()  # or they are all swept once more on the way out
         if stop.code not in (128 + signal.SIGINT, 128 + signal.SIGTERM):
             raise
         # Python would wait for threads that are still compiling.

@@ -48,8 +48,8 @@ class Report:
 
 
 def every_measure(solution: Solution) -> object:
-    """What `measured` reads, for a rehearsal."""
-    return solution.fields, [solution[name] for name in solution]
+    """What `measured` reads, for a rehearsal. What compiles longest must not be left to the end."""
+    return solution.fields, solution["buckling_factor"], [solution[name] for name in solution]
 
 
 def measured(solution: Solution) -> dict[str, Any]:

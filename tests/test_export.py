@@ -204,9 +204,33 @@ def test_loads_out_of_the_plane_do_not_change_the_outline(drawn):
     assert (drawn(leaf(jb.Force(z=1.0))) == drawn(leaf())).all()
 
 
-def test_numbers_without_units_are_not_scaled():
-    text = part_text(part(jb.Straight(length=2.0), 0.5), ".svg", "in", consistent=True)
-    assert 'd="M 0,0.25 L 2,0.25 L 2,-0.25 L 0,-0.25 Z"' in text and 'in" height' in text
+IN_INCHES = """
+material = { youngs_modulus = 30e6 }
+section = { shape = "rectangle", thickness = 0.5, width = 1 }
+centerline = { shape = "straight", length = 2 }
+loads = [{ type = "force", y = 10 }]
+[design]
+variables = [{ parameter = "section.width", min = 0.5, max = 2 }]
+requirements = [{ measure = "end.rz", max = "1 deg" }]
+"""
+
+
+def test_a_file_without_units_is_never_taken_for_metres(tmp_path, drawn):
+    (tmp_path / "typed.toml").write_text(IN_INCHES)
+    typed = jb.load(tmp_path / "typed.toml")
+    jb.save(typed.replace({"section.thickness": 0.25}), tmp_path / "saved.toml")
+    saved = jb.load(tmp_path / "saved.toml")
+    assert np.ptp(drawn(saved, units="in"), axis=0) == pytest.approx([0.0508, 0.00635])
+    assert np.ptp(drawn(saved, "a.svg", units="mm"), axis=0) == pytest.approx([2 * MM, MM / 4])
+    with pytest.raises(jb.CaseError, match="what its lengths are"):
+        jb.export(saved, tmp_path / "part.dxf")
+    assert np.ptp(drawn(saved.replace({"si": True})), axis=0) == pytest.approx([2, 0.25])
+
+
+def test_a_file_cannot_call_its_bare_numbers_si(tmp_path):
+    (tmp_path / "typed.toml").write_text(f"si = true{IN_INCHES}")
+    with pytest.raises(jb.CaseError, match="si: is not"):
+        jb.load(tmp_path / "typed.toml")
 
 
 def test_a_title_stays_plain_text(tmp_path):

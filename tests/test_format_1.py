@@ -37,7 +37,7 @@ def header(path):
 
 
 @pytest.mark.parametrize("name", sorted(path.name for path in STORED.glob("cases/*.toml")))
-def test_a_case_as_typed_and_as_saved_in_si(name):
+def test_a_case_as_typed_and_as_saved(name):
     assert_same_case(jb.load(STORED / "cases" / name), jb.load(STORED / "saved" / name))
 
 

@@ -78,7 +78,7 @@ def physical(case: Case, spatial: bool = False) -> Case:
     analysis = case.analysis
     if analysis.model == "auto" and (spatial or is_spatial(case)):
         analysis = dataclasses.replace(analysis, model="spatial")
-    return dataclasses.replace(case, analysis=analysis, design=None, study=None, title="")
+    return dataclasses.replace(case, analysis=analysis, design=None, study=None, title="", si=True)
 
 
 def solve_at(case: Case, load_factors: np.ndarray | Array) -> Solution:

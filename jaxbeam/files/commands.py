@@ -168,11 +168,11 @@ def export_command(path: Path, _: Interruption, target: Path, units: str | None)
     from jaxbeam.files.export import part_text
 
     file = read_case(path, with_aims=False)
-    if file.units.consistent and units is None:
+    if units is None and not file.case.si:
         remedy = "say with --units mm or --units in what its lengths are"
         raise refusal("", f"has no units, and a part needs a size; {remedy}.")
     folder.prepare(target.parent, (target.name,), file.inputs, "FILE")
-    text = part_text(file.case, target.suffix, units or "mm", file.units.consistent)
+    text = part_text(file.case, target.suffix, units)
     folder.write_all(target.parent, {target.name: text}, "FILE")
     tell(f"Wrote {target}")
     note_caution(file)

@@ -56,6 +56,7 @@ def read_case(path: Path, with_aims: bool = True) -> CaseFile:
     units = reader.units()
     if reader.faults or case is None:
         raise CaseError(reader.faults, str(path))
+    case = dataclasses.replace(case, si=not units.consistent)
     return CaseFile(case, units, [path, *reader.files], caution)
 
 

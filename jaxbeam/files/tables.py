@@ -11,7 +11,7 @@ from jaxbeam.files.units import described
 from jaxbeam.files.values import Values, expect_table, unknown_keys
 from jaxbeam.model.case import Case
 from jaxbeam.model.faults import CaseError, Fault, join_place, refusal
-from jaxbeam.model.keys import Form, Key, keys_of
+from jaxbeam.model.keys import Form, Key, fields_in_file, keys_of
 from jaxbeam.model.schema import broken, key_faults, known_faults
 from jaxbeam.model.values import as_text, refuse_too_many
 
@@ -38,11 +38,12 @@ class Tables(Values):
     def arguments(self, kind: type, raw: Any, parsers: dict[str, Parser]) -> dict[str, Any]:
         """The keys that are sound by themselves. `parsers` read those that are not plain values."""
         raw, keys, arguments = expect_table(raw), keys_of(kind), {}
-        self.report(strangers := unknown_keys(raw, list(keys)))
+        names = [field.name for field in fields_in_file(kind)]
+        self.report(strangers := unknown_keys(raw, names))
         meant = [
-            name for fault in strangers for name in get_close_matches(fault.place.lower(), keys, 1)
+            name for fault in strangers for name in get_close_matches(fault.place.lower(), names, 1)
         ]
-        for field in dataclasses.fields(kind):
+        for field in fields_in_file(kind):
             name, value = field.name, None
             if name in raw:
                 with self.at(name):

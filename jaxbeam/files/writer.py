@@ -16,7 +16,7 @@ from jaxbeam.model.case import Case, expect_case
 from jaxbeam.model.centerline import CENTERLINES
 from jaxbeam.model.design import Fit, Requirement, Variable
 from jaxbeam.model.faults import CaseError, join_place, refusal
-from jaxbeam.model.keys import Dimension, Form, Key, keys_of
+from jaxbeam.model.keys import Dimension, Form, Key, fields_in_file, keys_of
 from jaxbeam.model.load import LOADS
 from jaxbeam.model.profile import Profile
 from jaxbeam.model.schema import Table, known_faults
@@ -35,9 +35,9 @@ _SELDOM_GIVEN = ("heading", "at", "starts", "seed")
 
 
 def save(case: Case, path: str | os.PathLike[str]) -> None:
-    """Write a case file, in SI. Raises `CaseError` for a case that would not read back.
+    """Write a case file: in SI, or without units unless `case.si`.
 
-    A function of `u` or of the solution cannot be written.
+    Raises `CaseError` for a case that would not read back, as with a function of `u` in it.
     """
     expect_case(case, "save")
     faults = known_faults(case)
@@ -49,7 +49,7 @@ def save(case: Case, path: str | os.PathLike[str]) -> None:
         raise CaseError(faults)
     check_writable("path", target := Path(path))
     with writing("path", target):
-        write_whole(target, case_text(case, si_units()))
+        write_whole(target, case_text(case, si_units(consistent=not case.si)))
 
 
 def case_text(case: Case, units: Units) -> str:
@@ -118,7 +118,7 @@ class _Writer:
     def table(self, table: Table, place: str) -> dict[str, Any]:
         is_piece = ".pieces." in place
         written: dict[str, Any] = {} if is_piece else dict(_TAGS.get(type(table), {}))
-        for field in dataclasses.fields(table):
+        for field in fields_in_file(type(table)):
             name, value = field.name, getattr(table, field.name)
             plain = (isinstance(value, bool | str) and name != "method") or name in _SELDOM_GIVEN
             if value is None or (plain and np.array_equal(value, cast(Any, field.default))):

@@ -13,6 +13,7 @@ from jaxbeam.model import parameters
 from jaxbeam.model.centerline import Centerline, Helix
 from jaxbeam.model.design import Design
 from jaxbeam.model.faults import join_place, refusal, under
+from jaxbeam.model.keys import flag
 from jaxbeam.model.load import (
     AXES,
     Gravity,
@@ -44,7 +45,11 @@ def _as_probes(given: Mapping[str, Any] | None) -> dict[str, Array]:
 
 
 class Case(Table):
-    """An immutable pytree that mirrors the case file. `probes` maps names to places `u`."""
+    """An immutable pytree that mirrors the case file. `probes` maps names to places `u`.
+
+    `si=False` marks numbers in other consistent units, as those of a file without units may be.
+    Only saving and exporting need to know.
+    """
 
     _: KW_ONLY
     material: Material
@@ -58,6 +63,7 @@ class Case(Table):
     design: Design | None = None
     study: Study | None = None
     title: str = field(default="", static=True, converter=as_text)
+    si: bool = field(default=True, static=True, metadata=flag() | {"in_file": False})
 
     def get(self, parameter: str) -> Any:
         """The value of a parameter such as `"loads.0.y"`; for a profile, its values."""

@@ -91,6 +91,10 @@ def keys_of(kind: type) -> dict[str, Key | None]:
     return {field.name: field.metadata.get("key") for field in dataclasses.fields(kind)}
 
 
+def fields_in_file(kind: type) -> list[dataclasses.Field]:
+    return [field for field in dataclasses.fields(kind) if field.metadata.get("in_file", True)]
+
+
 def _shown(value: Any) -> str:
     return f'the text "{value}"' if isinstance(value, str) else repr(value)
 

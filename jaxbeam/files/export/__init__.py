@@ -7,37 +7,41 @@ from jaxbeam.files.export.refusals import deck_faults, sheet_faults
 from jaxbeam.files.export.scales import UNIT_SYSTEMS, Scales
 from jaxbeam.files.text import check_writable, write_whole, writing
 from jaxbeam.model.case import Case, expect_case
-from jaxbeam.model.faults import CaseError, Fault, suggest
+from jaxbeam.model.faults import CaseError, Fault, refusal, suggest
 from jaxbeam.model.schema import known_faults
 
 ENDINGS = (".dxf", ".svg", ".inp")
 
 
-def export(case: Case, path: str | os.PathLike[str], *, units: str = "mm") -> None:
-    """Write the unloaded planar part in `units`, `"mm"` or `"in"`; the case's numbers are SI.
+def export(case: Case, path: str | os.PathLike[str], *, units: str | None = None) -> None:
+    """Write the unloaded planar part in `units`: `"mm"`, the default, or `"in"`.
 
     A `.dxf` or `.svg` file holds its outline at 1:1. An `.inp` file holds a continuum model with
     the supports and loads, for CalculiX. Raises `CaseError` for what the format cannot express.
+    Unless `case.si`, nothing is converted, and `units` must say what the case's lengths are.
     """
     expect_case(case, "export")
     check_writable("path", target := Path(path))
+    if units is None and not case.si:
+        remedy = 'say with "mm" or "in" what its lengths are'
+        metres = 'or for SI export case.replace({"si": True})'
+        raise refusal("units", f"is needed, since the case has none; {remedy}, {metres}.")
     text = part_text(case, target.suffix, units)
     with writing("path", target):
         write_whole(target, text)
 
 
-def part_text(case: Case, ending: str, units: str, consistent: bool = False) -> str:
-    """The file's content. The numbers of a `consistent` case are in `units` already."""
+def part_text(case: Case, ending: str, units: str | None) -> str:
     # shapely is slow to import, and only an export needs it.
     from jaxbeam.files.export.deck import deck_text
     from jaxbeam.files.export.drawings import dxf_text, svg_text
     from jaxbeam.files.export.outline import trace_outline
     from jaxbeam.files.export.strip import Strip
 
-    ending = ending.lower()
+    ending, units = ending.lower(), "mm" if units is None else units
     if faults := _request_faults(ending, units) + known_faults(case):
         raise CaseError(faults)
-    scales = Scales.of(units, consistent)
+    scales = Scales.of(units, consistent=not case.si)
     faults = deck_faults(case) if ending == ".inp" else sheet_faults(case)
     # The outline of any other section or centerline has no meaning, nor would its faults.
     if any(fault.place.endswith(".shape") for fault in faults):

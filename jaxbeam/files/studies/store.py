@@ -92,7 +92,8 @@ def _claimed_batch_samples(manifest: Path, case: Case) -> int:
 def claim_folder(place: Path, case: Case, plan: Plan) -> Plan:
     """Mark the folder as this study's, or go on in the batches that it was begun with."""
     # With its defaults filled in, a study means the same to every release.
-    text = case_text(dataclasses.replace(case, title="", study=plan.study), si_units())
+    filled = dataclasses.replace(case, title="", study=plan.study)
+    text = case_text(filled, si_units(consistent=not case.si))
     if (place / MANIFEST).exists():
         batch_samples = _claimed_batch_samples(place / MANIFEST, case_from_text(text))
         return plan._replace(batch_samples=batch_samples)

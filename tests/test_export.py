@@ -204,6 +204,11 @@ def test_loads_out_of_the_plane_do_not_change_the_outline(drawn):
     assert (drawn(leaf(jb.Force(z=1.0))) == drawn(leaf())).all()
 
 
+def test_numbers_without_units_are_not_scaled():
+    text = part_text(part(jb.Straight(length=2.0), 0.5).replace({"si": False}), ".svg", "in")
+    assert 'd="M 0,0.25 L 2,0.25 L 2,-0.25 L 0,-0.25 Z"' in text and 'in" height' in text
+
+
 IN_INCHES = """
 material = { youngs_modulus = 30e6 }
 section = { shape = "rectangle", thickness = 0.5, width = 1 }

@@ -28,7 +28,20 @@ def run_calculix(case: jb.Case, folder: Path) -> dict[str, np.ndarray]:
     if run.returncode or "*ERROR" in run.stdout:
         raise RuntimeError(f"CalculiX failed:\n{run.stdout[-1000:]}")
     stresses = peak_stresses((folder / "part.frd").read_text())
-    return end_measures((folder / "part.dat").read_text()) | {"stress.von_mises": stresses}
+    measures = end_measures((folder / "part.dat").read_text())
+    return with_springs(case, measures) | {"stress.von_mises": stresses}
+
+
+def with_springs(case: jb.Case, measures: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """Our forces are all that acts on an end, and CalculiX's leave out the support's spring."""
+    measures = dict(measures)
+    for end in ("start", "end"):
+        springs = getattr(case.supports, end).spring
+        for direction, motion, force in (("x", "ux", "fx"), ("y", "uy", "fy"), ("rz", "rz", "mz")):
+            if (stiffness := getattr(springs, direction)) is not None:
+                pull = -float(stiffness) * measures[f"{end}.{motion}"]
+                measures[f"{end}.{force}"] = measures[f"{end}.{force}"] + pull
+    return measures
 
 
 def end_measures(dat: str) -> dict[str, np.ndarray]:

@@ -6,7 +6,7 @@ import shutil
 import numpy as np
 import pytest
 import shapely
-from beams import EI, B, E, H, L, leaf
+from beams import EA, EI, B, E, H, L, leaf
 from calculix import run_calculix
 
 import jaxbeam as jb
@@ -84,6 +84,76 @@ def test_a_moment_passes_steps_and_corners_of_a_graded_part(tmp_path, plane_stra
     )
     turn = (0.01 * L / 4 * 12 / (moduli * B * thicknesses**3)).sum() * (1 - plane_strain * 0.3**2)
     assert run_calculix(case, tmp_path)["end.rz"] == pytest.approx([turn], rel=5e-3)
+
+
+@needs_ccx
+@pytest.mark.parametrize("at", [0, 1])
+@pytest.mark.parametrize(
+    ("kind", "axis", "motion", "force", "stiffness"),
+    [(jb.Displacement, "y", "uy", "fy", 3 * EI / L**3), (jb.Rotation, "z", "rz", "mz", EI / L)],
+    ids=["displacement", "rotation"],
+)
+def test_a_linear_step_passes_on_a_prescribed_motion(
+    tmp_path, at, kind, axis, motion, force, stiffness
+):
+    driven, fixed = ("start", "end") if at == 0 else ("end", "start")
+    case = leaf(
+        kind(**{axis: -0.02}, at=at),
+        **{driven: "free", fixed: "clamped"},
+        steps=3,
+        analysis={"linear": True},
+    )
+    result, moved = run_calculix(case, tmp_path), -0.02 * np.arange(1, 4) / 3
+    assert result[f"{driven}.{motion}"] == pytest.approx(moved, rel=1e-6)
+    assert result[f"{driven}.{force}"] == pytest.approx(stiffness * moved, rel=1e-3)
+    assert result[f"{fixed}.{force}"] == pytest.approx(-stiffness * moved, rel=1e-3)
+
+
+@needs_ccx
+@pytest.mark.parametrize("load", [jb.Force(y=1.0), jb.Displacement(y=L**3 / (12 * EI))])
+def test_supports_that_list_their_directions_guide_an_end(tmp_path, load):
+    start, end = jb.Support(hold=["x", "y", "rx", "ry", "rz"]), jb.Support(hold=["rx", "ry", "rz"])
+    case = leaf(load, jb.Force(x=2.0), start=start, end=end, steps=1, analysis={"linear": True})
+    result = run_calculix(case, tmp_path)
+    expected = {"end.uy": L**3 / (12 * EI), "end.ux": 2 * L / EA, "end.mz": -L / 2}
+    expected |= {"start.fx": -2.0, "start.fy": -1.0, "start.mz": -L / 2}
+    assert {name: result[name][0] for name in expected} == pytest.approx(expected, rel=1e-3)
+
+
+# Each turns an end by about half a radian, where the two analyses are far apart.
+KINDS = {
+    "force": lambda size, **how: jb.Force(x=2 * size, y=20 * size, **how),
+    "moment": lambda size, **how: jb.Moment(z=0.6 * size, at=0.7, **how),
+    "distributed": lambda size, **how: jb.Distributed(x=80 * size, y=[0, 1600 * size], **how),
+    "gravity": lambda size, **how: jb.Gravity(x=4e3 * size, y=6e4 * size, **how),
+    "displacement": lambda size, **how: jb.Displacement(y=0.02 * size, **how),
+    "rotation": lambda size, **how: jb.Rotation(z=0.6 * size, at=0, **how),
+}
+ALIKE = ("ux", "uy"), ("rz",), ("fx", "fy"), ("mz",)
+
+
+@needs_ccx
+@pytest.mark.parametrize("linear", [True, False], ids=["linear", "large"])
+@pytest.mark.parametrize("kind", KINDS)
+def test_each_load_and_its_preload_agree_against_springs_on_an_arm(
+    tmp_path, monkeypatch, kind, linear
+):
+    # The usual short increments take five times as long to the same equilibrium.
+    monkeypatch.setattr("jaxbeam.files.export.deck._LARGEST_INCREMENT", 1.0)
+    case = leaf(
+        KINDS[kind](-0.2, preload=True),
+        KINDS[kind](1.2),
+        start=jb.Support("clamped", about=[-0.004, 0.002]),
+        end=jb.Support(about=[L + 0.004, 0.002], spring={"x": 240.0, "y": 160.0, "rz": 0.08}),
+        section=jb.Rectangle(thickness=2 * H, width=B),
+        material=jb.Material(youngs_modulus=E, density=4430.0),
+        analysis={"linear": linear},
+    )
+    ours, theirs = jb.solve(case), run_calculix(case, tmp_path)
+    for measures in ALIKE:
+        names = [f"{end}.{measure}" for end in ("start", "end") for measure in measures]
+        wanted, found = (np.array([result[name] for name in names]) for result in (ours, theirs))
+        assert found == pytest.approx(wanted, abs=1e-3 * abs(wanted).max()), names
 
 
 def test_the_mesh_fills_the_part_in_inches():

@@ -26,7 +26,7 @@ def deck_text(case: Case, strip: Strip, outline: Outline, scales: Scales) -> str
         *_heading(case, scales),
         *_mesh(mesh),
         *_sections(case, strip, mesh, scales),
-        *_connections(mesh, loading),
+        *_connections(case, mesh, loading),
         *_steps(case, loading),
     ]
     return "\n".join(lines) + "\n"
@@ -97,7 +97,7 @@ def _sections(case: Case, strip: Strip, mesh: Mesh, scales: Scales) -> Lines:
         yield _row(width)
 
 
-def _connections(mesh: Mesh, loading: Loading) -> Lines:
+def _connections(case: Case, mesh: Mesh, loading: Loading) -> Lines:
     for name, grip in zip(("START", "END"), loading.ends, strict=True):
         yield from (f"*NSET, NSET={name}", _row(grip.reference))
         yield from (f"*NSET, NSET={name}_RZ", _row(grip.rotation))
@@ -108,8 +108,11 @@ def _connections(mesh: Mesh, loading: Loading) -> Lines:
         yield f"*RIGID BODY, NSET=JAWS{number}, REF NODE={grip.reference}, ROT NODE={grip.rotation}"
         yield from ("*BOUNDARY", _row(grip.rotation, 1, 2))
         yield from (_row(node, 3, 3) for node in (grip.reference, *grip.fitted))
+    if case.analysis.linear:
+        yield "** At each end, the stretch of those springs is an unknown of its own. Otherwise a"
+        yield "** linear step of CalculiX would not pass a prescribed motion through them."
     yield "*EQUATION"
-    for terms in mesh.ties + [tie for grip in loading.grips.values() for tie in grip.ties()]:
+    for terms in mesh.ties + loading.ties:
         yield _row(len(terms))
         yield from (_row(*freedom, weight) for freedom, weight in terms)
     for number, (nodes, axes, stiffness) in enumerate(loading.springs, start=1):
@@ -132,8 +135,9 @@ def _steps(case: Case, loading: Loading) -> Lines:
         yield "*STEP" if case.analysis.linear else "*STEP, NLGEOM, INC=10000"
         # The usual test is against the nodal forces of bending, which dwarf a slender part's load.
         yield from ("*CONTROLS, PARAMETERS=FIELD", "1e-4, 1e-2, , , 5e-3")
-        # A slender part overshoots in its first iterations, and then converges.
-        yield from ("*CONTROLS, PARAMETERS=TIME INCREMENTATION", "12, 14, 9, 25, 15, 6, , 8")
+        # A slender part overshoots in its first iterations, and then converges. So the looser
+        # test of 5e-3, for when rounding stalls it, must not take over before the 15th.
+        yield from ("*CONTROLS, PARAMETERS=TIME INCREMENTATION", "12, 14, 14, 25, 15, 6, , 8")
         yield from ("*STATIC", _row(increment, period, 1e-5 * increment, increment))
         if loading.motions:
             yield "*BOUNDARY"

@@ -56,6 +56,20 @@ class Grip:
             *on_both_axes([*tilt, (near, half_face), (far, -half_face)]),
         ]
 
+    def carry(self, mesh: Mesh) -> list[Equation]:
+        """Make each fitted node move as its jaw does, plus a new node that is the springs' stretch.
+
+        This constrains nothing, but a linear step needs it. CalculiX turns prescribed motions into
+        loads by the forces that they cause while all unknowns are zero, and there it forgets those
+        of SPRING2 elements. With their stretch as the unknown, they have none.
+        """
+        stretches = [mesh.add_node(place) for place in mesh.place_of(np.array(self.jaws))]
+        return [
+            equation
+            for fitted, jaw, stretch in zip(self.fitted, self.jaws, stretches, strict=True)
+            for equation in on_both_axes([(fitted, 1.0), (jaw, -1.0), (stretch, -1.0)])
+        ]
+
     def springs(self, strip: Strip, scales: Scales, swings: bool) -> list[Spring]:
         """Far stiffer than the beam, but not so stiff that rounding swamps its loads.
 

@@ -50,6 +50,9 @@ class Loading:
                 self._add_along_the_beam(load, f"loads.{index}", phase)
         self._check_restraint({*self.motions, *sprung})
 
+        self.ties = [tie for grip in self.grips.values() for tie in grip.ties()]
+        if case.analysis.linear:
+            self.ties += [tie for grip in self.ends for tie in grip.carry(mesh)]
         self.springs = [Spring([node], [axis], value) for (node, axis), value in sprung.items()]
         for grip in self.grips.values():
             swings = not case.analysis.linear and grip.freedom("rz") not in self.motions

@@ -9,6 +9,8 @@ import numpy as np
 import optax
 from jaxtyping import Array
 
+from jaxbeam.model.faults import refusal
+from jaxbeam.optimize.calling import caller_for, cannot_step, midway
 from jaxbeam.optimize.program import Model, Program
 from jaxbeam.optimize.sqp import sqp
 
@@ -18,6 +20,8 @@ _ROUND = 40
 """Steps between two updates of the multipliers."""
 _FIRST_PENALTY, _GREATEST_PENALTY = 3.0, 300.0
 _LONGEST_STEP = 0.25
+_LONGEST_PERIOD = 1000
+"""Updates in one step, should an optimiser never come back from its excursion."""
 
 
 def constrained_steps(
@@ -55,12 +59,13 @@ def penalised_steps(
     """The iterates of any optax optimiser on an augmented Lagrangian.
 
     Bounded coordinates are a sine of its parameters, so that it needs no projection, which would
-    upset optimisers that remember their steps.
+    upset optimisers that remember their steps. For `lookahead` and `sam`, a step is a whole period:
+    its updates make sense only in their sum, so only that may be shortened or judged.
     """
     bounded, model = program.bounded, program(x)
     assert model is not None
     equal = model.equal
-    optimizer = optax.with_extra_args_support(optimizer)
+    caller = caller_for(optimizer, jnp.asarray(x))
 
     def coordinates(params: Any, xp: Any = np) -> Any:
         return xp.where(bounded, (1 + xp.sin(2 * params)) / 2, params)
@@ -72,39 +77,73 @@ def penalised_steps(
         return objective + (pressures @ pressures - multipliers @ multipliers) / (2 * penalty)
 
     @jax.jit
-    def update(gradient: Array, state: Any, params: Array, value: Array, *weights: Array) -> Any:
-        def value_fn(params: Array) -> Array:
-            return lagrangian(
-                *program.traced(coordinates(params, jnp)), weights[0], weights[1], jnp
-            )
+    def update(arguments: tuple[Any, ...], multipliers: Array, penalty: Array, pace: Array) -> Any:
+        def loss(params: Array) -> Array:
+            return lagrangian(*program.traced(coordinates(params, jnp)), multipliers, penalty, jnp)
 
-        return optimizer.update(
-            gradient, state, params, value=value, grad=gradient, value_fn=value_fn
-        )
+        return caller.update(*arguments, loss=loss, pace=pace)
+
+    def propose(*arguments: Any) -> tuple[np.ndarray, Any]:
+        try:
+            updates, state = update(arguments, multipliers, penalty, pace)
+        except Exception as error:
+            remedy = "Use one that needs only the gradient, such as optax.adam(0.02)."
+            raise cannot_step(error, remedy) from error
+        return np.nan_to_num(updates), state
+
+    def check_descent(params: np.ndarray, model: Model, state: Any) -> None:
+        """Noise or weight decay may lead uphill too, but not whichever way the gradient points."""
+        value, gradient = value_and_gradient(params, model)
+        for slope in (gradient, -gradient):
+            updates, after = propose(slope, state, params, params, value)
+            if midway(after) or updates @ slope <= 0:
+                return
+        remedy = "give it a positive learning rate, or end its chain with optax.scale(-0.02)"
+        raise refusal("optimizer", f"climbs the gradient, where it must descend; {remedy}.")
+
+    def value_and_gradient(params: np.ndarray, model: Model) -> tuple[Any, np.ndarray]:
+        value = lagrangian(model.objective, model.constraints, multipliers, penalty, np)
+        pressures = _pressures(model.constraints, equal, multipliers, penalty, np)
+        gradient = model.gradient + pressures @ model.jacobian
+        return value, gradient * np.where(bounded, np.cos(2 * params), 1.0)
+
+    def advance(params: np.ndarray, model: Model, updates: np.ndarray) -> tuple[np.ndarray, Model]:
+        """As far along the updates as is safe, and can be solved."""
+        updates = pace * updates
+        updates /= max(abs(updates).max() / _LONGEST_STEP, 1.0)
+        for retreat in 0.25 ** np.arange(8):
+            trial = params + retreat * updates
+            if (found := program(coordinates(trial))) is not None:
+                return trial, found
+        return params, model
+
+    def step(params: np.ndarray, model: Model, state: Any) -> tuple[np.ndarray, Model, Any]:
+        total, reached = np.zeros_like(params), (params, model)
+        for _ in range(_LONGEST_PERIOD):
+            value, gradient = value_and_gradient(*reached)
+            updates, state = propose(gradient, state, params + total, params, value)
+            total = total + updates
+            reached = advance(params, model, total)
+            if not midway(state):
+                break
+        return *reached, state
 
     # On a bound the sine is flat, and a start there would never leave.
     params = np.where(bounded, np.arcsin(2 * np.clip(x, 0.005, 0.995) - 1) / 2, x)
     model = program(coordinates(params))
-    state = optimizer.init(jnp.asarray(params))
+    state = caller.init(jnp.asarray(params))
     multipliers, penalty = np.zeros(equal.size), np.float64(_FIRST_PENALTY)
     pace, last_violation = 1.0, np.inf
+    if model is not None:
+        check_descent(params, model, state)
     while model is not None:
         values, round_start = [], params
         for _ in range(_ROUND):
-            values.append(lagrangian(model.objective, model.constraints, multipliers, penalty, np))
-            pressures = _pressures(model.constraints, equal, multipliers, penalty, np)
-            gradient = model.gradient + pressures @ model.jacobian
-            gradient *= np.where(bounded, np.cos(2 * params), 1.0)
+            value, gradient = value_and_gradient(params, model)
+            values.append(value)
             if abs(gradient).max() < 1e-7:
                 break
-            updates, state = update(gradient, state, params, values[-1], multipliers, penalty)
-            updates = pace * np.nan_to_num(updates)
-            updates /= max(abs(updates).max() / _LONGEST_STEP, 1.0)
-            for retreat in 0.25 ** np.arange(8):
-                trial = np.asarray(optax.apply_updates(params, retreat * updates))
-                if (found := program(coordinates(trial))) is not None:
-                    params, model = trial, found
-                    break
+            params, model, state = step(params, model, state)
             yield coordinates(params)
 
         violation = model.violations().sum()

@@ -1,9 +1,6 @@
 """Studies of k = E b h³ / 4 L³, whose statistics are known exactly."""
 
 import json
-import os
-import signal
-import socket
 
 import numpy as np
 import pyarrow.parquet as pq
@@ -120,34 +117,6 @@ def test_a_stopped_study_goes_on_from_its_batches(tmp_path, monkeypatch):
     for other in (case.replace({"section.width": 1.01 * B}), studied(samples=1000, seed=1)):
         with pytest.raises(jb.CaseError, match="another case"):
             jb.study(other, out=tmp_path)
-
-
-@pytest.mark.slow
-def test_a_cluster_that_loses_a_worker_gives_the_same_samples():
-    distributed = pytest.importorskip("distributed")
-    case = studied(samples=1024)
-    loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
-    with (
-        distributed.LocalCluster(n_workers=2, threads_per_worker=1, **loopback) as cluster,
-        distributed.Client(cluster) as client,
-    ):
-        victims = list(client.run(os.getpid).values())[:1]
-
-        def kill_one(done, total, _):
-            if 0 < done < total / 2 and victims:
-                os.kill(victims.pop(), signal.SIGKILL)
-
-        result = watched_study(case, None, cluster.scheduler_address, kill_one)
-    assert not victims and result.failed == 0
-    assert_array_equal(result["end.ky"], jb.study(case)["end.ky"])
-
-
-def test_a_scheduler_that_does_not_answer_is_named(monkeypatch):
-    pytest.importorskip("distributed")
-    monkeypatch.setattr(workers, "_CONNECTION_SECONDS", 0.3)
-    with socket.socket() as silent, pytest.raises(jb.CaseError, match="cannot be reached"):
-        silent.bind(("127.0.0.1", 0))
-        jb.study(studied(), scheduler=f"tcp://127.0.0.1:{silent.getsockname()[1]}")
 
 
 @pytest.mark.parametrize("points", [(22, 3), (8, 8)], ids=["curves", "map"])

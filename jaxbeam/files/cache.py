@@ -28,16 +28,12 @@ from jax.stages import Compiled
 from numpy._core._multiarray_umath import __cpu_features__
 
 from jaxbeam.files.text import DRAFT_SUFFIX, write_whole
+from jaxbeam.fingerprint import SOURCE
 from jaxbeam.shooting import compiling
 
 MOST_BYTES = 500_000_000
 _SUFFIX = ".program"
 _OWN_PACKAGES = {"builtins", "copyreg", "equinox", "jax", "jaxbeam", "jaxlib", "numpy"}
-# Read on import, so that an upgrade cannot come between the code that runs and its digest.
-_SOURCE = [
-    hashlib.sha256(file.read_bytes()).digest()
-    for file in sorted(Path(__file__).parents[1].rglob("[!.]*.py"))
-]
 
 
 class _Describer(pickle.Pickler):
@@ -71,7 +67,7 @@ class _Reader(pickle.Unpickler):
 @cache
 def _circumstances() -> bytes:
     """All besides its key that decides a program's machine code."""
-    digest = hashlib.sha256(b"".join(_SOURCE))
+    digest = hashlib.sha256(SOURCE.encode())
     versions = [library.__version__ for library in (jax, jaxlib, diffrax, equinox, np)]  # pyright: ignore[reportAttributeAccessIssue]
     processor = platform.machine(), __cpu_features__, jax.default_backend()
     digest.update(repr((sys.version, versions, processor, os.environ.get("XLA_FLAGS"))).encode())
@@ -131,7 +127,7 @@ class Folder:
 def keep_compiled_programs() -> None:
     """In the user's cache folder, or in the one that they have chosen for JAX."""
     chosen = os.environ.get("JAX_COMPILATION_CACHE_DIR")
-    if not _SOURCE:  # frozen into an application, where one release looks like the next
+    if not SOURCE:  # frozen into an application, where one release looks like the next
         return
     if chosen is None:
         compiling.store = Folder(platformdirs.user_cache_path("jaxbeam"))

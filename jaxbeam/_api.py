@@ -8,7 +8,17 @@ from jaxbeam.files.reader import load
 from jaxbeam.files.studies.entry import study
 from jaxbeam.files.writer import save
 from jaxbeam.model.case import Case
-from jaxbeam.model.centerline import Arc, Chain, Corner, Cosine, Helix, Points, Spiral, Straight
+from jaxbeam.model.centerline import (
+    Arc,
+    Bezier,
+    Chain,
+    Corner,
+    Cosine,
+    Helix,
+    Points,
+    Spiral,
+    Straight,
+)
 from jaxbeam.model.design import Design, Fit, Requirement, Variable
 from jaxbeam.model.faults import CaseError
 from jaxbeam.model.load import Displacement, Distributed, Force, Gravity, Moment, Rotation
@@ -26,6 +36,7 @@ from jaxbeam.studies.sensitivity import Sensitivity, sensitivity
 __all__ = [
     "Analysis",
     "Arc",
+    "Bezier",
     "Case",
     "CaseError",
     "Chain",

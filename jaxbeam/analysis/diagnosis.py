@@ -1,6 +1,7 @@
 """Why a solve failed, and what to try."""
 
 from jaxbeam.analysis.solution import Solution
+from jaxbeam.analysis.taut import taut_load_factor
 from jaxbeam.shooting.path import Outcome
 
 _TAUT = 1e6  # in units of EI / L²
@@ -11,7 +12,10 @@ def explain_failure(solution: Solution) -> str:
     load = float(path.load)
     where = f"load factor {load:.6g}" if solution._preloaded else f"{load:.2%} of the preload"
     other_ways = 'Try a smaller load, a displacement in its place, or path = "arclength".'
-    if not solution._case.analysis.stretch and path.extent[rod.kinds[2]].max() > _TAUT:
+    is_taut = not solution._case.analysis.stretch and path.extent[rod.kinds[2]].max() > _TAUT
+    if (factor := taut_load_factor(solution._case)) <= 1 + 1e-9:
+        is_taut, where = True, f"load factor {factor:.6g}" if factor else "its preload"
+    if is_taut:
         return (
             f"The beam is pulled taut at {where}, and cannot go further without stretching. "
             "Set stretch = true in [analysis], or check the size of the loads."

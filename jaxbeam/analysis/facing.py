@@ -24,6 +24,8 @@ _LEAST_DETOUR = 1.5
 _FIRST_TRIALS, _HALVINGS, _FOOT_ITERATIONS = 5, 11, 12
 RESOLUTION = 0.25 / 2**_HALVINGS
 """Of the search, as a fraction of a stretch."""
+# In lengths of the beam. Ends this close are joined, give or take the rounding of a drawing.
+_CLOSED = 1e-5
 
 
 class Posts(NamedTuple):
@@ -35,6 +37,8 @@ class Posts(NamedTuple):
     half_thickness: Float[Array, " post"]
     corners: Float[Array, " post"]
     """How many corners lie before it."""
+    closed: Array
+    """Whether the beam ends where it starts, as a ring does."""
 
 
 class Pair(NamedTuple):
@@ -63,9 +67,14 @@ def _bracket(posts: Posts, u: Array, own: Slice, corners: Array) -> tuple[Array,
     """The two places between which the nearest faced one lies, and whether there is one."""
     chords = [posts.centre[axis] - own.centre[axis] for axis in range(3)]
     along, squared, way = dot(chords, posts.ahead), dot(chords, chords), posts.u - u
+    elsewhere = way[:-1] * way[1:] > 1e-18
+    # In a ring the shorter way may lead through the joint, which counts as a corner.
+    through_joint = posts.closed & (abs(way) > 0.5)
+    way -= through_joint * jnp.sign(way)
     # The two legs of a sharp corner meet by design: they count only where they stop parting.
     parting = (along + dot(chords, own.ahead)) * jnp.sign(way) > 1e-6 * jnp.sqrt(squared)
-    beyond = posts.corners != corners
+    parting |= through_joint & (abs(way) < 10 * _CLOSED)
+    beyond = (posts.corners != corners) | through_joint
     closing = beyond & ~parting
     notch = (beyond[:-1] | beyond[1:]) & ~(closing[:-1] | closing[1:])
     # Beyond each end the distance counts as rising, so that an end can be faced too.
@@ -74,7 +83,7 @@ def _bracket(posts: Posts, u: Array, own: Slice, corners: Array) -> tuple[Array,
     faced = ((along[:-1] < 0) | is_start) & ((along[1:] >= 0) | is_end)
     aside = jnp.where(is_start | is_end, 0.0, along[1:])
     distance = jnp.sqrt(jnp.maximum(squared[1:] - aside**2, 0.0))
-    faced &= (way[:-1] * way[1:] > 1e-18) & ~notch
+    faced &= elsewhere & ~notch
     faced &= abs(way[1:] - aside) >= _LEAST_DETOUR * distance
     gaps = jnp.where(faced, distance - posts.half_thickness[1:], APART)
     best = jnp.argmin(gaps)
@@ -140,4 +149,6 @@ def posts_of(body: Body, u: Array, segments: Array, corners: Array) -> Posts:
     u, segments = u[index], segments[index]
     sections = jax.vmap(body.at)(u, segments)
     ahead = jax.vmap(lambda section: section.ahead)(sections)
-    return Posts(u, sections.centre.T, ahead.T, sections.halves[:, 0], corners[segments])
+    span = sections.centre[-1] - sections.centre[0]
+    closed = dot(span, span) < _CLOSED**2
+    return Posts(u, sections.centre.T, ahead.T, sections.halves[:, 0], corners[segments], closed)

@@ -10,6 +10,7 @@ from jax import lax
 from jaxtyping import Array
 
 from jaxbeam.analysis.sharing import jit_of_beam
+from jaxbeam.analysis.taut import taut_load_factor
 from jaxbeam.model.case import Case, profiles_of
 from jaxbeam.model.centerline import winds
 from jaxbeam.model.faults import CaseError, Fault
@@ -165,6 +166,13 @@ def first_mesh(case: Case, spare: int) -> tuple[Mesh, Array]:
     return mesh, breaks
 
 
+def _rows_within_reach(case: Case, stops: Array) -> float:
+    """No mesh, however fine, gets further than these."""
+    if (taut := taut_load_factor(case)) > stops[-1] + 1e-9:
+        return np.inf
+    return 0 if case.analysis.path == "arclength" else int((stops < taut - 1e-9).sum())
+
+
 def follow_known(case: Case, stops: Array, spare: int, known: Mesh | None = None) -> Pass:
     """For known numbers: refuses an unsound case, and adds room for segments as needed.
 
@@ -176,6 +184,8 @@ def follow_known(case: Case, stops: Array, spare: int, known: Mesh | None = None
     last = run_pass(case, mesh.with_room(known.capacity) if known else mesh, stops)
     for passes in np.arange(1, MAX_PASSES):
         if int(last.path.outcome) != Outcome.COARSE:
+            break
+        if int(last.path.reached) >= _rows_within_reach(case, stops):
             break
         mesh = _refine(last, breaks, passes, last.mesh.capacity)
         if (wanted := int(mesh.wanted)) > mesh.capacity:

@@ -122,5 +122,14 @@ def with_rows(solution: Solution, rows: np.ndarray) -> Solution:
 
 def reached_part(solution: Solution) -> Solution | None:
     """The steps that were reached, if any."""
-    reached = int(solution._equilibria.path.reached)
-    return with_rows(solution, np.arange(reached)) if reached else None
+    solved = solution._equilibria
+    # A design's path has rows between the steps too, so the path's own count will not do.
+    reached = np.flatnonzero(np.asarray(solved.row) < int(solved.path.reached))
+    return with_rows(solution, reached) if reached.size else None
+
+
+def at_every_stop(solution: Solution) -> Solution:
+    """With the rows between the steps too, at which a design was judged."""
+    if solution._case.analysis.path == "arclength":
+        return solution
+    return eqx.tree_at(lambda s: s._equilibria.row, solution, np.arange(solution._stops.size))

@@ -9,12 +9,18 @@ from jaxbeam.analysis.body import blank_of
 from jaxbeam.analysis.equilibria import Equilibria
 from jaxbeam.analysis.measures import find_measure, plain_values
 from jaxbeam.analysis.sharing import jit_of_beam
+from jaxbeam.analysis.stretching import stretched_by_supports
+from jaxbeam.analysis.waviness import waviness
 from jaxbeam.model.case import Case
+from jaxbeam.model.centerline import Helix
 from jaxbeam.model.section import has_stresses, shape_at
 from jaxbeam.shooting.mesh import within
 
 LEAST_LENGTH_TO_DEPTH = 10
 LEAST_RADIUS_TO_DEPTH = 5
+# A spring index of 4, the usual lower limit. The wire of a coil is twisted rather than bent in the
+# plane of its curve, and at that index its stiffness is still right to about 1%.
+LEAST_COIL_RADIUS_TO_DEPTH = 2
 
 
 class Warning(NamedTuple):
@@ -35,7 +41,8 @@ def _thick(case: Case, solved: Equilibria) -> list[Warning]:
     depths = 2 * np.asarray(blank.halves)[..., : 2 if case.analysis.model == "spatial" else 1]
     length = (1 + 1e-9) / depths.max()
     radius = (1 + 1e-9) / max((abs(np.asarray(blank.curvature)) * depths[..., 0]).max(), 1e-300)
-    if radius < LEAST_RADIUS_TO_DEPTH:
+    is_coil = isinstance(case.centerline, Helix) and case.centerline.pitch != 0
+    if radius < (LEAST_COIL_RADIUS_TO_DEPTH if is_coil else LEAST_RADIUS_TO_DEPTH):
         finding = f"The tightest bend has a radius of only {radius:.3g} times the thickness"
     elif length < LEAST_LENGTH_TO_DEPTH:
         finding = f"The beam is only {length:.3g} times as long as its section is deep"
@@ -119,6 +126,16 @@ def _sideways(case: Case, solved: Equilibria) -> list[Warning]:
     return [Warning("sideways", message)]
 
 
+def _stretched(case: Case, solved: Equilibria) -> list[Warning]:
+    message = stretched_by_supports(case, solved)
+    return [Warning("stretched", message)] if message else []
+
+
+def _wavy(case: Case, solved: Equilibria) -> list[Warning]:
+    message = waviness(case, solved)
+    return [Warning("wavy", message)] if message else []
+
+
 def find_warnings(case: Case, solved: Equilibria) -> list[Warning]:
-    checks = (_instabilities, _contact, _yielding, _sideways, _thick)
+    checks = (_wavy, _instabilities, _contact, _yielding, _stretched, _sideways, _thick)
     return [warning for check in checks for warning in check(case, solved)]

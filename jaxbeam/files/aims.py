@@ -5,15 +5,16 @@ from typing import Any
 
 from jaxbeam.analysis.measures import MOTIONS, catalogue, find_measure
 from jaxbeam.files.tables import Parser, Tables, as_name
+from jaxbeam.files.units import KINDS
 from jaxbeam.files.values import expect_table, unknown_keys
 from jaxbeam.model.case import Case
-from jaxbeam.model.design import MAX_CURVE_POINTS, Design, Fit, Requirement, Variable
+from jaxbeam.model.design import AUTO, MAX_CURVE_POINTS, Design, Fit, Requirement, Variable
 from jaxbeam.model.faults import CaseError, Fault, refusal, under
 from jaxbeam.model.keys import Dimension, keys_of
-from jaxbeam.model.study import Sampled, Study
+from jaxbeam.model.study import Sampled, Study, share_in
 from jaxbeam.model.values import refuse_too_many
 from jaxbeam.optimize.checks import measure_faults
-from jaxbeam.optimize.fitting import against_fault
+from jaxbeam.optimize.curves import against_fault
 from jaxbeam.optimize.variables import numeric_key, variable_faults
 
 
@@ -36,7 +37,7 @@ class Aims(Tables):
 
     def about(self, kind: type, raw: Any, subject: str, read: Parser) -> Any:
         """The parameter or measure that a table is about, which its numbers are measured in."""
-        known = [*keys_of(kind), *["file", "columns"] * (kind is Fit)]
+        known = [*keys_of(kind), *["file", "columns", "units"] * (kind is Fit)]
         if subject not in expect_table(raw):
             raise CaseError(
                 [
@@ -102,9 +103,27 @@ class Aims(Tables):
                 raise refusal("file", "takes the place of at and values; give one or the other.")
             if (against := raw["against"]) == (measure := raw["measure"]):
                 raise refusal("measure", "is the same as against; name what is to be matched.")
-            columns = self.columns(raw, {against: along, measure: dimension})
+            wanted = {against: along, measure: dimension}
+            example = ", ".join(f'"{KINDS[kind].usual}"' for kind in wanted.values())
+            with under("units"):
+                units = self.column_units(raw.pop("units", None), wanted, example)
+            columns = self.columns(raw, wanted, units, f"; or give units = [{example}] beside file")
             raw, curve = raw | dict(zip(curve, columns, strict=True)), dict.fromkeys(curve, list)
-        return self.table(Fit, raw, tolerance=self.share, **curve)
+
+        def offset(raw: Any) -> float | str:
+            is_auto = isinstance(raw, str) and raw.strip().lower() == AUTO
+            return AUTO if is_auto else self.quantity(raw, along)
+
+        curve["scale"] = partial(self.quantities, dimension=Dimension.NUMBER)
+        curve["range"] = partial(self.quantities, dimension=along)
+        return self.table(Fit, raw, tolerance=self.share, offset=offset, **curve)
+
+    def column_units(self, raw: Any, wanted: dict[str, Dimension], example: str) -> list[str]:
+        if raw is None:
+            return ["", ""]
+        if not isinstance(raw, list) or len(raw) != len(wanted):
+            raise refusal("", f"must list those of {' and '.join(wanted)}, such as [{example}].")
+        return [self.unit(*pair) for pair in zip(raw, wanted.values(), strict=True)]
 
     def design(self, case: Case, raw: Any) -> Design | None:
         return self.table(
@@ -119,11 +138,13 @@ class Aims(Tables):
 
     def sampled(self, case: Case, raw: Any) -> Sampled | None:
         dimension = self.parameter(case, Sampled, raw)
-        single = dict.fromkeys(
-            ("min", "max", "mean", "std"), partial(self.quantity, dimension=dimension)
-        )
+        single = dict.fromkeys(("min", "max", "mean"), partial(self.quantity, dimension=dimension))
+
+        def spread(raw: Any) -> float | str:
+            return raw if share_in(raw) is not None else self.quantity(raw, dimension)
+
         values = partial(self.quantities, dimension=dimension)
-        return self.table(Sampled, raw, values=values, **single)
+        return self.table(Sampled, raw, values=values, std=spread, plus_minus=spread, **single)
 
     def study(self, case: Case, raw: Any) -> Study | None:
         parameters = self.each(partial(self.sampled, case))

@@ -1,83 +1,44 @@
-"""The columns that a case needs from a CSV file, each with the unit that its header gives."""
+"""The columns that a case needs from a table, each with its unit."""
 
-import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from jaxbeam.files.sheet import Row, Sheet, parse_sheet
+from jaxbeam.files.cells import SPACES
+from jaxbeam.files.headers import DIRECTED, Header, headers_of
+from jaxbeam.files.sheet import Sheet, parse_sheet
 from jaxbeam.files.text import read_text
-from jaxbeam.files.units import size_of
-from jaxbeam.model.faults import CaseError, refusal
+from jaxbeam.files.units import is_of
+from jaxbeam.model.faults import refusal
 from jaxbeam.model.keys import Dimension
 
 Wanted = Mapping[str, Dimension]
-_OPENING = {"]": "[", ")": "("}
-_DIRECTED = re.compile(r"([\w-]+\.)?(u|r|f|m|k|kr)[xyz]", re.IGNORECASE)
+_PLANE = ["x", "y"]
+_FLAT = 1e-6
+"""How much z may vary in a plane curve, as a share of its size: the rounding of a CAD export."""
 
 
 class Column(NamedTuple):
     name: str
-    unit: str
     values: list[float]
+    units: list[str]
+    """Of each value; empty where the file gives none."""
+    is_implied: bool
 
 
-class _Header(NamedTuple):
-    title: str
-    name: str
-    unit: str
-
-    def is_called(self, name: str) -> bool:
-        """A measure such as end.ux may also go by ux."""
-        name = name.strip().casefold()
-        short = name.rpartition(".")[2] if _DIRECTED.fullmatch(name) else name
-        return name == self.title.casefold() or self.name.casefold() in (name, short)
-
-    def holds(self, dimension: Dimension) -> bool:
-        try:
-            return bool(self.unit and size_of(self.unit, dimension))
-        except CaseError:
-            return False
+def _listed(headers: list[Header]) -> str:
+    return ", ".join(f'"{header.name}"' for header in headers[:20] if header.name)
 
 
-def _split(title: str) -> _Header:
-    name, opening, unit = title[:-1].rpartition(_OPENING.get(title[-1:], "\0"))
-    if not opening:
-        return _Header(title, title, "")
-    return _Header(title, name.strip(), "" if unit.strip() == "-" else unit.strip())
-
-
-def _as_units(names: Row, units: Row) -> list[_Header]:
-    headers = []
-    for index, title in enumerate(names.cells):
-        own, below = _split(title), _split(units.cell(index))
-        unit = below.title if below.name else below.unit
-        headers.append(own._replace(unit=own.unit if unit in ("", "-") else unit))
-    return headers
-
-
-def _headers(sheet: Sheet, wanted: Wanted) -> list[_Header]:
-    """From the last row of the heading, or from the last two where the units have their own."""
-    if not sheet.heading:
-        return [_split("")] * max(len(sheet.data[0].cells), len(wanted))
-    *above, last = sheet.heading
-    if above and len(above[-1].cells) >= max(len(last.cells), len(wanted)):
-        headers = _as_units(above[-1], last)
-        given = [header for index, header in enumerate(headers) if last.cell(index)]
-        bracketed = all(_split(cell).name in ("", "-") for cell in last.cells)
-        if bracketed or any(header.holds(kind) for header in given for kind in wanted.values()):
-            return headers
-    return [_split(title) for title in last.cells]
-
-
-def _listed(headers: list[_Header]) -> str:
-    return ", ".join(f'"{header.name}"' for header in headers[:20])
-
-
-def _named(headers: list[_Header], name: str) -> int:
+def _named(headers: list[Header], name: str | int) -> int:
+    if isinstance(name, int):
+        if not 1 <= name <= len(headers):
+            raise refusal("", f"has no column {name}; they count from 1 to {len(headers)}.")
+        return name - 1
     found = [index for index, header in enumerate(headers) if header.is_called(name)]
     if len(found) > 1:
-        raise refusal("", f'has {len(found)} columns "{name}"; give each a name of its own.')
+        places = ", ".join(str(index + 1) for index in found[:20])
+        raise refusal("", f'has {len(found)} columns "{name}"; pick one by its number: {places}.')
     if not found:
         titled = any(header.title for header in headers)
         remedy = f"its columns are {_listed(headers)}" if titled else "it has no header"
@@ -85,61 +46,110 @@ def _named(headers: list[_Header], name: str) -> int:
     return found[0]
 
 
-def _evident(headers: list[_Header], wanted: Wanted) -> list[int]:
-    """Of two columns, their names or units may show the order. Of more, they must tell which."""
-    (first, second), kinds = wanted, list(wanted.values())
+def _candidates(headers: dict[int, Header], name: str, kind: Dimension) -> list[int]:
+    called = [index for index, header in headers.items() if header.is_called(name)]
+    # A percentage might be anything, so a plain number is only found by its name.
+    if called or kind is Dimension.NUMBER:
+        return called
+    # A mass stands for a force only where there is no other.
+    holding = [index for index, header in headers.items() if header.holds(kind)]
+    return [i for i in holding if not is_of(headers[i].unit, Dimension.MASS)] or holding
+
+
+def _in_order(headers: dict[int, Header], wanted: Wanted) -> list[int]:
+    """Of two columns: as they stand, unless their names or units show the opposite."""
+    (one, other), (first, second) = headers, wanted
+    swapped = headers[one].is_called(second) or headers[other].is_called(first)
+    orders = [[other, one], [one, other]] if swapped else [[one, other], [other, one]]
+
+    def fits(order: list[int]) -> bool:
+        pairs = zip((headers[index] for index in order), wanted.values(), strict=True)
+        return all(header.holds(kind) or not header.unit for header, kind in pairs)
+
+    return next(filter(fits, orders), orders[0])
+
+
+def _evident(headers: dict[int, Header], wanted: Wanted) -> list[int]:
     if len(headers) == 2:
-        swapped = headers[0].is_called(second) or headers[1].is_called(first)
-        orders = [[1, 0], [0, 1]] if swapped else [[0, 1], [1, 0]]
-
-        def fits(order: list[int]) -> bool:
-            pairs = zip(order, kinds, strict=True)
-            return all(headers[i].holds(kind) or not headers[i].unit for i, kind in pairs)
-
-        return next(filter(fits, orders), orders[0])
-    chosen = []
-    for name, kind in wanted.items():
-        found = [index for index, header in enumerate(headers) if header.is_called(name)]
-        # A percentage might be anything, so a plain number is only found by its name.
-        if not found and kind is not Dimension.NUMBER:
-            found = [index for index, header in enumerate(headers) if header.holds(kind)]
-        chosen += found if len(found) == 1 else []
+        return _in_order(headers, wanted)
+    titled = any(header.title for header in headers.values())
+    if len(headers) == 3 and list(wanted) == _PLANE and not titled:
+        return list(headers)[:2]
+    found = {name: _candidates(headers, name, kind) for name, kind in wanted.items()}
+    chosen = [places[0] for places in found.values() if len(places) == 1]
     if len(set(chosen)) == len(wanted):
         return chosen
-    if not any(header.title for header in headers):
-        raise refusal("", f"has {len(headers)} columns and no header; keep {first} and {second}.")
-    remedy = f'say which hold {first} and {second} with columns = ["...", "..."]'
-    raise refusal("", f"has the columns {_listed(headers)}; {remedy}.")
+    remedy = f"say which hold {' and '.join(wanted)} with columns ="
+    if not titled:
+        raise refusal("", f"has {len(headers)} columns and no header; {remedy} [1, 2].")
+    raise refusal("", f'has the columns {_listed([*headers.values()])}; {remedy} ["...", "..."].')
 
 
-def _refuse_other_meanings(sheet: Sheet, headers: list[_Header], chosen: dict[str, int]) -> None:
-    remedy = "to take the columns all the same, name them with columns = [...]"
+def _refuse_other_meanings(
+    sheet: Sheet, headers: dict[int, Header], chosen: dict[str, int]
+) -> None:
+    remedy = "to take two columns all the same, name or number them with columns = [...]"
     for name, index in chosen.items():
-        if _DIRECTED.fullmatch(own := headers[index].name) and not headers[index].is_called(name):
+        if DIRECTED.fullmatch(own := headers[index].name) and not headers[index].is_called(name):
             raise refusal("", f'has the column "{own}" where {name} is needed; {remedy}.')
-    for index, header in enumerate(headers) if list(chosen) == ["x", "y"] else ():
-        if header.is_called("z") and len(set(sheet.numbers(index))) > 1:
+    if list(chosen) != _PLANE:
+        return
+
+    def spread(index: int) -> float:
+        values = [value for value, _ in sheet.quantities(index)]
+        return max(values) - min(values)
+
+    for index, header in headers.items():
+        is_third = len(headers) == 3 and not header.title and index not in chosen.values()
+        is_z = header.is_called("z") or is_third
+        if is_z and spread(index) > _FLAT * max(map(spread, chosen.values())):
             raise refusal("", f"has a z that varies, and a centerline lies in a plane; {remedy}.")
 
 
-def read_columns(path: Path, wanted: Wanted, names: Sequence[str] | None) -> list[Column]:
-    """The two that are `wanted`, by the `names` in their headers if those are given."""
-    sheet = parse_sheet(read_text(path))
+def _column(sheet: Sheet, header: Header, index: int, kind: Dimension) -> Column:
+    values, units = zip(*sheet.quantities(index), strict=True)
+    if header.is_implied and sheet.holds_units(index + 1):
+        units = [row.cell(index + 1) for row in sheet.data]
+    # A unit in one cell says nothing of the next, as one in the header does.
+    if (units[0] or not header.unit) and any(units):
+        for row, value, unit in zip(sheet.data, values, units, strict=True):
+            if value and not unit:
+                raise refusal("", f"line {row.line} lacks the unit that others have; add it.")
+    spelt = {unit: header.spelt(unit or header.unit, kind) for unit in set(units)}
+    return Column(header.name, list(values), [spelt[unit] for unit in units], header.is_implied)
+
+
+def _refuse_ragged(sheet: Sheet, width: int) -> None:
+    """Between spaces a missing cell leaves no trace, and moves the others."""
+    for row in sheet.data:
+        if len(row.cells) > width or (sheet.delimiter == SPACES and len(row.cells) < width):
+            remedy = "name each column, and part them with ; if the decimal mark is a comma"
+            remedy = "fill each column" if len(row.cells) < width else remedy
+            counts = f"{len(row.cells)} columns, not {width}"
+            raise refusal("", f"line {row.line} has {counts}; {remedy}.")
+
+
+def read_columns(path: Path, wanted: Wanted, names: Sequence[str | int] | None) -> list[Column]:
+    """The two that are `wanted`; by their `names` or numbers, if those are given."""
+    sheet = parse_sheet(read_text(path, any_code_page=True))
     needed = f"it needs the columns {' and '.join(wanted)}"
     if not sheet.data:
         raise refusal("", f"has no rows of numbers; {needed}.")
-    if len(headers := _headers(sheet, wanted)) < len(wanted):
-        raise refusal("", f"line {sheet.heading[-1].line} is a header of one column; {needed}.")
-    for line, cells in sheet.data:
-        if len(cells) > len(headers):
-            remedy = "name each column, and part them with ; if the decimal mark is a comma"
-            raise refusal(
-                "", f"line {line} has {len(cells)} columns, not {len(headers)}; {remedy}."
-            )
-    chosen = [_named(headers, name) for name in names] if names else _evident(headers, wanted)
-    columns = [Column(headers[i].name, headers[i].unit, sheet.numbers(i)) for i in chosen]
-    sheet.refuse_odd_rows()
+    headers = headers_of(sheet, wanted.values())
+    numbers = {index: h for index, h in enumerate(headers) if not sheet.holds_units(index)}
+    if len(numbers) < len(wanted):
+        line = (sheet.heading[-1] if len(headers) == 1 else sheet.data[0]).line
+        raise refusal("", f"line {line} has only one column; {needed}.")
+    _refuse_ragged(sheet, len(headers))
+    chosen = [_named(headers, name) for name in names] if names else _evident(numbers, wanted)
+    if len(set(chosen)) < len(chosen):
+        raise refusal("", f"has only one column by both of those names; {needed}.")
+    sheet = sheet.up_to_the_end_of(chosen)
+    pairs = zip(chosen, wanted.values(), strict=True)
+    columns = [_column(sheet, headers[index], index, kind) for index, kind in pairs]
+    sheet.refuse_labelled_rows()
+    sheet.refuse_split_numbers([bool(header.unit) for header in headers])
     if not names:
-        _refuse_other_meanings(sheet, headers, dict(zip(wanted, chosen, strict=True)))
+        _refuse_other_meanings(sheet, numbers, dict(zip(wanted, chosen, strict=True)))
     sheet.refuse_unclear_commas(chosen)
     return columns

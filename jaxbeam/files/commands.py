@@ -28,6 +28,7 @@ from jaxbeam.files.report import Report, every_measure, json_text, measured
 from jaxbeam.files.terminal import describe, print_report
 from jaxbeam.model.faults import CaseError, refusal
 from jaxbeam.optimize.design import DEFAULT_ITERATIONS, Progress, run_design
+from jaxbeam.optimize.result import DesignResult
 
 _SECONDS_BETWEEN_DRAFTS = 1.0
 
@@ -113,6 +114,17 @@ def solve_command(path: Path, _: Interruption, as_json: bool, out: Path | None) 
     return deliver(path, reported(file, work), as_json, out, False)
 
 
+def _advice(result: DesignResult) -> str:
+    reversed_ = dict.fromkeys(v.measure for v in result.requirements if v.has_opposite_sign)
+    if not reversed_:
+        return "Widen the bounds, ease a requirement, let more parameters vary, or try more starts."
+    return (
+        f"The target of {' and of '.join(reversed_)} has the opposite sign to what the part gives. "
+        "Check the signs of the target and of the loads: forces and motions count along the axes, "
+        "so a push towards -y is negative."
+    )
+
+
 def _design(file: CaseFile, interruption: Interruption, out: Path | None, status: Status) -> Report:
     drafted = -float("inf")
 
@@ -146,10 +158,8 @@ def _design(file: CaseFile, interruption: Interruption, out: Path | None, status
         return replace(report, status="interrupted", message=f"The design was stopped. {state}.")
     if result.ok:
         return report
-    message = (
-        f"No design was found that meets the requirements. In the best one, {missed}. "
-        "Widen the bounds, ease a requirement, let more parameters vary, or try more starts."
-    )
+    message = f"No design was found that meets the requirements. In the best one, {missed}. "
+    message += _advice(result)
     return replace(report, status="infeasible", message=message)
 
 

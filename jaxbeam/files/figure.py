@@ -13,27 +13,27 @@ from matplotlib.figure import Figure
 
 from jaxbeam.analysis.driving import drives
 from jaxbeam.files.drawing import draw_part, leaves_the_plane
-from jaxbeam.files.highlights import main_curve, main_stress, stress_limits
+from jaxbeam.files.highlights import main_curve
 from jaxbeam.files.report import Report
+from jaxbeam.files.stress_panel import draw_stress
+from jaxbeam.files.style import ALONG, BLUE, GREY, RED
 from jaxbeam.model import parameters
 from jaxbeam.model.case import Case
 from jaxbeam.model.design import Fit
 from jaxbeam.model.faults import plain_line
-from jaxbeam.model.keys import Dimension, Form
+from jaxbeam.model.keys import Form
 from jaxbeam.model.profile import Varying
 from jaxbeam.model.values import as_array
-from jaxbeam.optimize.fitting import factors_of
+from jaxbeam.optimize.curves import curve_of
 from jaxbeam.optimize.variables import numeric_key
 
-BLUE, GREY, RED = "#1f5fa8", "#8a8a8a", "#c0392b"
-_PARTS = {"stress.bending": "#e08a1e", "stress.torsion": "#2e8b57", "stress.principal": "#7b4fa3"}
+_MOST_CURVES, _MOST_PANELS = 3, 5
 STATUS = {
     "ok": "",
     "infeasible": "Requirements NOT met",
     "not-converged": "NOT converged",
     "interrupted": "INTERRUPTED",
 }
-ALONG = "u, from start to end"
 
 
 def _shown(report: Report, name: str, values: np.ndarray) -> tuple[np.ndarray, str]:
@@ -46,10 +46,11 @@ def _fits(report: Report) -> tuple[Fit, ...]:
 
 
 def _wanted(report: Report, fit: Fit) -> dict[str, np.ndarray]:
-    """The points of a curve, against all that the case drives."""
-    factors = factors_of(report.case, fit)
-    points = {name: d.first + factors * d.change for name, d in drives(report.case).items()}
-    return points | {fit.measure: np.array(fit.values)}
+    """The points of a curve that count, against all that the case drives."""
+    assert report.design is not None
+    curve = curve_of(report.case, fit, report.design.fit[_fits(report).index(fit)].offset)
+    points = {name: d.first + curve.factors * d.change for name, d in drives(report.case).items()}
+    return points | {fit.measure: curve.values}
 
 
 def _shows(report: Report, names: tuple[str, str], fit: Fit) -> bool:
@@ -61,7 +62,8 @@ def _draw_wanted(report: Report, names: tuple[str, str], axes: Axes) -> None:
         if _shows(report, names, fit):
             x, y = (_shown(report, name, _wanted(report, fit)[name])[0] for name in names)
             size, alpha = (8, 1.0) if x.size <= 100 else (2, 0.4)
-            axes.plot(x, y, "x", color=RED, label="wanted", zorder=1.5, ms=size, alpha=alpha)
+            label = "wanted" + f": {x.size:,} of {len(fit.at):,} points" * (x.size < len(fit.at))
+            axes.plot(x, y, "x", color=RED, label=label, zorder=1.5, ms=size, alpha=alpha)
 
 
 def _draw_curve(names: tuple[str, str], report: Report, axes: Axes) -> None:
@@ -105,32 +107,6 @@ def _draw_curve(names: tuple[str, str], report: Report, axes: Axes) -> None:
         axes.invert_yaxis()
 
 
-def _draw_stress(report: Report, axes: Axes) -> None:
-    u, limits = report.fields["u"], stress_limits(report)
-    spatial = leaves_the_plane(report)
-    name = main_stress(report, "stress.principal" if spatial else "stress.von_mises")
-    if name not in report.fields:
-        moment, label = _shown(report, "bending_moment", report.fields["bending_moment"])
-        axes.plot(u, moment, color=BLUE)
-        axes.set(xlabel=ALONG, ylabel=label, xlim=(0, 1), title="Bending moment at the last step")
-        return
-    size = report.units.size(Dimension.STRESS)
-    axes.plot(u, report.fields[name] / size, color=BLUE, label=name, zorder=3)
-    for part, colour in _PARTS.items() if spatial else ():
-        if part != name:
-            axes.plot(u, report.fields[part] / size, color=colour, linewidth=1, label=part)
-    if name in limits:
-        axes.axhline(limits[name] / size, color=RED, linestyle="--", label="limit")
-    if (strength := report.case.material.yield_strength) is not None:
-        axes.plot(
-            u, strength(as_array(u)) / size, color=GREY, linestyle=":", label="yield strength"
-        )
-    label = report.units.label("stress", Dimension.STRESS)
-    axes.set(xlabel=ALONG, ylabel=label, xlim=(0, 1), title="Stress at the last step")
-    axes.set_ylim(0, 1.08 * axes.get_ylim()[1])
-    axes.legend()
-
-
 def _draw_profile(name: str, report: Report, axes: Axes) -> None:
     dimension, u = numeric_key(report.case, name).dimension, np.linspace(0, 1, 801)
     size = report.units.size(dimension)
@@ -154,17 +130,23 @@ def _draw_profile(name: str, report: Report, axes: Axes) -> None:
 
 
 def report_png(report: Report) -> bytes:
-    curves = [main_curve(report)]
+    curves, left_out = [main_curve(report)], []
     for fit in _fits(report):
-        is_new = not any(_shows(report, names, fit) for names in curves)
-        if is_new and fit.measure in report.steps and len(curves) < 3:
+        if any(_shows(report, names, fit) for names in curves):
+            continue
+        if fit.measure in report.steps and len(curves) < _MOST_CURVES:
             curves.append((fit.against, fit.measure))
+        else:
+            left_out.append(f"the curve of {fit.measure}")
     panels: list[Callable[[Report, Axes], None]] = [partial(_draw_curve, names) for names in curves]
-    panels.append(_draw_stress)
+    panels.append(draw_stress)
     for name, values in report.design.variables.items() if report.design else ():
-        varies = numeric_key(report.case, name).form is Form.PROFILE and np.size(values) > 1
-        if varies and len(panels) < 5:
+        if numeric_key(report.case, name).form is not Form.PROFILE or np.size(values) == 1:
+            continue
+        if len(panels) < _MOST_PANELS:
             panels.append(partial(_draw_profile, name))
+        else:
+            left_out.append(f"the profile {name}")
 
     rows = (len(panels) + 2) // 2
     figure = Figure(figsize=(11.5, 4.1 * rows), layout="constrained")
@@ -181,6 +163,9 @@ def report_png(report: Report) -> bytes:
         axes = figure.add_subplot(grid[cell])
         axes.grid(alpha=0.25)
         draw(report, axes)
+    if left_out:
+        note = f"Not drawn: {', '.join(left_out)}."
+        figure.supxlabel(textwrap.fill(note, 140, max_lines=3), color=GREY, fontsize="medium")
     title = ": ".join(part for part in (STATUS[report.status], report.case.title) if part)
     return as_png(figure, title, "black" if report.status == "ok" else RED)
 

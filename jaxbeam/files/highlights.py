@@ -3,11 +3,12 @@
 import numpy as np
 
 from jaxbeam.analysis.measures import MOTIONS, STIFFNESSES, WRENCHES
-from jaxbeam.analysis.stress import CRITERIA
 from jaxbeam.files.report import Report
 from jaxbeam.model import load as loads
 from jaxbeam.model.keys import Dimension
 from jaxbeam.model.support import ENDS
+
+_MOST_MOTIONS = 5
 
 
 def driven(report: Report) -> tuple[str, str, str] | None:
@@ -45,6 +46,13 @@ def main_curve(report: Report) -> tuple[str, str]:
     return "deflection", "load_factor"
 
 
+def _values(report: Report, name: str) -> np.ndarray:
+    """A design may name a measure that is not among those reported, as one across the plane."""
+    if name in report.steps or report.solution is None:
+        return report.steps[name]
+    return np.asarray(report.solution[name])
+
+
 def without_noise(report: Report, name: str) -> np.ndarray:
     """A measure, with zero for what is only rounding beside the others of its kind."""
     steps, fields, length = report.steps, report.fields, report.steps["length"][0]
@@ -62,10 +70,12 @@ def without_noise(report: Report, name: str) -> np.ndarray:
     if name == "safety_factor":
         return np.where(without_noise(report, "stress.von_mises") == 0, np.inf, steps[name])
     noise = 1e-11 * sizes.get(report.dimensions[name], 0.0)
-    return np.where(abs(steps[name]) <= noise, 0.0, steps[name])
+    values = _values(report, name)
+    return np.where(abs(values) <= noise, 0.0, values)
 
 
-def main_columns(report: Report) -> list[str]:
+def main_columns(report: Report) -> tuple[list[str], list[str]]:
+    """With those that have no room."""
     if names := driven(report):
         point = names[0].split(".")[0]
         columns = [names[1], names[0], *(f"{point}.{name}" for name in MOTIONS[:3]), names[2]]
@@ -81,23 +91,39 @@ def main_columns(report: Report) -> list[str]:
         ]
     columns += [f"{name}.{motion}" for name in report.case.probes for motion in MOTIONS[:3]]
     known = [name for name in dict.fromkeys(columns) if name in report.steps]
-    shown = [name for name in known if without_noise(report, name).any()][:5]
-    stresses = [main_stress(report, "stress.von_mises"), "safety_factor"]
+    moving = [name for name in known if without_noise(report, name).any()]
+    asked, stresses = judged_measures(report), ["stress.von_mises", "safety_factor"]
+    if "safety_factor" not in report.steps and any(name.startswith("stress.") for name in asked):
+        stresses = []
     close = np.isfinite(report.steps["clearance"]).all()
     extras = [*(name for name in stresses if name in report.steps), *["clearance"] * int(close)]
-    return ["load_factor", *shown, *extras]
+    # What is the same in every row stands once, with its verdict.
+    asked = [name for name in asked if (values := _values(report, name)).min() < values.max()]
+    shown = list(dict.fromkeys(["load_factor", *moving[:_MOST_MOTIONS], *asked, *extras]))
+    return shown, [name for name in moving if name not in shown]
 
 
-def main_stress(report: Report, otherwise: str) -> str:
-    """The one that the design limits or minimises."""
-    minimised = str(report.case.design and report.case.design.minimize)
-    return next(iter(stress_limits(report)), minimised if minimised in CRITERIA else otherwise)
+def judged_measures(report: Report) -> list[str]:
+    """Those that the design names."""
+    if not (report.design and (table := report.case.design)):
+        return []
+    measures = [
+        *(aim.measure for aim in (*table.fit, *table.requirements)),
+        table.minimize,
+        table.maximize,
+    ]
+    return list(dict.fromkeys(name for name in measures if isinstance(name, str)))
 
 
-def stress_limits(report: Report) -> dict[str, float]:
-    table = report.case.design
-    return {
-        str(requirement.measure): requirement.max
-        for requirement in (table.requirements if table else ())
-        if requirement.max is not None and str(requirement.measure).startswith("stress.")
-    }
+def main_rows(report: Report, columns: list[str], most: int) -> np.ndarray:
+    """Evenly spread; then those where a column peaks, or where stability is lost or regained."""
+    count, unstable = report.steps["load_factor"].size, report.steps["stable"] == 0
+    even = np.linspace(0, count - 1, min(count, most)).round().astype(int)
+    values = [np.nan_to_num(without_noise(report, name)) for name in columns]
+    peaks = [
+        pick(column)
+        for column in values
+        for pick in (np.argmin, np.argmax)
+        if column[pick(column)] not in column[even]
+    ]
+    return np.unique([*even, *peaks, *(np.flatnonzero(np.diff(unstable))[:most] + 1)])

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 from jaxbeam.files.aims import Aims
 from jaxbeam.files.document import parse_document
+from jaxbeam.files.point_files import FILE_KEYS, points_from_file
 from jaxbeam.files.tables import as_name
 from jaxbeam.files.text import read_text
 from jaxbeam.files.units import Units
@@ -102,12 +103,12 @@ class _Reader(Aims):
 
     def centerline(self, raw: Any) -> Any:
         kind, raw = self.kind_of(raw, "shape", CENTERLINES)
-        if kind is not Points or "file" not in raw:
-            return self.table(kind, raw, pieces=self.each(self.piece))
-        if "x" in raw or "y" in raw:
-            raise refusal("file", "takes the place of x and y; give one or the other.")
-        x, y = self.columns(raw, {"x": Dimension.LENGTH, "y": Dimension.LENGTH})
-        return self.table(kind, raw | {"x": x, "y": y}, x=list, y=list)
+        if kind is Points and "file" in raw:
+            return points_from_file(self, raw)
+        for name in FILE_KEYS if kind is Points else ():
+            if name in raw:
+                raise refusal(name, "goes with file, which is missing.")
+        return self.table(kind, raw, pieces=self.each(self.piece))
 
     def support(self, raw: Any) -> Any:
         def hold(names: Any) -> Any:

@@ -39,6 +39,8 @@ class Report:
     before: Case | None = None
     """The case that a design started from."""
     sensitivity: Sensitivity | None = None
+    solution: Solution | None = None
+    """The part of it that was reached."""
 
     @property
     def dimensions(self) -> dict[str, Dimension]:
@@ -64,6 +66,7 @@ def measured(solution: Solution) -> dict[str, Any]:
         "fields": {name: np.asarray(values) + 0.0 for name, values in reached.fields.items()},
         "warnings": reached.warnings,
         "critical_points": reached.critical_points,
+        "solution": reached,
     }
 
 

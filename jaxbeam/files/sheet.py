@@ -1,22 +1,16 @@
-"""A CSV file as people and testing machines save it: some heading, then rows of numbers."""
+"""A table as people, testing machines and CAD programs save it: a heading, then rows of numbers."""
 
-import csv
-import math
 import re
+from collections import Counter
+from itertools import groupby
 from typing import NamedTuple
 
+from jaxbeam.files.cells import Row, quantity_in, split_rows
+from jaxbeam.files.units import is_usual_unit
 from jaxbeam.model.faults import refusal
 
-_NUMBER = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([eE][+-]?\d+)?")
-_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
-
-
-class Row(NamedTuple):
-    line: int
-    cells: list[str]
-
-    def cell(self, index: int) -> str:
-        return self.cells[index] if index < len(self.cells) else ""
+_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}(?!\d).*")
+_NO_VALUE = re.compile(r"#[A-Z/]+0?[!?]?|[+-]?(nan|inf)|n/?a|null", re.IGNORECASE)
 
 
 class Sheet(NamedTuple):
@@ -24,105 +18,119 @@ class Sheet(NamedTuple):
     data: list[Row]
     delimiter: str
 
-    def numbers(self, index: int) -> list[float]:
-        values = [_number(row.cell(index)) for row in self.data]
-        if None not in values:
-            return [value for value in values if value is not None]
-        row = self.data[values.index(None)]
+    def quantities(self, index: int) -> list[tuple[float, str]]:
+        """The numbers of a column, each with the unit in its own cell, if any."""
+        found = [quantity_in(row.cell(index)) for row in self.data]
+        if None not in found:
+            return [quantity for quantity in found if quantity]
+        row = self.data[found.index(None)]
         if cell := row.cell(index):
-            remedy = "units go in the header, and remarks above it"
+            remedy = "mend the cell, or remove the row"
             if re.fullmatch(r"[+−-]?\d[\d.,'’\s]+", cell):
                 remedy = "write nothing between the thousands"
             raise refusal("", f'line {row.line}: "{cell}" is not a number; {remedy}.')
         raise refusal("", f"line {row.line} has no value in column {index + 1}; fill or remove it.")
 
-    def refuse_odd_rows(self) -> None:
-        """Those whose numbers would be read, although they are not points like the others."""
-        labelled = [row for row in self.data if row.cell(0) and _number(row.cell(0)) is None]
+    def holds_units(self, index: int) -> bool:
+        """Whether a column gives the unit of the number before it, row by row."""
+        first = self.data[0]
+        return index - 1 in first.numeric and is_usual_unit(first.cell(index))
+
+    def up_to_the_end_of(self, columns: list[int]) -> "Sheet":
+        """Of several specimens side by side, some end before the others."""
+        data = list(self.data)
+        while len(data) > 1 and data[-1].numeric and not any(map(data[-1].cell, columns)):
+            data.pop()
+        return self._replace(data=data)
+
+    def refuse_labelled_rows(self) -> None:
+        """Their numbers would be read, although they are not points like the others."""
+        labelled = [row for row in self.data if row.cell(0) and 0 not in row.numeric]
         if 0 < len(labelled) <= len(self.data) / 2:
-            line, (label, *_) = labelled[0]
+            line, label = labelled[0].line, labelled[0].cell(0)
             remedy = "remove the row if it is not a point, or else the word"
             raise refusal("", f'line {line} starts with "{label}", unlike the others; {remedy}.')
+
+    def refuse_split_numbers(self, with_unit: list[bool]) -> None:
+        """A comma within a number moves its rest into a column that was not meant for numbers."""
         fewest = min(len(row.cells) for row in self.data)
-        for line, cells in self.data if self.delimiter == "," else ():
-            if len(cells) > fewest and cells[fewest].isdigit():
+        if self.delimiter != "," or any(with_unit[fewest : fewest + 1]):
+            return
+        for row in self.data:
+            if row.cell(fewest).isdigit():
                 remedy = "write no comma within a number, and fill each column of numbers"
-                raise refusal("", f"line {line} has more numbers than others; {remedy}.")
+                raise refusal("", f"line {row.line} has more numbers than others; {remedy}.")
 
     def refuse_unclear_commas(self, columns: list[int]) -> None:
         """Any column of numbers may show that the comma is the decimal mark."""
         commas = [(row.line, c) for row in self.data for i in columns if "," in (c := row.cell(i))]
         if not commas:
             return
-        cells = [cell for row in self.data for cell in row.cells if _number(cell) is not None]
+        cells = [row.cells[index] for row in self.data for index in row.numeric]
         decimal = any("," in cell and not _GROUPED.fullmatch(cell) for cell in cells)
         if not decimal or any("." in cell for cell in cells):
             remedy = "use one decimal mark throughout, and nothing between the thousands"
             raise refusal("", f'line {commas[0][0]}: "{commas[0][1]}" is ambiguous; {remedy}.')
 
 
-def _number(cell: str) -> float | None:
-    text = cell.replace("−", "-").replace(",", ".")
-    return float(text) if _NUMBER.fullmatch(text) and math.isfinite(float(text)) else None
+def _is_spoilt_point(row: Row, columns: tuple[int, ...]) -> bool:
+    """Such a row must not pass for part of a header, and be left out without a word."""
+    words = [cell for i in columns if (cell := row.cell(i)) and i not in row.numeric]
+    numbers = len(set(row.numeric) & set(columns))
+    if row.is_remark or (numbers < 2 and any(cell.endswith((")", "]")) for cell in row.cells)):
+        return False
+    return numbers >= max(len(words), 1) or (bool(words) and all(map(_NO_VALUE.fullmatch, words)))
 
 
-def _delimiter(lines: list[str]) -> str:
-    last = [line for line in lines if re.search(r"\d", line)][-2:]
-    return next((mark for mark in "\t;" if last and all(mark in line for line in last)), ",")
+def _is_header(row: Row) -> bool:
+    return len(row.cells) > 1 and not row.numeric
 
 
-def _rows(lines: list[str], delimiter: str) -> list[Row]:
-    """The lines that are not empty, without any empty columns before them."""
-    rows = []
-    try:
-        for cells in (reader := csv.reader(lines, delimiter=delimiter, skipinitialspace=True)):
-            cells = [cell.strip() for cell in cells]
-            while cells and not cells[-1]:
-                cells.pop()
-            if cells:
-                rows.append(Row(reader.line_num, cells))
-    except csv.Error as error:
-        raise refusal("", f"is not a CSV table: {error}.") from None
-    margin = min((next(i for i, cell in enumerate(row.cells) if cell) for row in rows), default=0)
-    return [Row(line, cells[margin:]) for line, cells in rows]
+def _names_units(row: Row) -> bool:
+    return any(cell.endswith((")", "]")) or is_usual_unit(cell) for cell in row.cells)
 
 
-def _numbers_in(row: Row) -> int:
-    return sum(_number(cell) is not None for cell in row.cells)
-
-
-def _is_spoilt_data(row: Row) -> bool:
-    """Such a row must not pass for the header, and be left out without a word."""
-    words = [cell for cell in row.cells if cell and _number(cell) is None]
-    return _numbers_in(row) >= len(words) and not any(word[-1] in ")]" for word in words)
-
-
-def _heads_the_main_table(rows: list[Row], index: int) -> bool:
-    """A testing machine puts a few results above its curve. A header seen before is a second."""
-    above, cells = rows[:index], rows[index].cells
-    is_new = all(row.cells != cells for row in above) and any(c.endswith((")", "]")) for c in cells)
-    return is_new and 5 * sum(_numbers_in(row) > 1 for row in above) <= len(rows) - index
+def _runs(rows: list[Row]) -> list[tuple[bool, list[Row]]]:
+    """Points and other rows by turns, each run with whether it holds points."""
+    # The columns that hold numbers in most rows; of equally common ones, the later.
+    usual = Counter(row.numeric for row in reversed(rows) if len(row.numeric) > 1)
+    columns = usual.most_common(1)[0][0] if usual else (0, 1)
+    points = [not row.is_remark and (0 in row.numeric or row.numeric == columns) for row in rows]
+    for index in reversed(range(len(rows) - 1)):
+        points[index] |= points[index + 1] and _is_spoilt_point(rows[index], columns)
+    # A row such as "Cycle, 2" opens a block, if one like it stands in the heading.
+    labels = {row.cell(0) for row in rows[: [*points, True].index(True)]}
+    for index, row in enumerate(rows[1:], start=1):
+        follows = points[index - 1] and row.cell(0) not in labels
+        points[index] |= follows and _is_spoilt_point(row, columns)
+    runs = groupby(zip(points, rows, strict=True), lambda pair: pair[0])
+    return [(are_points, [row for _, row in run]) for are_points, run in runs]
 
 
 def parse_sheet(text: str) -> Sheet:
-    """The data begin where a row starts with a number, or has two as the next one does."""
-    lines = text.split("\n")
-    rows = _rows(lines, delimiter := _delimiter(lines))
-
-    def opens_data(index: int) -> bool:
-        paired = all(_numbers_in(row) >= 2 for row in rows[index : index + 2])
-        return paired or _number(rows[index].cells[0]) is not None
-
-    first = next(filter(opens_data, range(len(rows))), len(rows))
-    while 0 < first < len(rows) and _is_spoilt_data(rows[first - 1]):
-        first -= 1
-    words = [
-        i for i in range(first, len(rows) - 1) if rows[i].cells[1:] and not _numbers_in(rows[i])
-    ]
-    if words and _heads_the_main_table(rows, words[-1]):
-        first = words[-1] + 1
-    elif words:
-        remedy = "keep one table, with no rows of numbers above its header"
-        line = rows[words[0]].line
-        raise refusal("", f"line {line} is a header or remark among numbers; {remedy}.")
-    return Sheet(rows[:first], rows[first:], delimiter)
+    """Blocks under the same header are one table. A few results above another one are left out."""
+    rows, delimiter = split_rows(text)
+    heading, data, left = list[Row](), list[Row](), len(rows)
+    for are_points, run in _runs(rows):
+        left -= len(run)
+        headers = [row for row in run if _is_header(row) and not row.is_remark]
+        # The last two rows, since the units may have one of their own.
+        last = [row.cells for row in heading[-2:] if _is_header(row)]
+        repeats = bool(last) and _is_header(run[-1]) and run[-1].cells == last[-1]
+        if repeats and len(headers) > 1 and len(headers[-2].cells) == len(last[-1]):
+            repeats = len(last) == 1 or headers[-2].cells == last[0]
+        if are_points:
+            data += run
+        elif not data:
+            heading = run
+        elif repeats or (not left and not any(row.numeric for row in run)):
+            continue
+        elif not headers:  # a row that is no point is refused where its numbers are read
+            data += [row for row in run if not row.is_remark]
+        elif _names_units(headers[-1]) and 5 * len(data) <= left + 1:
+            heading, data = run, []
+        else:
+            remedy = "keep one table, with no rows of numbers above its header"
+            line = headers[0].line
+            raise refusal("", f"line {line} is a header or remark among numbers; {remedy}.")
+    return Sheet(heading, data, delimiter)

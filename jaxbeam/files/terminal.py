@@ -10,8 +10,9 @@ from rich.text import Text
 
 from jaxbeam.analysis.measures import find_measure
 from jaxbeam.files.console import say
-from jaxbeam.files.highlights import main_columns, without_noise
+from jaxbeam.files.highlights import main_columns, main_rows, without_noise
 from jaxbeam.files.report import Report
+from jaxbeam.model.design import AUTO
 from jaxbeam.model.faults import plain_line
 from jaxbeam.optimize.result import DesignResult, Verdict
 from jaxbeam.optimize.variables import numeric_key
@@ -37,15 +38,25 @@ def show(title: str, parts: Iterable[RenderableType]) -> None:
     say(printed.get().removesuffix("\n"))
 
 
-def _steps_table(report: Report) -> Table:
-    names, dimensions = main_columns(report), report.dimensions
+def _steps_table(report: Report) -> Iterator[RenderableType]:
+    (names, left_out), dimensions = main_columns(report), report.dimensions
     table = new_table([f"{name}\n{report.units.name(dimensions[name])}" for name in names])
     columns = [without_noise(report, name) / report.units.size(dimensions[name]) for name in names]
-    count = report.steps["load_factor"].size
-    for row in np.unique(np.linspace(0, count - 1, min(count, MOST_ROWS)).round().astype(int)):
+    rows, count = main_rows(report, names, MOST_ROWS), report.steps["load_factor"].size
+    for row in rows:
         remark = "unstable" * int(report.steps["stable"][row] == 0)
         table.add_row(*(f"{column[row]:.5g}" for column in columns), *([remark] if remark else []))
-    return table
+    yield table
+    notes = [f"{rows.size} of {count:,} rows, with the extremes of each column"] * (
+        rows.size < count
+    )
+    notes += [f"no room for {_some_of(left_out)}"] * bool(left_out)
+    if notes:
+        yield f"({'; '.join(notes)}; --json and --out give all)"
+
+
+def _some_of(names: list[str]) -> str:
+    return ", ".join(names[:6]) + f" and {len(names) - 6:,} more" * (len(names) > 6)
 
 
 def describe(report: Report, verdict: Verdict) -> str:
@@ -55,7 +66,9 @@ def describe(report: Report, verdict: Verdict) -> str:
     wanted = f"{_RELATIONS[verdict.relation]} {text(verdict.target)}"
     share = f" ({verdict.missed_by / abs(verdict.target):.2%})" if verdict.target else ""
     outcome = "met" if verdict.met else f"MISSED by {text(verdict.missed_by)}{share}"
-    return f"{verdict.measure} is {text(verdict.value)}, wanted {wanted}: {outcome}"
+    is_last = verdict.load_factor in (None, 1.0)
+    when = "" if is_last else f" at load factor {verdict.load_factor:.4g}"
+    return f"{verdict.measure} is {text(verdict.value)}{when}, wanted {wanted}: {outcome}"
 
 
 def _design_lines(report: Report, design: DesignResult) -> list[str]:
@@ -70,13 +83,19 @@ def _design_lines(report: Report, design: DesignResult) -> list[str]:
     assert table is not None
     if table.starts > 1:
         lines[0] += f"; {design.starts_agreeing} of {table.starts} starts did as well"
-    for misfit in design.fit:
+    for fit, misfit in zip(table.fit, design.fit, strict=True):
         rms, worst = (
             units.text(value, find_measure(design.case, misfit.measure).dimension, 3)
             for value in (misfit.rms, misfit.worst)
         )
         curve = f"{misfit.measure} against {misfit.against} misses the curve"
         lines.append(f"  {curve} by {rms} rms ({100 * misfit.relative:.3g}%), and {worst} at worst")
+        along = find_measure(design.case, misfit.against).dimension
+        notes = [f"the offset found is {units.text(misfit.offset, along)}"] * (fit.offset == AUTO)
+        notes += [f"{misfit.points:,} of its {len(fit.at):,} points count"] * (
+            misfit.points < len(fit.at)
+        )
+        lines += [f"    {'; '.join(notes)}"] * bool(notes)
     if design.objective is not None and (name := str(table.minimize or table.maximize or "")):
         value = units.text(design.objective, find_measure(design.case, name).dimension, 6)
         lines.append(f"  {name} is {value}, {'minimised' if table.minimize else 'maximised'}")
@@ -88,7 +107,7 @@ def _parts(report: Report) -> Iterator[RenderableType]:
         yield from _design_lines(report, report.design)
     if not report.fields:
         return
-    yield _steps_table(report)
+    yield from _steps_table(report)
     sizes = [name for name in ("length", "volume", "mass") if name in report.steps]
     texts = (report.units.text(report.steps[n][0], report.dimensions[n]) for n in sizes)
     yield "\n" + ", ".join(map(" ".join, zip(sizes, texts, strict=True)))

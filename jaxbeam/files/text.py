@@ -4,7 +4,6 @@ import codecs
 import os
 import secrets
 import shutil
-import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -15,8 +14,7 @@ MAX_FILE_BYTES = 10_000_000
 DRAFT_SUFFIX = ".part"
 
 
-def read_text(path: Path) -> str:
-    """UTF-8, or what a byte-order mark says, or else Windows-1252."""
+def read_bytes(path: Path) -> bytes:
     try:
         with path.open("rb") as file:
             data = file.read(MAX_FILE_BYTES + 1)
@@ -24,8 +22,17 @@ def read_text(path: Path) -> str:
         raise refusal("", f"cannot be read: {getattr(error, 'strerror', error)}.") from None
     if len(data) > MAX_FILE_BYTES:
         raise refusal("", f"is larger than the limit of {MAX_FILE_BYTES // 1_000_000} MB.")
+    return data
+
+
+def read_text(path: Path, any_code_page: bool = False) -> str:
+    """UTF-8, or what a byte-order mark says, or else Windows-1252.
+
+    `any_code_page` suits a table, whose numbers and units outlast a garbled name.
+    """
+    data = read_bytes(path)
     wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    for encoding in ("utf-16",) if wide else ("utf-8-sig", "cp1252"):
+    for encoding in ("utf-16",) if wide else ("utf-8-sig", "cp1252", *["latin-1"] * any_code_page):
         try:
             text = data.decode(encoding)
         except UnicodeDecodeError:
@@ -35,10 +42,14 @@ def read_text(path: Path) -> str:
     raise refusal("", "is not text in a known encoding; save it as UTF-8.")
 
 
+def _draft_beside(path: Path) -> Path:
+    return path.with_name(f".{secrets.token_hex(8)}{DRAFT_SUFFIX}")
+
+
 def write_whole(path: Path, content: str | bytes) -> None:
     """Replace the file in one move, so that it is never seen half written."""
     path = path.resolve()  # a link stays one
-    draft = path.with_name(f".{secrets.token_hex(8)}{DRAFT_SUFFIX}")
+    draft = _draft_beside(path)
     try:
         with draft.open("xb") as file:
             file.write(content.encode(errors="replace") if isinstance(content, str) else content)
@@ -66,7 +77,10 @@ def writing(place: str, path: Path) -> Iterator[None]:
 def check_writable(place: str, path: Path, inputs: Iterable[Path] = ()) -> None:
     """Find out before the long work whether its result can be kept."""
     with writing(place, path):
-        tempfile.TemporaryFile(dir=path.resolve().parent).close()
+        # Not `tempfile`, which on Windows retries all but for ever where it may not write
+        # (CPython issue 66305).
+        (draft := _draft_beside(path.resolve())).touch(exist_ok=False)
+        draft.unlink()
         if not path.exists():
             return
         if not path.is_file():

@@ -4,10 +4,18 @@ import math
 import re
 import unicodedata
 from dataclasses import dataclass, field
-from functools import cache
+from functools import cache, lru_cache
+from itertools import product
 from typing import Any, NamedTuple
 
-from jaxbeam.model.faults import refusal
+from jaxbeam.files.spellings import (
+    AMBIGUOUS,
+    MASS_FOR_FORCE,
+    PLAINLY_MEANT,
+    SYNONYMS,
+    in_any_letter_case,
+)
+from jaxbeam.model.faults import CaseError, refusal
 from jaxbeam.model.keys import Dimension
 
 
@@ -37,14 +45,9 @@ KINDS = {
 }
 
 _QUANTITY = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?)\s*(.*)", re.DOTALL)
-_FACTOR = re.compile(r"([*/]?)([^\W\d]+(?:_0)?|°|%)(?:\^?(-?\d)|\^\((-?\d)\))?")
+_FACTOR = re.compile(r"([*/]?)(g_?0|[^\W\d]+|°|%)(?:\^?(-?\d)|\^\((-?\d)\))?")
 _SUPERSCRIPTS = re.compile("[⁻¹²³⁴]+")
-# What these mean to an engineer, which is not what they mean to pint.
-_SPELLINGS = {
-    "Nm": "N*m", "Nmm": "N*mm", "Ncm": "N*cm", "mNm": "mN*m", "kNm": "kN*m",
-    "mil": "thou", "mils": "thou", "°": "deg", "%": "percent", "Msi": "megapsi", "rev": "turn",
-}  # fmt: skip
-_MASS_FOR_FORCE = {"lb": "lbf", "lbs": "lbf", "oz": "ozf", "kg": "kgf", "g": "gf"}
+_NAME = re.compile(r"[^\W\d]+")
 
 
 def described(dimension: Dimension) -> str:
@@ -73,7 +76,7 @@ def _factors(unit: str) -> list[tuple[str, int]]:
         if not match or bool(match[1]) != bool(position) or len(factors) > 8:
             raise refusal("", f'"{unit}" is not a unit; write one such as "mm" or "N/mm^2".')
         power = int(match[3] or match[4] or 1) * (-1 if match[1] == "/" else 1)
-        factors += [(name, power) for name in _SPELLINGS.get(match[2], match[2]).split("*")]
+        factors += [(name, power) for name in SYNONYMS.get(match[2], match[2]).split("*")]
         position = match.end()
     return factors
 
@@ -96,13 +99,67 @@ def _si(dimension: Dimension) -> tuple[float, Any]:
     return _in_base_units(_factors(KINDS[dimension].si))
 
 
+def refuse_ambiguous(number: float, unit: str, dimension: Dimension) -> None:
+    """Unless no meaning fits: a ton is simply no length."""
+    least, most = PLAINLY_MEANT.get(unit, (0.0, 0.0))
+    if least < abs(number) < most:
+        return
+    for name in (name for name, _ in _factors(unit) if name in AMBIGUOUS):
+        spellings = [re.sub(rf"\b{name}\b", meaning.spelling, unit) for meaning in AMBIGUOUS[name]]
+        if any(is_of(spelling, dimension) for spelling in spellings):
+            ways = zip(spellings, AMBIGUOUS[name], strict=True)
+            remedy = ", or ".join(f'"{spelling}" for {meaning.noun}' for spelling, meaning in ways)
+            raise refusal("", f'"{name}" has two meanings; write {remedy}.')
+
+
+@lru_cache(maxsize=1024)
+def is_of(unit: str, dimension: Dimension) -> bool:
+    try:
+        return _in_base_units(_factors(unit))[1] == _si(dimension)[1]
+    except CaseError:
+        return False
+
+
+def _as_forces(unit: str) -> str:
+    return _NAME.sub(lambda match: MASS_FOR_FORCE.get(match[0], match[0]), unit)
+
+
+def is_usual_unit(text: str) -> bool:
+    """Whether a cell of a table is a unit that machines write, in any letter case."""
+    names = re.split(r"[*·⋅./ -]", text.rstrip("23²³^"))
+    return text in ("°", "%") or (len(names) <= 3 and all(map(in_any_letter_case, names)))
+
+
+def header_unit(unit: str, dimension: Dimension, in_capitals: bool) -> str:
+    """The proper spelling of a unit as a machine writes it, such as "MM", or "lb" for a force.
+
+    It is left as it is unless there is just one reading with this dimension. In a header that is
+    all `in_capitals` the letter case tells nothing, even where it spells a unit, as "MN" does.
+    """
+    if not in_capitals and unit not in AMBIGUOUS and is_of(unit, dimension):
+        return unit
+    parts = re.split(f"({_NAME.pattern})", unit)
+    if len(parts) > 9:
+        return unit
+    spelt = map("".join, product(*(in_any_letter_case(part) or [part] for part in parts)))
+    readings = {
+        size_of(reading, dimension): reading
+        for spelling in spelt
+        for reading in (spelling, _as_forces(spelling))
+        if is_of(reading, dimension)
+    }
+    if len(readings) > 1:
+        either = " or ".join(f'"{reading}"' for reading in readings.values())
+        raise refusal("", f'"{unit}" may be {either}; write it in its own letter case.')
+    return next(iter(readings.values()), unit)
+
+
 @cache
 def size_of(unit: str, dimension: Dimension, written: str = "") -> float:
     """How much one `unit` is in SI. `written` is the text to quote if it is of the wrong kind."""
     if unit == KINDS[dimension].si:
         return 1.0
-    factors = _factors(unit)
-    size, base = _in_base_units(factors)
+    size, base = _in_base_units(_factors(unit))
     if base == _si(dimension)[1]:
         size /= _si(dimension)[0]
         # Most units are short decimals, which pint's arithmetic blurs in the last digit.
@@ -110,11 +167,13 @@ def size_of(unit: str, dimension: Dimension, written: str = "") -> float:
     found = next((k.noun for d, k in KINDS.items() if _si(d)[1] == base), "of another kind")
     number = match[1] if (match := _QUANTITY.fullmatch(written)) else "1"
     example = f"{number} {KINDS[dimension].usual}".strip()
-    as_forces = [(_MASS_FOR_FORCE.get(name, name), power) for name, power in factors]
-    if _in_base_units(as_forces)[1] == _si(dimension)[1]:
-        pattern = rf"\b({'|'.join(_MASS_FOR_FORCE)})\b"
-        example = f"{number} {re.sub(pattern, lambda match: _MASS_FOR_FORCE[match[0]], unit)}"
+    if is_of(_as_forces(unit), dimension):
+        example = f"{number} {_as_forces(unit)}"
+    elif dimension is Dimension.ACCELERATION and unit in ("g", "G"):
+        example = f"{number} g_0"
     needed = f'{KINDS[dimension].noun} is needed, such as "{example}"'
+    if example.endswith("g_0"):
+        needed += ", where g_0 is standard gravity"
     if unit != (usual := KINDS[dimension].usual) and unit.lower() == usual.lower():
         needed += ": the letter case of a unit counts"
     raise refusal("", f'"{written or unit}" is {found}; {needed}.')

@@ -1,12 +1,13 @@
 """The values of a case file: quantities, lists and profiles, turned into SI."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 from jaxbeam.files.columns import Column, read_columns
-from jaxbeam.files.units import KINDS, Units, described, size_of, split_quantity
+from jaxbeam.files.spellings import AMBIGUOUS
+from jaxbeam.files.units import KINDS, Units, described, refuse_ambiguous, size_of, split_quantity
 from jaxbeam.model.faults import CaseError, Fault, join_place, refusal, suggest
 from jaxbeam.model.keys import MAX_POINTS, Dimension, Form, Key
 from jaxbeam.model.profile import Profile
@@ -70,6 +71,7 @@ class Values:
 
     def _in_si(self, number: float, unit: str, dimension: Dimension, written: str) -> float:
         if unit:
+            refuse_ambiguous(number, unit, dimension)
             size = size_of(unit, dimension, written)
             self._with_unit.setdefault((self._place, dimension), unit)
             return number * size
@@ -94,34 +96,73 @@ class Values:
             raise refusal("", f"must be a list in [ ], of at most {most:,} values.")
         return [self.quantity(entry, dimension) for entry in raw]
 
-    def columns(self, raw: dict[str, Any], wanted: dict[str, Dimension]) -> list[list[float]]:
-        """From the CSV file that a table names. Takes `file` and `columns` out of the table."""
-        name, names = raw.pop("file"), raw.pop("columns", None)
+    @contextmanager
+    def reading(self, name: Any) -> Iterator[Path]:
+        """Gives the file that a table names. A fault within is one of that file."""
         if not isinstance(name, str) or not name.isprintable():  # as after the \t of a Windows path
             raise refusal("file", 'must be the name of a file, such as "h.csv" or "data/h.csv".')
-        texts = isinstance(names, list) and all(isinstance(entry, str) for entry in names)
-        if names is not None and not (texts and len(set(names)) == len(names) == len(wanted)):
-            order = " and then of ".join(wanted)
-            raise refusal("columns", f"must list two names from the header: of {order}.")
         self.files.append(self.folder / name)
-
-        def in_si(column: Column, dimension: Dimension) -> list[float]:
-            if column.unit:
-                self._in_si(1.0, column.unit, dimension, column.unit)
-            elif any(column.values) and dimension is not Dimension.NUMBER:
-                example = f'"{column.name or "name"} [{KINDS[dimension].usual}]"'
-                message = f"a column needs a unit in its header, such as {example}."
-                if dimension is Dimension.ANGLE:
-                    raise refusal("", message)
-                self._bare.setdefault(join_place(self._place, "file"), f"{name}: {message}")
-            size = size_of(column.unit, dimension) if column.unit else 1.0
-            return [value * size for value in column.values]
-
         try:
-            columns = read_columns(self.folder / name, wanted, names)
-            return [in_si(*pair) for pair in zip(columns, wanted.values(), strict=True)]
+            yield self.folder / name
         except CaseError as error:
             raise CaseError(Fault("file", f"{name}: {f.message}") for f in error.faults) from None
+
+    def unit(self, raw: Any, dimension: Dimension) -> str:
+        """One that the case gives for a file."""
+        if not isinstance(raw, str) or (not raw.strip() and dimension is not Dimension.NUMBER):
+            raise refusal("", f'must be a unit in quotes, such as "{KINDS[dimension].usual}".')
+        self._in_si(1.0, raw.strip(), dimension, raw)
+        return raw.strip()
+
+    def size_in_file(self, own: str, stated: str, dimension: Dimension, lacking: str) -> float:
+        """Of a file's `own` unit, or else the one `stated`. `lacking` is said if it needs one."""
+        if not (unit := own or stated):
+            if dimension is Dimension.ANGLE:
+                raise refusal("", lacking)
+            if dimension is not Dimension.NUMBER:
+                message = f"{self.files[-1].name}: {lacking}"
+                self._bare.setdefault(join_place(self._place, "file"), message)
+            return 1.0
+        size = self._in_si(1.0, unit, dimension, unit)
+        if stated and size != size_of(stated, dimension):
+            remedy = "correct the one that is wrong"
+            raise refusal("", f'is in "{own}" by its own word, not in "{stated}"; {remedy}.')
+        return size
+
+    def columns(
+        self,
+        raw: dict[str, Any],
+        wanted: dict[str, Dimension],
+        stated: Sequence[str] = ("", ""),
+        other_way: str = "",
+    ) -> list[list[float]]:
+        """From the file that a table names. Takes `file` and `columns` out of the table.
+
+        `stated` are the units for columns that name none, and `other_way` how to state them.
+        """
+        name, names = raw.pop("file"), raw.pop("columns", None)
+        listed = isinstance(names, list) and all(type(entry) in (str, int) for entry in names)
+        if names is not None and not (listed and len(set(names)) == len(names) == len(wanted)):
+            order = " and then of ".join(wanted)
+            raise refusal(
+                "columns", f"must list two names from the header, or numbers: of {order}."
+            )
+
+        def in_si(column: Column, dimension: Dimension, stated: str) -> list[float]:
+            example = f'"{column.name or "name"} [{KINDS[dimension].usual}]"'
+            lacking = f"a column needs a unit in its header, such as {example}{other_way}."
+            # In a case without units, a name such as h_mm is no more than a name.
+            named = not column.is_implied or dimension is Dimension.ANGLE or self._dimensioned()
+            pairs = list(zip(column.values, column.units, strict=True))
+            sizes = {
+                unit: self.size_in_file(unit if named else "", stated, dimension, lacking)
+                for unit in dict.fromkeys(unit for value, unit in pairs if value or unit)
+            }
+            return [value * sizes.get(unit, 1.0) for value, unit in pairs]
+
+        with self.reading(name) as path:
+            columns = read_columns(path, wanted, names)
+            return [in_si(*each) for each in zip(columns, wanted.values(), stated, strict=True)]
 
     def profile(self, raw: Any, dimension: Dimension) -> Profile:
         if not isinstance(raw, dict):
@@ -181,7 +222,7 @@ class Values:
         for place, dimension in sorted(
             self._with_unit, key=lambda at: at[0].startswith(_POOR_EXAMPLES)
         ):
-            if dimension is not Dimension.NUMBER:
-                unit, modulus = self._with_unit[place, dimension], place.endswith("_modulus")
+            unit, modulus = self._with_unit[place, dimension], place.endswith("_modulus")
+            if dimension is not Dimension.NUMBER and unit not in AMBIGUOUS:
                 used.setdefault(dimension, "MPa" if modulus and unit == "GPa" else unit)
         return Units(used, consistent=not self._dimensioned())

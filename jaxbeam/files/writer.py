@@ -95,8 +95,8 @@ class _Writer:
                 return Key(Form.NUMBER, find_measure(self.case, table.measure).dimension)
         if isinstance(table, Sampled) and name not in ("parameter", "points"):
             return Key(Form.NUMBER, numeric_key(self.case, table.parameter).dimension)
-        if isinstance(table, Fit) and name in ("at", "values"):
-            measure = table.against if name == "at" else table.measure
+        if isinstance(table, Fit) and name in ("at", "values", "offset", "range"):
+            measure = table.measure if name == "values" else table.against
             return Key(Form.LIST, find_measure(self.case, measure).dimension)
         return keys_of(type(table))[name]
 
@@ -107,7 +107,7 @@ class _Writer:
             return self.table(value, place)
         if callable(value):
             raise refusal(place, "is a function, which a case file cannot hold.")
-        if key and key.form in (Form.NUMBER, Form.LIST):
+        if key and key.form in (Form.NUMBER, Form.LIST) and not isinstance(value, str):
             return self.quantity(value, key.dimension)
         if isinstance(value, tuple):
             return [self.entry(part, None, join_place(place, i)) for i, part in enumerate(value)]

@@ -5,16 +5,20 @@ from collections.abc import Iterable, Iterator
 from dataclasses import KW_ONLY
 
 import jax.numpy as jnp
+import numpy as np
 from equinox import field
 from jaxtyping import Array
 
 from jaxbeam.model import cubic
 from jaxbeam.model.curves import Arcs, Curve, Line, Parametric, Screw
+from jaxbeam.model.fairing import Fairing, fair_curve
 from jaxbeam.model.faults import refusal
-from jaxbeam.model.keys import Dimension, flag, number, numbers
+from jaxbeam.model.keys import Dimension, count, flag, number, numbers
 from jaxbeam.model.schema import Rule, Table
-from jaxbeam.model.values import as_array, is_traced, tuple_of
+from jaxbeam.model.values import as_array, is_traced, optional_array, tuple_of
 
+MAX_DEGREE = 11
+"""Of a Bézier curve. CAD splines seldom pass 5."""
 _SIZE = number(Dimension.LENGTH, positive=True)
 _ANGLE = number(Dimension.ANGLE)
 
@@ -142,27 +146,116 @@ class Helix(Centerline):
         return Screw(self.radius, 2 * jnp.pi * self.turns, self.pitch * self.turns, self.heading)
 
 
+def _refuse_unequal(x: Array, y: Array) -> None:
+    if x.shape != y.shape or x.size < 2:
+        counts = f"has {y.size} values and x has {x.size}"
+        raise refusal("y", f"{counts}; give as many of each, and at least 2.")
+
+
+def _are_apart(x: Array, y: Array) -> Array:
+    return (x[1:] != x[:-1]) | (y[1:] != y[:-1])
+
+
 class Points(Centerline):
-    """A cubic spline through the points, with continuous curvature."""
+    """A cubic spline through the points, with continuous curvature.
+
+    With a `tolerance` it is instead a fair curve within that distance of the polygon through them:
+    long straight sides stay straight, and rounding is smoothed out.
+    """
 
     _: KW_ONLY
     x: Array = field(converter=as_array, metadata=numbers(Dimension.LENGTH))
     y: Array = field(converter=as_array, metadata=numbers(Dimension.LENGTH))
+    tolerance: Array | None = field(default=None, converter=optional_array, metadata=_SIZE)
 
     def __check_init__(self) -> None:
-        if self.x.shape != self.y.shape or self.x.size < 2:
-            counts = f"has {self.y.size} values and x has {self.x.size}"
-            raise refusal("y", f"{counts}; give as many of each, and at least 2.")
+        _refuse_unequal(self.x, self.y)
 
     def _rules(self) -> Iterator[Rule]:
-        apart = (self.x[1:] != self.x[:-1]) | (self.y[1:] != self.y[:-1])
-        yield Rule("x", apart.all(), "two successive points are the same; remove one.")
+        apart = _are_apart(self.x, self.y)
+        sound = apart.all() if self.tolerance is None else apart.any()
+        yield Rule("x", sound, "two successive points are the same; remove one.")
 
     def _curve(self) -> Curve:
+        if self.tolerance is not None:
+            return faired(self)._curve()
         points = jnp.stack([self.x, self.y], axis=1)
-        knots = jnp.append(0.0, jnp.cumsum(jnp.linalg.norm(jnp.diff(points, axis=0), axis=1)))
-        slopes = cubic.spline_slopes(knots, points)
+        knots, slopes = cubic.chordal_spline(points)
         return Parametric(lambda t: cubic.hermite(knots, points, slopes, t), knots, self.heading)
+
+
+class Faired(Centerline):
+    """`Points` with a tolerance, once their fair curve has been found. Not for users to give."""
+
+    _: KW_ONLY
+    fairing: Fairing
+
+    def _rules(self) -> Iterator[Rule]:
+        yield Rule(
+            "tolerance",
+            ~self.fairing.strays,
+            "is too small for a fair curve to follow these points. Raise it above their rounding, "
+            "and above the gap between their chords and the true curve; or leave it out.",
+        )
+
+    def _curve(self) -> Curve:
+        knots, points, slopes, _ = self.fairing
+        return Parametric(lambda t: cubic.hermite(knots, points, slopes, t), knots, self.heading)
+
+
+def faired(points: Points) -> Faired:
+    assert points.tolerance is not None
+    fairing = fair_curve(jnp.stack([points.x, points.y], axis=1), points.tolerance)
+    return Faired(fairing=fairing, heading=points.heading)
+
+
+class Bezier(Centerline):
+    """Rational Bézier curves end to end, which hold the lines, arcs and splines of CAD exactly.
+
+    `x` and `y` list the control points: the first, and then `degree` more for each curve. The
+    `weights` are 1 by default. Two curves that meet at an angle make a rigid corner.
+    """
+
+    _: KW_ONLY
+    x: Array = field(converter=as_array, metadata=numbers(Dimension.LENGTH))
+    y: Array = field(converter=as_array, metadata=numbers(Dimension.LENGTH))
+    weights: Array | None = field(
+        default=None, converter=optional_array, metadata=numbers(Dimension.NUMBER)
+    )
+    degree: int = field(default=3, static=True, metadata=count(1, MAX_DEGREE))
+
+    def __check_init__(self) -> None:
+        _refuse_unequal(self.x, self.y)
+        if self.weights is not None and self.weights.shape != self.x.shape:
+            raise refusal("weights", "must have as many values as x.")
+        if self.degree in range(1, MAX_DEGREE + 1) and (self.x.size - 1) % self.degree:
+            needed = f"one, and then {self.degree} for each curve of this degree"
+            raise refusal("x", f"has {self.x.size} control points; give {needed}.")
+
+    def _rules(self) -> Iterator[Rule]:
+        if self.weights is not None:
+            yield Rule("weights", ~(self.weights <= 0).any(), "must be positive.")
+        apart = _are_apart(self.x, self.y).reshape(-1, self.degree)
+        message = "has a control point on the end of its curve, which leaves that no direction."
+        yield Rule("x", apart[:, 0].all() & apart[:, -1].all(), message)
+
+    def _curve(self) -> Curve:
+        weights = jnp.ones_like(self.x) if self.weights is None else jnp.asarray(self.weights)
+        own = np.arange(0, self.x.size - 1, self.degree)[:, None] + np.arange(self.degree + 1)
+        controls = jnp.stack([self.x, self.y], axis=1)[own]
+        # From each curve's own start, so that a drawing far from its origin loses no digits.
+        starts, weights = controls[:, 0], weights[own][..., None]
+        homogeneous = jnp.concatenate([(controls - starts[:, None]) * weights, weights], axis=-1)
+        knots = jnp.arange(len(own) + 1.0)
+
+        def point(t: Array) -> Array:
+            index = cubic.locate(knots, t)
+            rows = homogeneous[index]
+            for _ in range(self.degree):  # de Casteljau's algorithm
+                rows = rows[:-1] + (t - knots[index]) * (rows[1:] - rows[:-1])
+            return starts[index] + rows[0, :2] / rows[0, 2]
+
+        return Parametric(point, knots, self.heading)
 
 
 CENTERLINES: dict[str, type[Centerline]] = {
@@ -173,11 +266,24 @@ CENTERLINES: dict[str, type[Centerline]] = {
     "spiral": Spiral,
     "helix": Helix,
     "points": Points,
+    "bezier": Bezier,
 }
 
 
 def curve_of(centerline: Centerline) -> Curve:
     return centerline._curve()
+
+
+def too_tight(centerline: Centerline) -> str:
+    """The remedy for a bend that is tighter than the section allows."""
+    remedy = "keep its radius above half the thickness"
+    if not isinstance(centerline, Points | Faired):
+        return f"{remedy}."
+    verb = "raise" if isinstance(centerline, Faired) else "give"
+    return (
+        f"{remedy}. If the points are rounded, or are the ends of straight sides, {verb} "
+        "centerline.tolerance. A sharp corner needs a chain, or a DXF file."
+    )
 
 
 def winds(centerline: Centerline) -> bool:

@@ -65,3 +65,9 @@ def spline_slopes(knots: Array, values: Array) -> Array:
         jnp.concatenate([first[1], before, jnp.zeros(1)]),
         jnp.concatenate([first[2], inner, last[2]]),
     )
+
+
+def chordal_spline(points: Array) -> tuple[Array, Array]:
+    """The knots and slopes of the spline through points, with their distances as its parameter."""
+    knots = jnp.append(0.0, jnp.cumsum(jnp.linalg.norm(jnp.diff(points, axis=0), axis=1)))
+    return knots, spline_slopes(knots, points)

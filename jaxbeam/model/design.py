@@ -16,6 +16,7 @@ from jaxbeam.model.values import as_array, as_float, as_floats, as_text, optiona
 MAX_DESIGN_POINTS = 1000
 MAX_CURVE_POINTS = 100_000
 MAX_STARTS = 1000
+AUTO = "auto"
 _ONE_OF_TWO = "keep one. Lists as min and max give each point its own bounds."
 Measure = str | Callable[[Any], Any]
 
@@ -36,6 +37,18 @@ def _float_or_floats(value: Any) -> float | tuple[float, ...]:
 
 def _load_factors(value: Any) -> float | tuple[float, ...] | None:
     return None if value is None else _float_or_floats(value)
+
+
+def _optional_pair(value: Any) -> tuple[float, ...] | None:
+    if value is not None and as_array(value).shape != (2,):
+        raise refusal("", "must be a list of two values.")
+    return None if value is None else as_floats(value)
+
+
+def _as_offset(value: Any) -> float | str | None:
+    if isinstance(value, str) and value != AUTO:
+        raise refusal("", f'must be a number or "{AUTO}", not "{value}".')
+    return value if isinstance(value, str) else optional_float(value)
 
 
 def _is_share(tolerance: float) -> Rule:
@@ -105,6 +118,10 @@ class Fit(Table):
 
     `against` is what the case drives, such as `"end.uy"`. With a `tolerance`, such as 0.02, every
     point must lie within that share of its value.
+
+    A measured curve is put right in this order. `scale` multiplies `at` and `values`: `(-1, -1)`
+    for a machine that counts compression positive. `offset` is subtracted from `at`; `"auto"` finds
+    it. `range` keeps the points whose `at` then lies from its one value to its other.
     """
 
     measure: str = field(static=True, converter=as_text)
@@ -113,8 +130,12 @@ class Fit(Table):
     at: tuple[float, ...] = field(static=True, converter=as_floats)
     values: tuple[float, ...] = field(static=True, converter=as_floats)
     tolerance: float | None = field(default=None, static=True, converter=optional_float)
+    scale: tuple[float, ...] | None = field(default=None, static=True, converter=_optional_pair)
+    offset: float | str | None = field(default=None, static=True, converter=_as_offset)
+    range: tuple[float, ...] | None = field(default=None, static=True, converter=_optional_pair)
 
     def _rules(self) -> Iterator[Rule]:
+        yield Rule("scale", all(self.scale or ()), "must not be zero.")
         counts = f"has {len(self.values)} entries and at has {len(self.at)}"
         yield Rule("values", len(self.values) == len(self.at), f"{counts}; give as many of each.")
         message = f"has more than the limit of {MAX_CURVE_POINTS:,} points."

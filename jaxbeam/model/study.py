@@ -1,5 +1,6 @@
 """Which parameters a study samples, and what it collects."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import KW_ONLY
 from typing import Any
@@ -13,10 +14,21 @@ from jaxbeam.model.values import as_floats, as_names, as_text, optional_float, t
 MAX_SOLVES = 10_000_000
 MAX_SAMPLED = 200
 METHODS = ("monte-carlo", "grid", "sobol")
+_PER_CENT = re.compile(r"\s*([+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d\d?)?)\s*(%|percent)\s*")
 
 
 def _optional_floats(values: Any) -> tuple[float, ...] | None:
     return None if values is None else as_floats(values)
+
+
+def share_in(value: Any) -> float | None:
+    """0.03 for "3 %", and None for what is not a percentage."""
+    match = _PER_CENT.fullmatch(value) if isinstance(value, str) else None
+    return float(match[1]) / 100 if match else None
+
+
+def _as_spread(value: Any) -> float | str | None:
+    return value if share_in(value) is not None else optional_float(value)
 
 
 class Sampled(Table):
@@ -24,6 +36,8 @@ class Sampled(Table):
 
     `mean` is the case's own value by default, and `min` or `max` cut a normal distribution off. In
     a grid, `points` values run from `min` to `max`.
+
+    `plus_minus` is uniform about the mean. It and `std` may be in per cent of that, as `"3 %"`.
     """
 
     parameter: str = field(static=True, converter=as_text)
@@ -31,23 +45,30 @@ class Sampled(Table):
     min: float | None = field(default=None, static=True, converter=optional_float)
     max: float | None = field(default=None, static=True, converter=optional_float)
     mean: float | None = field(default=None, static=True, converter=optional_float)
-    std: float | None = field(default=None, static=True, converter=optional_float)
+    std: float | str | None = field(default=None, static=True, converter=_as_spread)
+    plus_minus: float | str | None = field(default=None, static=True, converter=_as_spread)
     values: tuple[float, ...] | None = field(default=None, static=True, converter=_optional_floats)
     points: int | None = field(default=None, static=True, metadata=count(2, MAX_POINTS))
 
     def _rules(self) -> Iterator[Rule]:
-        others = (self.min, self.max, self.mean, self.std, self.points)
+        others = (self.min, self.max, self.mean, self.std, self.plus_minus, self.points)
+        for name, spread in (("std", self.std), ("plus_minus", self.plus_minus)):
+            if spread is not None:
+                size = share_in(spread) if isinstance(spread, str) else spread
+                yield Rule(name, size is not None and size > 0, "must be positive.")
         if self.values is not None:
             alone = all(other is None for other in others)
-            yield Rule("values", alone, "takes the place of min, max, mean, std and points.")
+            message = "takes the place of min, max, mean, std, plus_minus and points."
+            yield Rule("values", alone, message)
             yield Rule(
                 "values", 0 < len(self.values) <= MAX_POINTS, "must list 1 to 10,000 values."
             )
-        elif self.std is not None:
-            yield Rule("std", self.std > 0, "must be positive.")
-        else:
+        elif self.plus_minus is not None:
+            alone = self.min is None and self.max is None and self.std is None
+            yield Rule("plus_minus", alone, "takes the place of min, max and std.")
+        elif self.std is None:
             ranged = self.min is not None and self.max is not None and self.mean is None
-            yield Rule("", ranged, "needs min and max, or mean and std, or values.")
+            yield Rule("", ranged, "needs min and max, or plus_minus, or std, or values.")
         if self.min is not None and self.max is not None:
             yield Rule("min", self.min < self.max, "must be less than max.")
 
@@ -69,6 +90,6 @@ class Study(Table):
         for index, sampled in enumerate(self.parameters):
             place, is_grid = f"parameters.{index}", self.method == "grid"
             yield Rule(place, sampled.parameter not in names[:index], f"repeats {names[index]}.")
-            message = "has no place in a grid; give min and max, or values."
+            message = "has no place in a grid; give min and max, plus_minus, or values."
             yield Rule(f"{place}.std", not is_grid or sampled.std is None, message)
             yield Rule(f"{place}.points", is_grid or sampled.points is None, "is for a grid.")

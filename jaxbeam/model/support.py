@@ -21,6 +21,8 @@ FREE_DIRECTIONS = {
     "sliding-y": ("y", "rz"),
     "guided-x": ("x",),
     "guided-y": ("y",),
+    "guided-z": ("z",),
+    "parallel": ("x", "y", "z"),
     "free": DIRECTIONS,
 }
 NOT_HELD = "leave the beam free to slide or turn as a whole; hold more directions, or add a spring."

@@ -6,7 +6,7 @@ from jaxbeam.analysis.measures import find_measure
 from jaxbeam.model.case import Case, is_spatial
 from jaxbeam.model.design import Design, Measure
 from jaxbeam.model.faults import Fault
-from jaxbeam.optimize.fitting import fit_faults
+from jaxbeam.optimize.curves import fit_faults
 from jaxbeam.optimize.variables import variable_faults
 
 _UNSMOOTH = ("iterations", "load_factor", "stable")

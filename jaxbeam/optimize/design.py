@@ -1,6 +1,7 @@
 """The entry point: from a case with a design table to the part that meets it."""
 
 from collections.abc import Callable
+from operator import is_
 from typing import NamedTuple, cast
 
 import jax.numpy as jnp
@@ -15,7 +16,9 @@ from jaxbeam.model.case import Case
 from jaxbeam.model.faults import CaseError, Fault
 from jaxbeam.model.keys import Form, Key, misfit
 from jaxbeam.optimize import goals, shortcut
+from jaxbeam.optimize.doubts import curve_warnings
 from jaxbeam.optimize.evaluation import solve_afresh
+from jaxbeam.optimize.fitting import MOST_SHIFTS, Match, aligned, shifted
 from jaxbeam.optimize.program import Program
 from jaxbeam.optimize.result import DesignResult, judge, judge_match, misfit_of
 from jaxbeam.optimize.search import Search, leader, run_together
@@ -23,7 +26,6 @@ from jaxbeam.optimize.starts import beginnings, first_program
 from jaxbeam.optimize.task import Task, task_of
 
 DEFAULT_ITERATIONS, MAX_ITERATIONS = 1000, 10**9
-_POOR_FIT = 0.05
 _FIT_SLACK = 1e-3
 """What an objective may add to the worst miss of a curve, as a share of its largest value."""
 
@@ -61,17 +63,31 @@ def design(
     return run_design(case, optimizer, max_iterations, lambda _: False)
 
 
-def _holding_the_fit(search: Search) -> tuple[Program, np.ndarray]:
-    """The program that goes on to the objective, keeping each curve about as well matched."""
-    old, coordinates = search.program, search.best
-    tables = cast(list[np.ndarray], old.tables(coordinates))[len(old.scales) :]
-    matches = []
-    for match, table in zip(old.aims.matches, tables, strict=True):
-        worst = abs(match.weights @ table[:, 0] - match.values).max()
-        allowed = np.full_like(match.values, worst + _FIT_SLACK * abs(match.values).max())
-        matches.append(match._replace(allowed=allowed) if match.allowed is None else match)
+def _curve_tables(search: Search) -> list[np.ndarray]:
+    """For each curve, its measure in the rows that it reads, with the derivatives beside."""
+    return cast(list[np.ndarray], search.program.tables(search.best))[len(search.program.scales) :]
+
+
+def _going_on(search: Search, matches: list[Match]) -> tuple[Program, np.ndarray]:
+    old = search.program
     program = Program(old.evaluator, old.aims._replace(matches=matches), old.scales)
-    return program, cast(np.ndarray, program.begin(coordinates))
+    return program, cast(np.ndarray, program.begin(search.best[: old.evaluator.space.start.size]))
+
+
+def _moved(move: Callable[..., Match], task: Task, search: Search) -> list[Match]:
+    """The curves with their offsets moved towards those that suit the best design."""
+    curves = zip(task.table.fit, search.program.aims.matches, _curve_tables(search), strict=True)
+    return [move(task.template, task.stops, fit, match, rows[:, 0]) for fit, match, rows in curves]
+
+
+def _holding_the_fit(search: Search, matches: list[Match]) -> tuple[Program, np.ndarray]:
+    """The program that goes on to the objective, keeping each curve about as well matched."""
+    held = []
+    for match, table in zip(matches, _curve_tables(search), strict=True):
+        worst = abs(match.misses(table)[:, 0]).max()
+        allowed = np.full_like(match.values, worst + _FIT_SLACK * abs(match.values).max())
+        held.append(match._replace(allowed=allowed) if match.allowed is None else match)
+    return _going_on(search, held)
 
 
 def run_design(
@@ -103,13 +119,21 @@ def run_design(
         finished, best = run(searches), leader(searches)
         settled = best.settled
         alike = sum(bool(np.allclose(s.rank, best.rank, rtol=0, atol=1e-3)) for s in searches)
+        # A search takes an offset to first order, and keeps its points. So it goes on from there.
+        for _ in range(MOST_SHIFTS):
+            matches = _moved(shifted, task, best)
+            if not (finished and settled) or all(map(is_, matches, best.program.aims.matches)):
+                break
+            best = Search(*_going_on(best, matches), optimizer, limit)
+            finished, settled = run([best]), best.settled
+        matches = _moved(aligned, task, best)
         if finished and task.aims.objective and task.aims.least_squares and best.rank[0] == 0:
-            best = Search(*_holding_the_fit(best), optimizer, limit)
+            best = Search(*_holding_the_fit(best, matches), optimizer, limit)
             finished, settled = run([best]), settled and best.settled
         solution = solve_afresh(task.space, best.best, task.stops)
         if not solution.ok:
             raise SolveError(explain_failure(solution), solution)
-        result = _checked(task, best, solution, iterations, alike)
+        result = _checked(task, best, matches, solution, iterations, alike)
         if not (finished and settled):
             cause = "was still moving" if finished else "was interrupted"
             message = f"The optimiser {cause} after {iterations} iterations"
@@ -126,19 +150,21 @@ def run_design(
 
 
 def _checked(
-    task: Task, search: Search, solution: Solution, iterations: int, starts_agreeing: int
+    task: Task,
+    search: Search,
+    matches: list[Match],
+    solution: Solution,
+    iterations: int,
+    starts_agreeing: int,
 ) -> DesignResult:
     aims, fits, x = task.aims, task.table.fit, search.best
     sizes = iter(scale.knee for scale in search.program.scales[aims.objective is not None :])
     verdicts = [judge(sides, [next(sizes) for _ in sides], solution) for sides in task.required]
-    verdicts += [judge_match(m, solution) for m in aims.matches if m.allowed is not None]
-    misfits = [misfit_of(*pair, solution) for pair in zip(fits, aims.matches, strict=True)]
+    verdicts += [judge_match(m, solution) for m in matches if m.allowed is not None]
+    misfits = [misfit_of(*pair, solution) for pair in zip(fits, matches, strict=True)]
     warnings = solution.warnings
-    for fit, miss in zip(fits, misfits, strict=True):
-        if fit.tolerance is None and miss.relative > _POOR_FIT:
-            remedy = "Check its signs and units, and whether a variable sits on its bound."
-            message = f"{fit.measure} misses its curve by {miss.relative:.1%} rms. {remedy}"
-            warnings.append(Warning("misfit", message))
+    for fit, match, table in zip(fits, matches, _curve_tables(search), strict=True):
+        warnings += curve_warnings(fit, match, task.stops[list(match.reading.rows)], table)
     objective = float(np.sqrt(np.mean([m.relative**2 for m in misfits]))) if misfits else None
     if goal := aims.objective:
         values = goals.final_values(goal.reading, solution)

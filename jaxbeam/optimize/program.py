@@ -141,7 +141,7 @@ class Program:
         wanted = groups.pop(0) if aims.objective else None
         residuals = []
         for match, table in zip(aims.matches, tables[len(self.scales) :], strict=True):
-            misses = (match.weights @ table - match.values[:, None] * first) / match.size
+            misses = match.misses(table, xp) / match.size
             residuals.append(misses / np.sqrt(match.values.size * len(aims.matches)))
             if match.allowed is not None:
                 allowed = (match.allowed[:, None] / match.size - _MARGIN) * first

@@ -28,6 +28,12 @@ class Verdict:
     target: float
     missed_by: float
     """The distance from the target, in the measure's units; 0 where met."""
+    load_factor: float | None
+    """At which it does worst; None for a function, which picks its own steps."""
+
+    @property
+    def has_opposite_sign(self) -> bool:
+        return not self.met and self.value * self.target < 0
 
 
 @dataclass(frozen=True)
@@ -40,6 +46,10 @@ class Misfit:
     worst: float
     relative: float
     """`rms` over the root mean square of the curve."""
+    offset: float
+    """Subtracted from the curve's `at`: as given, or as found."""
+    points: int
+    """How many of the curve's points count."""
 
 
 @dataclass(frozen=True)
@@ -76,7 +86,7 @@ def judge(goals: list[Goal], sizes: list[float], solution: Solution) -> Verdict:
     sides = []
     for goal, size in zip(goals, sizes, strict=True):
         assert goal.target is not None
-        values = final_values(goal.reading, solution)
+        values, (measure, rows, _) = final_values(goal.reading, solution), goal.reading
         misses = goal.sense * (values - goal.target) if goal.sense else abs(values - goal.target)
         worst = int(np.argmax(misses))
         allowed = (LIMIT_TOLERANCE if goal.sense else EQUALITY_TOLERANCE) * (
@@ -84,12 +94,13 @@ def judge(goals: list[Goal], sizes: list[float], solution: Solution) -> Verdict:
         )
         met = bool(misses[worst] <= allowed)
         verdict = Verdict(
-            measure=name_of(goal.reading.measure),
+            measure=name_of(measure),
             value=float(values[worst]),
             met=met,
             relation=_RELATIONS[goal.sense],
             target=goal.target,
             missed_by=0.0 if met else float(misses[worst]),
+            load_factor=None if callable(measure) else float(solution._stops[rows[worst]]),
         )
         sides.append(_Side(misses[worst] - allowed, verdict))
     return max(sides, key=lambda side: side.overstep).verdict
@@ -109,10 +120,12 @@ def judge_match(match: Match, solution: Solution) -> Verdict:
     miss = float(sense * (curve[point] - edge))
     met = miss <= LIMIT_TOLERANCE * match.size
     name, value = name_of(match.reading.measure), float(curve[point])
-    return Verdict(name, value, met, _RELATIONS[sense], edge, 0.0 if met else miss)
+    factor = float(match.curve.factors[point])
+    return Verdict(name, value, met, _RELATIONS[sense], edge, 0.0 if met else miss, factor)
 
 
 def misfit_of(fit: Fit, match: Match, solution: Solution) -> Misfit:
     misses = _curve(match, solution) - match.values
     rms = float(np.sqrt(np.mean(misses**2)))
-    return Misfit(fit.measure, fit.against, rms, float(abs(misses).max()), rms / match.size)
+    worst, offset = float(abs(misses).max()), match.curve.offset
+    return Misfit(fit.measure, fit.against, rms, worst, rms / match.size, offset, misses.size)

@@ -67,6 +67,38 @@ def numeric_key(case: Case, parameter: str) -> Key:
     return key
 
 
+def _changes_over_uneven_knots(stored: Any, variable: Variable) -> bool:
+    """Whether a profile with places of its own becomes stepped, or ceases to be."""
+    if not isinstance(stored, Profile) or stored.u is None or variable.interpolation is None:
+        return False
+    uneven = not np.allclose(stored.u, np.linspace(0, 1, stored.u.size), rtol=0, atol=1e-12)
+    return uneven and (variable.interpolation == "step") != (stored.interpolation == "step")
+
+
+def _point_count(case: Case, variable: Variable) -> int:
+    """How many values the design gives a parameter."""
+    if variable.points is not None:
+        return variable.points
+    stored, own = (
+        parameters.find(case, variable.parameter)[0],
+        np.size(case.get(variable.parameter)),
+    )
+    listed = [np.size(bound) for bound in (variable.min, variable.max) if np.ndim(bound)]
+    if _changes_over_uneven_knots(stored, variable) and own not in listed:
+        return stored.u.size - (variable.interpolation == "step")  # n knots are n - 1 steps
+    return own
+
+
+def _kept_knots(knots: np.ndarray, count: int) -> np.ndarray | None:
+    """`count` knots that stand for the given ones, if it is their number or next to it."""
+    if count == knots.size + 1:
+        widest = np.diff(knots).argmax()
+        return np.insert(knots, widest + 1, knots[widest : widest + 2].mean())
+    if count == knots.size - 1 and count > 1:  # one in each step, the outer two on the ends
+        return np.concatenate([[0.0], (knots[1:-2] + knots[2:-1]) / 2, [1.0]])
+    return knots if count == knots.size else None
+
+
 def variable_faults(case: Case, variable: Variable) -> Iterator[Fault]:
     try:
         key = numeric_key(case, variable.parameter)
@@ -85,7 +117,7 @@ def variable_faults(case: Case, variable: Variable) -> Iterator[Fault]:
     if key.form is Form.LIST and case.get(variable.parameter) is None:
         yield Fault("parameter", f"{variable.parameter} needs a value in the case, to start from.")
         return
-    size = variable.points or np.size(case.get(variable.parameter))
+    size = _point_count(case, variable)
     for name in ("min", "max"):
         if np.ndim(bound := getattr(variable, name)) and len(bound) != size:
             counts = f"has {len(bound)} values and {variable.parameter} has {size}"
@@ -106,15 +138,17 @@ def _starting_form(case: Case, variable: Variable) -> Any:
     if key.form is not Form.PROFILE:
         return np.asarray(stored, float)
     own = stored.interpolation if isinstance(stored, Profile) else "linear"
-    interpolation, points = variable.interpolation or own, variable.points
-    if isinstance(stored, Profile) and points in (None, stored.values.size):
-        if (interpolation == "step") == (own == "step"):
+    interpolation, points = variable.interpolation or own, _point_count(case, variable)
+    stepped, knots = interpolation == "step", None
+    if isinstance(stored, Profile):
+        if points == stored.values.size and stepped == (own == "step"):
             return Profile(stored.values, u=stored.u, interpolation=interpolation)
-        points = stored.values.size
-    assert points is not None and callable(stored)
-    middles = (np.arange(points) + 0.5) / points
-    places = middles if interpolation == "step" or points == 1 else np.linspace(0, 1, points)
-    return Profile(stored(jnp.asarray(places)), interpolation=interpolation)
+        if _changes_over_uneven_knots(stored, variable):
+            knots = _kept_knots(np.asarray(stored.u), points + stepped)
+    assert callable(stored)
+    places = np.linspace(0, 1, points + (stepped or points == 1)) if knots is None else knots
+    places = (places[:-1] + places[1:]) / 2 if places.size > points else places
+    return Profile(stored(jnp.asarray(places)), u=knots, interpolation=interpolation)
 
 
 class Space(NamedTuple):

@@ -10,9 +10,10 @@ from jaxtyping import Array
 
 from jaxbeam.model import parameters, shapes
 from jaxbeam.model.case import profiles_of
+from jaxbeam.model.centerline import Faired, too_tight
 from jaxbeam.model.profile import Formula
 from jaxbeam.model.ring import Ring
-from jaxbeam.model.schema import Rule
+from jaxbeam.model.schema import Rule, all_rules
 from jaxbeam.model.section import THICK_WALL, shape_at, twist_at
 from jaxbeam.model.support import NOT_HELD
 from jaxbeam.rods.beam import Beam
@@ -45,6 +46,8 @@ def geometric_rules(beam: Beam, places: Array) -> Iterator[Rule]:
             if key and key.positive:
                 yield Rule(place, ~(values <= 0).any(), "must be positive all along the beam.")
 
+    if isinstance(case.centerline, Faired):
+        yield from all_rules(case.centerline, "centerline")
     stations, shape = jax.vmap(beam.curve.at)(places), shape_at(case.section, places)
     if isinstance(shape, Ring):
         yield Rule("section.wall", ~(shape.inner < 0).any(), THICK_WALL)
@@ -54,7 +57,7 @@ def geometric_rules(beam: Beam, places: Array) -> Iterator[Rule]:
         yield Rule(
             "centerline",
             ~(abs(stations.curvature) * depth >= 2).any(),
-            "bends more tightly than the section allows; keep its radius above half the thickness.",
+            f"bends more tightly than the section allows; {too_tight(case.centerline)}",
         )
     if case.analysis.plane_strain and (shear := case.material.shear_modulus) is not None:
         yield Rule(

@@ -10,7 +10,7 @@ from jaxbeam.model.faults import CaseError, Fault
 from jaxbeam.model.keys import Form
 from jaxbeam.model.profile import Formula
 from jaxbeam.model.study import MAX_SOLVES, Sampled, Study
-from jaxbeam.optimize.fitting import moved_faults
+from jaxbeam.optimize.curves import moved_faults
 from jaxbeam.optimize.variables import numeric_key
 from jaxbeam.studies.sampling import sample_count, solves_per_sample
 
@@ -28,13 +28,21 @@ def _sampled_faults(case: Case, sampled: Sampled, others: list[str]) -> Iterator
         yield Fault("parameter", f"{name} is part of another parameter of the study.")
     own = case.get(name)
     single = own is not None and not isinstance(own, Formula) and np.size(own) == 1
-    if sampled.std is not None and sampled.mean is None and not single:
-        yield Fault("mean", f"is needed, as the case has no single value for {name}.")
-    elif sampled.std is not None:
-        mean = np.asarray(own).item() if sampled.mean is None else sampled.mean
-        low, high = sampled.min, sampled.max
-        if (low is not None and mean < low) or (high is not None and mean > high):
-            yield Fault("", "has its mean outside min and max, which are values, not deviations.")
+    is_profile = key.form is Form.PROFILE and own is not None
+    given, spread = ("std", sampled.std) if sampled.std else ("plus_minus", sampled.plus_minus)
+    if spread is None:
+        return
+    if sampled.mean is None and not single:
+        remedy = f" To keep its shape, sample {name}.scale or {name}.offset." * is_profile
+        yield Fault("mean", f"is needed, as the case has no single value for {name}.{remedy}")
+        return
+    mean = np.asarray(own).item() if sampled.mean is None else sampled.mean
+    low, high = sampled.min, sampled.max
+    if (low is not None and mean < low) or (high is not None and mean > high):
+        yield Fault("", "has its mean outside min and max, which are values, not deviations.")
+    if isinstance(spread, str) and mean == 0:
+        remedy = f"sample {name.removesuffix('.offset')}.scale" if name.endswith(".offset") else ""
+        yield Fault(given, f"is a share of {name}, which is zero; {remedy or 'give a quantity'}.")
 
 
 def study_faults(case: Case, table: Study) -> list[Fault]:

@@ -6,8 +6,10 @@ from typing import NamedTuple
 import jax
 import numpy as np
 
+from jaxbeam.analysis.diagnosis import explain_failure
 from jaxbeam.analysis.driving import main_measures
-from jaxbeam.analysis.solve import physical
+from jaxbeam.analysis.solution import Solution
+from jaxbeam.analysis.solve import physical, solve_at
 from jaxbeam.model.case import Case, expect_case
 from jaxbeam.model.design import Design
 from jaxbeam.model.faults import CaseError, refusal
@@ -90,6 +92,12 @@ class Plan(NamedTuple):
         return int(np.clip(min(room, self.solves_in(0)), 1, _WIDEST_VMAP))
 
 
+def _nominal(case: Case, stops: np.ndarray) -> Solution:
+    if not (solution := solve_at(case, stops)).ok:
+        raise refusal("design.fit", f"has no offset to be found. {explain_failure(solution)}")
+    return solution
+
+
 def _specifications(case: Case, table: Design, stops: np.ndarray) -> list[Specification]:
     found = []
     for requirement in table.requirements:
@@ -107,6 +115,10 @@ def _specifications(case: Case, table: Design, stops: np.ndarray) -> list[Specif
         found += [Specification(name, reading, *ends) for reading, ends in ranges.items()]
     for fit in table.fit:
         if (match := fitting.match_of(case, stops, fit)).allowed is not None:
+            if match.slopes is not None:  # the offset belongs to the curve, not to each sample
+                rows = goals.final_values(match.reading, _nominal(case, stops))
+                match = fitting.aligned(case, stops, fit, match, rows)
+            assert match.allowed is not None
             band = match.values - match.allowed, match.values + match.allowed
             found.append(Specification(fit.measure, match.reading, *band, match.weights))
     return found
@@ -118,12 +130,7 @@ def _filled_in(case: Case, study: Study) -> Study:
         *main_measures(case),
         *filter(lambda m: not callable(m), required),
     )
-    parameters = [
-        dataclasses.replace(sampled, mean=np.ravel(case.get(sampled.parameter))[0])
-        if sampled.std is not None and sampled.mean is None
-        else sampled
-        for sampled in study.parameters
-    ]
+    parameters = [sampling.in_numbers(s, case.get(s.parameter)) for s in study.parameters]
     return dataclasses.replace(study, measures=measures, parameters=parameters)
 
 

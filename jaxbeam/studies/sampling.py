@@ -2,32 +2,37 @@
 
 import math
 import warnings
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 import scipy  # which imports its slow modules only on first use
 
-from jaxbeam.model.study import Sampled, Study
+from jaxbeam.model.study import Sampled, Study, share_in
 
 _USUAL_SAMPLES, _USUAL_POINTS = 1024, 11
 
 
-def grid_axes(study: Study) -> list[np.ndarray]:
+def _grid_shape(study: Study) -> list[int]:
     """An axis with neither values nor points takes its share of `samples`."""
     sizes = [len(sampled.values or ()) or sampled.points for sampled in study.parameters]
     points = _USUAL_POINTS
     if study.samples and None in sizes:
         left = study.samples / math.prod(size for size in sizes if size)
         points = max(int(left ** (1 / sizes.count(None)) + 1e-9), 2)
+    return [size or points for size in sizes]
+
+
+def grid_axes(study: Study) -> list[np.ndarray]:
     return [
-        np.array(s.values) if s.values else np.linspace(s.min, s.max, size or points)  # pyright: ignore[reportArgumentType, reportCallIssue]
-        for s, size in zip(study.parameters, sizes, strict=True)
+        np.array(s.values) if s.values else np.linspace(s.min, s.max, size)  # pyright: ignore[reportArgumentType, reportCallIssue]
+        for s, size in zip(study.parameters, _grid_shape(study), strict=True)
     ]
 
 
 def sample_count(study: Study) -> int:
     if study.method == "grid":
-        return math.prod(axis.size for axis in grid_axes(study))
+        return math.prod(_grid_shape(study))
     samples = study.samples or _USUAL_SAMPLES
     return max(1 << (samples - 1).bit_length(), 2) if study.method == "sobol" else samples
 
@@ -52,13 +57,24 @@ class _Choice(NamedTuple):
         return float(self.values.std())
 
 
+def in_numbers(sampled: Sampled, own: Any) -> Sampled:
+    """With what refers to the case's `own` value as plain `min` and `max`, or `mean` and `std`."""
+    if (spread := sampled.std or sampled.plus_minus) is None:
+        return sampled
+    mean = float(np.ravel(own)[0]) if sampled.mean is None else sampled.mean
+    size = abs(mean) * (share_in(spread) or 0.0) if isinstance(spread, str) else spread
+    if sampled.std is not None:
+        return replace(sampled, mean=mean, std=size)
+    return replace(sampled, min=mean - size, max=mean + size, mean=None, plus_minus=None)
+
+
 def distribution(sampled: Sampled) -> Any:
-    """A normal one must have been given its mean."""
+    """Of one that `in_numbers` has filled in."""
     if sampled.values is not None:
         return _Choice(np.array(sampled.values))
     low = -np.inf if sampled.min is None else sampled.min
     high = np.inf if sampled.max is None else sampled.max
-    if sampled.std is None or sampled.mean is None:
+    if not isinstance(sampled.std, float) or sampled.mean is None:
         return scipy.stats.uniform(low, high - low)
     cuts = ((end - sampled.mean) / sampled.std for end in (low, high))
     return scipy.stats.truncnorm(*cuts, sampled.mean, sampled.std)

@@ -29,6 +29,7 @@ from jaxbeam.optimize.variables import Layout, numeric_key, unpack
 
 STRETCHES = 40
 _QUANTITIES = (Form.NUMBER, Form.LIST, Form.PROFILE)
+_NO_SIZES = ("at", "tolerance", "weights")
 _PARTS = ("material", "section", "centerline", "supports", "loads")
 
 
@@ -136,7 +137,7 @@ class Sensitivity(Mapping[str, dict[str, Any]]):
 
 
 def main_parameters(case: Case) -> tuple[str, ...]:
-    """Every quantity that is given and not zero, but for places along the beam."""
+    """Every quantity that is given and not zero, but for those that only say where or how."""
     names = []
     for place, table in tables_in(case):
         if isinstance(table, Profile) or not place.startswith(_PARTS):
@@ -145,7 +146,7 @@ def main_parameters(case: Case) -> tuple[str, ...]:
             value = getattr(table, name)
             if isinstance(value, Formula):
                 names.append(f"{place}.{name}.scale")
-            elif key and key.form in _QUANTITIES and name != "at" and not is_zero(value):
+            elif key and key.form in _QUANTITIES and name not in _NO_SIZES and not is_zero(value):
                 names.append(f"{place}.{name}")
     return tuple(names)
 

@@ -6,14 +6,16 @@ import jax
 import numpy as np
 from jaxtyping import Array
 
+from jaxbeam.analysis.sharing import fitted
 from jaxbeam.files.export.refusals import SURVEY
 from jaxbeam.files.export.scales import Scales
 from jaxbeam.model import parameters
 from jaxbeam.model.case import Case, profiles_of
-from jaxbeam.model.centerline import Centerline, curve_of
+from jaxbeam.model.centerline import Centerline, curve_of, too_tight
 from jaxbeam.model.curves import Station
 from jaxbeam.model.faults import CaseError, Fault, refusal
 from jaxbeam.model.profile import Formula, Varying, breaks_of
+from jaxbeam.model.schema import all_rules, broken
 from jaxbeam.shooting.compiling import jit_light
 
 MAX_SAMPLES = 2_000_000
@@ -56,7 +58,10 @@ class Strip:
     """
 
     def __init__(self, case: Case, scales: Scales) -> None:
-        self._centerline, self._scale, self.unit = case.centerline, scales.length, scales.unit
+        self._scale, self.unit = scales.length, scales.unit
+        self._centerline = fitted(case.centerline)
+        if faults := broken(all_rules(self._centerline, "centerline")):
+            raise CaseError(faults)
         self._profiles = {
             place: profile
             for place, profile in profiles_of(case).items()
@@ -80,7 +85,7 @@ class Strip:
         self.tolerance = min(scales.micrometre, 1e-3 * float(seeds.thickness.min()))
         self.samples = self.at(self._refined(seeds.u))
         _check_functions(case, self.samples)
-        _check_bends(self.samples)
+        _check_bends(self._centerline, self.samples)
 
     def at(self, u: np.ndarray) -> Sections:
         # Batches of one size, so that one compiled program serves every call.
@@ -162,11 +167,11 @@ def _check_functions(case: Case, sections: Sections) -> None:
         raise CaseError(faults)
 
 
-def _check_bends(sections: Sections) -> None:
+def _check_bends(centerline: Centerline, sections: Sections) -> None:
     tight = ~(abs(sections.curvature) * sections.thickness < 2)
     if tight.any():
         raise refusal(
             "centerline",
             f"bends so tightly at u = {sections.u[tight][0]:.4g} that the outline crosses itself; "
-            "keep its radius above half the thickness.",
+            + too_tight(centerline),
         )

@@ -7,9 +7,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from jaxbeam.files.figure import ALONG, BLUE, GREY, RED, as_png
+from jaxbeam.files.figure import as_png
 from jaxbeam.files.studies.report import StudyReport, ranked_indices
 from jaxbeam.files.studies.sensitivity import ranking
+from jaxbeam.files.style import ALONG, BLUE, GREY, RED
 from jaxbeam.studies.sampling import grid_axes
 from jaxbeam.studies.sensitivity import Sensitivity
 

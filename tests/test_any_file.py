@@ -31,6 +31,7 @@ WORDS = [
 ]
 WORDS += ["end.uy", "section.thickness", "loads.0", "loads.9.y", "design", "clamped", "h.csv", "."]
 KEYS = ["file", "columns", "values", "u", "interpolation", "at", "x", "z", "type", "min", "points"]
+KEYS += ["unit", "units", "layer", "tolerance", "scale", "offset", "range", "plus_minus"]
 VALUES = st.recursive(
     st.sampled_from(WORDS)
     | st.text(max_size=6)
@@ -49,7 +50,8 @@ VALUES = st.recursive(
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
     path = tmp_path_factory.mktemp("files")
-    (path / "progressive.csv").write_text((CONFIGS / "progressive.csv").read_text())
+    for file in (*CONFIGS.glob("*.csv"), *CONFIGS.glob("*.dxf")):
+        (path / file.name).write_text(file.read_text())
     return path
 
 
@@ -94,15 +96,30 @@ def test_a_case_with_any_bytes_in_any_place(folder, text, start, cut, noise):
 
 
 CELLS = ["0", "1", "0.5", "0,5", "1,500", "1e999", "u", "h [mm]", "(mm)", "mm", "[", '"', "", "-"]
+CELLS += ["1 mm", "#", "#N/A", "N"]
 
 
 @seeded
 @given(
     st.lists(st.lists(st.sampled_from(CELLS) | st.text(max_size=3), max_size=4), max_size=5),
-    st.sampled_from(",;\t"),
+    st.sampled_from(",;\t "),
     st.sampled_from(["", ', interpolation = "step"', ', columns = ["u", "h"]']),
 )
 def test_any_table(folder, rows, mark, more):
     (folder / "h.csv").write_text("\n".join(map(mark.join, rows)), encoding="utf-8")
     (folder / "case.toml").write_text(LEAF.replace('"0.4 mm"', f'{{ file = "h.csv"{more} }}'))
+    read_or_refuse(folder / "case.toml")
+
+
+@seeded
+@given(st.data())
+def test_a_drawing_with_any_line_changed(folder, data):
+    lines = (CONFIGS / "clip.dxf").read_text().split("\n")
+    words = ["0", "-1", "1e308", "nan", "", "x", "6.0", "ARC", "SPLINE", "LWPOLYLINE", "INSERT"]
+    for _ in range(data.draw(st.integers(1, 3))):
+        place = data.draw(st.integers(0, len(lines) - 1))
+        lines[place : place + data.draw(st.integers(0, 2))] = [data.draw(st.sampled_from(words))]
+    (folder / "any.dxf").write_text("\n".join(lines))
+    drawn = '"points"\nfile = "any.dxf"\nlayer = "Centerline"'
+    (folder / "case.toml").write_text(LEAF.replace('"straight"\nlength = "50 mm"', drawn))
     read_or_refuse(folder / "case.toml")

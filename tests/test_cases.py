@@ -21,7 +21,8 @@ def look_up(solution, design, path):
     if part == "critical_points":
         return getattr(solution.critical_points[int(rest[0])], rest[1])
     if part == "design":
-        return design.variables[rest[1]]
+        is_fit = rest[0] == "fit"
+        return getattr(design.fit[int(rest[1])], rest[2]) if is_fit else design.variables[rest[1]]
     values = np.asarray((solution if part == "steps" else solution.fields)[rest[0]])
     if len(rest) == 1:
         return values
@@ -47,8 +48,9 @@ def check(path):
             assert np.all((got >= rule.get("min", -np.inf)) & (got <= rule.get("max", np.inf))), (
                 rule
             )
-    if "warns" in spec:
-        assert set(spec["warns"]) <= {warning.code for warning in solution.warnings}
+    if "warns" in spec or "quiet" in spec:
+        codes = {warning.code for warning in solution.warnings}
+        assert set(spec.get("warns", ())) <= codes and codes.isdisjoint(spec.get("quiet", ()))
 
 
 def cases_in(*folders):
@@ -62,6 +64,12 @@ def cases_in(*folders):
 
 @cases_in("planar", "spatial", "stability", "design", "springs")
 def test_case_gives_its_expected_results(path):
+    check(path)
+
+
+@pytest.mark.slow
+@cases_in("as-given")
+def test_data_as_it_comes_gives_its_expected_results(path):
     check(path)
 
 

@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose
 import jaxbeam as jb
 from jaxbeam.optimize.shortcut import shortened
 from jaxbeam.optimize.task import task_of
+from jaxbeam.optimize.variables import design_space, variable_faults
 
 LINEAR = ELASTICA | {"linear": True}
 THICKNESS = jb.Variable("section.thickness", min=0.1e-3, max=2e-3)
@@ -172,3 +173,24 @@ def test_trial_designs_that_cannot_be_solved_are_backed_away_from():
 def test_faulty_design_tables_are_named(variable, requirement, words):
     with pytest.raises(jb.CaseError, match=words):
         designed(leaf(jb.Force(y=1.0)), requirement, variables=[variable])
+
+
+@pytest.mark.parametrize(
+    ("own", "keys", "knots", "values"),
+    [
+        ("linear", {}, [0, 0.2, 1], [5, 3]),
+        ("linear", {"points": 2}, [0, 0.2, 1], [5, 3]),
+        ("linear", {"points": 3}, [0, 0.2, 0.6, 1], [5, 3.5, 2.5]),
+        ("linear", {"min": [1e-4] * 3}, [0, 0.2, 0.6, 1], [5, 3.5, 2.5]),
+        ("step", {"interpolation": "linear"}, [0, 0.2, 1], [6, 4, 4]),
+    ],
+)
+def test_uneven_knots_are_kept_when_the_interpolation_changes(own, keys, knots, values):
+    given = jb.Profile([6e-4, 4e-4, 2e-4][: 3 - (own == "step")], u=[0, 0.2, 1], interpolation=own)
+    keys = {"min": 1e-4, "max": 1e-3, "interpolation": "step"} | keys
+    case = leaf(jb.Force(y=1.0)).replace({"section.thickness": given})
+    variable = jb.Variable("section.thickness", **keys)
+    assert not list(variable_faults(case, variable))
+    profile = design_space(case, (variable,)).template.section.thickness
+    assert_allclose(profile.u, knots)
+    assert_allclose(profile.values, 1e-4 * np.array(values))

@@ -29,7 +29,9 @@ def quantity(text, dimension):
         ("−2 mil", "LENGTH", -50.8e-6),
         ("90°", "ANGLE", np.pi / 2),
         ("2 N/mm²", "STRESS", 2e6),
-        ("1 mPa", "STRESS", 1e-3),
+        ("2e11 mPa", "STRESS", 2e8),
+        ("2 lbF", "FORCE", 8.896443230521),
+        ("-1 g_0", "ACCELERATION", -9.80665),
         ("1 ksi", "STRESS", 6894757.293168),
         ("2 Nm", "MOMENT", 2),
         ("2 N·m", "MOMENT", 2),
@@ -56,6 +58,7 @@ def test_quantities(text, dimension, value):
         ("1 Gpa", "STRESS", "letter case"),
         ("2 lb/in", "LINE_LOAD", "2 lbf/in"),
         ("1 N*m", "ROTARY_STIFFNESS", "N\\*m/rad"),
+        ("-1 g", "ACCELERATION", '"-1 g_0"'),
         ("1 deg", "NUMBER", "is an angle"),
         (45, "ANGLE", "45 deg"),
         (True, "LENGTH", "must be a length"),
@@ -64,6 +67,27 @@ def test_quantities(text, dimension, value):
 def test_faulty_quantities(text, dimension, words):
     with pytest.raises(jb.CaseError, match=words):
         quantity(text, dimension)
+
+
+@pytest.mark.parametrize(
+    ("unit", "dimension", "meanings"),
+    [
+        ("ton/mm^3", "DENSITY", [1e12, 907.18474e9]),
+        ("gr/cm^3", "DENSITY", [1e3, 64.79891]),
+        ("Grad", "ANGLE", [np.pi / 180, 1e9]),
+        ("N*m/grad", "ROTARY_STIFFNESS", [180 / np.pi, 200 / np.pi]),
+        ("mpsi", "STRESS", [6894.757293e6, 6.894757293]),
+        ("mPa", "STRESS", [1e6, 1e-3]),
+        ("Mm", "LENGTH", [1e-3, 1e6]),
+        ("mt", "MASS", [1e3, 1]),
+        ("ton_force", "FORCE", [9806.65, 8896.44323]),
+    ],
+)
+def test_a_unit_with_two_meanings_is_refused_with_a_spelling_for_each(unit, dimension, meanings):
+    with pytest.raises(jb.CaseError, match="two meanings") as caught:
+        quantity(f"30 {unit}", dimension)
+    spellings = re.findall(r'"([^"]*)" for', str(caught.value))
+    assert_allclose([quantity(f"1 {each}", dimension) for each in spellings], meanings, rtol=1e-9)
 
 
 def test_a_half_turn_and_an_inch_are_exact():
@@ -81,7 +105,7 @@ def assert_same_case(one, other):
 
 @pytest.mark.parametrize(
     "path",
-    [p for p in sorted(CASES.rglob("*.toml")) if p.parent.name != "refused"],
+    [p for p in sorted(CASES.rglob("*.toml")) if "#> exit = 2" not in p.read_text()],
     ids=lambda path: path.stem,
 )
 def test_a_case_written_and_read_back_is_the_same(path, tmp_path):
@@ -114,6 +138,8 @@ def with_table(tmp_path, table):
         "Leaf,second try\nu,h\n,mm\n0,0.6\n0.25,0.5\n1,0.4\n",
         "Leaf,second try\nu,h [mm]\n0,0.6\n0.25,0.5\n1,0.4\n",
         "u,h [mm]\n-,-\n0,0.6\n0.25,0.5\n1,0.4\n",
+        "U,H [MM]\n0,0.6\n0.25,0.5\n1,0.4\n",
+        "Size,8,0.4\nGauge,4,4\nu,h [mm]\n0,0.6\n0.25,0.5\n1,0.4\n",
         "u,h [mm],23\n0,0.6\n0.25,0.5\n1,0.4\n",
         "u,h,strain\n-,mm,1\n0,0.6,0.1\n0.25,0.5,0.1\n1,0.4,0.1\n",
         "place,U,h [mm],note\nroot,0,0.6\nmid,0.25,0.5\ntip,1,0.4,thin; check\n",
@@ -133,10 +159,9 @@ def test_profile_from_csv(table, tmp_path):
         ("u;h [um]\n0;1,500\n1;400\n", "ambiguous"),
         ("u,h [mm]\nn/a,0.7\n0,0.6\n1,0.4\n", 'line 2: "n/a" is not a number'),
         ("u;h [um]\n0;1 500,5\n1;400\n", "nothing between the thousands"),
-        ("U,H [MM]\n0,0.6\n1,0.4\n", "letter case"),
         ("n,u,h [mm]\n1,0,0.6\n2,1,0.4\nMean,0.5,0.5\n", 'line 4 starts with "Mean"'),
         ("u,h [um],note\n0,1,250\n1,950\n", "line 2 has more numbers"),
-        ("Size,8,0.4\nGauge,4,4\nu,h [mm]\n0,0.6\n1,0.4\n", "line 3 is a header or remark"),
+        ("u,h [mm]\n0,0.6\n1,0.4\nu,b [mm]\n0,6\n1,4\n", "line 4 is a header or remark"),
         ("", "no rows of numbers"),
         ("u,h [mm]\n0,0,6\n1,0,4\n", "line 2 has 3 columns, not 2"),
         ("u,h [mm]\n0,0.6\n0.5\n1,0.4\n", "line 3 has no value in column 2"),
@@ -190,7 +215,7 @@ def test_thousands_of_points_below_a_table_of_results(tmp_path):
     curve = "Load,Extension\n(N),(mm)\n" + "".join(f'"{f}","{y}"\n' for f, y in points)
     assert_allclose(measured_curve(tmp_path, results + curve), (points * [1, 1e-3]).T)
     with pytest.raises(jb.CaseError, match="keep one table"):
-        measured_curve(tmp_path, "Load,Extension\n(N),(mm)\n-1,-1\n" + curve)
+        measured_curve(tmp_path, curve + curve.replace("(N)", "(kN)"))
 
 
 def test_the_name_of_a_column_is_not_taken_for_another(tmp_path):

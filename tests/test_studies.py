@@ -13,6 +13,8 @@ from scipy import stats
 import jaxbeam as jb
 from jaxbeam.files.studies.entry import watched_study
 from jaxbeam.studies import workers
+from jaxbeam.studies.plan import plan_of
+from jaxbeam.studies.sampling import distribution
 
 OFFSET, MODULUS = "section.thickness.offset", "material.youngs_modulus"
 CUT = jb.Sampled(OFFSET, min=-0.1 * H, max=0.1 * H)
@@ -169,3 +171,26 @@ def test_a_study_with_no_possible_sample_exits_with_3(tmp_path):
 def test_faulty_studies_are_named(case, words):
     with pytest.raises(jb.CaseError, match=words):
         jb.study(case)
+
+
+@pytest.mark.parametrize(
+    ("parameter", "keys", "mean", "std"),
+    [
+        ("material.youngs_modulus", {"std": "3 %"}, 115e9, 3.45e9),
+        ("material.poisson_ratio", {"std": "10%"}, 0.3, 0.03),
+        ("loads.0.y", {"plus_minus": "10 %"}, -2.0, 0.2 / np.sqrt(3)),
+        ("loads.0.y", {"plus_minus": "10 %", "mean": -4.0}, -4.0, 0.4 / np.sqrt(3)),
+        ("section.width", {"plus_minus": 6e-4}, 6e-3, 6e-4 / np.sqrt(3)),
+    ],
+)
+def test_a_tolerance_about_the_value_of_the_case(parameter, keys, mean, std, tmp_path):
+    table = jb.Study(parameters=[jb.Sampled(parameter, **keys)])
+    jb.save(leaf(jb.Force(y=-2.0)).replace({"study": table}), tmp_path / "a.toml")
+    law = distribution(plan_of(jb.load(tmp_path / "a.toml")).study.parameters[0])
+    assert_allclose([law.mean(), law.std()], [mean, std])
+
+
+def test_a_share_of_zero_is_refused():
+    table = jb.Study(parameters=[jb.Sampled("section.thickness.offset", std="3 %")])
+    with pytest.raises(jb.CaseError, match=r"which is zero; sample section\.thickness\.scale"):
+        jb.study(leaf(jb.Force(y=1.0)).replace({"study": table}))

@@ -128,8 +128,8 @@ def _after_preload(before: Path, after: Path) -> tuple[Path, Array]:
     joined = after._replace(
         iterations=iterations,
         excess=jnp.maximum(before.excess, after.excess),
-        buckled_at=jnp.where(jnp.isnan(before.buckled_at), after.buckled_at, 0.0),
-        snapped_at=jnp.where(jnp.isnan(before.snapped_at), after.snapped_at, 0.0),
+        buckled_at=jnp.where(jnp.isinf(before.buckled_at), after.buckled_at, 0.0),
+        snapped_at=jnp.where(jnp.isinf(before.snapped_at), after.snapped_at, 0.0),
     )
     return choose(preloaded, joined, failed), preloaded
 

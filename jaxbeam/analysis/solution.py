@@ -15,8 +15,9 @@ from jaxbeam.analysis.equilibria import Equilibria
 from jaxbeam.analysis.fields import field_dimensions, last_fields
 from jaxbeam.analysis.stability import CriticalPoint, critical_points
 from jaxbeam.analysis.warnings import Warning, find_warnings
+from jaxbeam.jax_settings import with_default_settings
 from jaxbeam.model.case import Case
-from jaxbeam.model.values import is_traced
+from jaxbeam.model.values import expect_64_bits, is_traced
 from jaxbeam.shooting.compiling import is_outermost, padded
 from jaxbeam.shooting.path import Outcome
 
@@ -40,13 +41,16 @@ class Solution(eqx.Module):
         return self._equilibria.path.outcome
 
     @property
+    @with_default_settings
     def ok(self) -> Array:
         """Whether every step was reached within the tolerance."""
         if is_traced(self._outcome):
             return jnp.equal(self._outcome, np.int64(Outcome.FINISHED))
         return jax.device_put(np.asarray(self._outcome) == Outcome.FINISHED)
 
+    @with_default_settings
     def __getitem__(self, name: str) -> Array:
+        expect_64_bits()
         measure = measures.find_measure(self._case, name)
         if measure.needs_space and self._case.analysis.model != "spatial":
             return self._for_each(partial(_measured_in_space, name))
@@ -61,8 +65,10 @@ class Solution(eqx.Module):
         return iter(self.keys())
 
     @property
+    @with_default_settings
     def fields(self) -> dict[str, Array]:
         """The last step at `analysis.samples` evenly spaced stations."""
+        expect_64_bits()
         if self._is_plain:  # as many rows as the measures take, to share their programs
             rows = padded(np.asarray(self._equilibria.row)[-measures.STEPS_AT_ONCE :])
             values = last_fields(self._case, self._equilibria._replace(row=rows))
@@ -71,16 +77,19 @@ class Solution(eqx.Module):
         return {name: values[name] for name in field_dimensions(self._case)}
 
     @property
+    @with_default_settings
     def warnings(self) -> list[Warning]:
         """Reasons for doubt, each with a `code` and a `message`. Not under `jit` or `vmap`."""
         return find_warnings(self._case, self._alone("warnings"))
 
     @property
+    @with_default_settings
     def critical_points(self) -> list[CriticalPoint]:
         """In the order met, each with its `kind` and `load_factor`. Not under `jit` or `vmap`."""
         return critical_points(self._alone("critical_points"))
 
     def _alone(self, what: str) -> Equilibria:
+        expect_64_bits()
         if is_traced(self._outcome) or self._outcome.ndim:
             raise TypeError(
                 f"{what} is a list for one solution; solve outside jit and vmap for it."

@@ -15,10 +15,11 @@ from jaxbeam.analysis import meshing
 from jaxbeam.analysis.diagnosis import explain_failure
 from jaxbeam.analysis.equilibria import Equilibria
 from jaxbeam.analysis.solution import Solution
+from jaxbeam.jax_settings import with_default_settings
 from jaxbeam.model.case import Case, expect_case, is_spatial
 from jaxbeam.model.faults import CaseError
 from jaxbeam.model.schema import known_faults
-from jaxbeam.model.values import is_traced
+from jaxbeam.model.values import expect_64_bits, is_traced
 from jaxbeam.rods.rod import Rod
 from jaxbeam.shooting.compiling import is_outermost, jit_light, padded, rehearsal
 from jaxbeam.shooting.implicit import as_roots
@@ -36,6 +37,7 @@ class SolveError(RuntimeError):
         return self.args[0]
 
 
+@with_default_settings
 def solve(case: Case) -> Solution:
     """Follow the beam from load factor 0 to 1.
 
@@ -44,6 +46,7 @@ def solve(case: Case) -> Solution:
     gives `ok = False` instead, and NaN for the steps not reached.
     """
     expect_case(case, "solve")
+    expect_64_bits()
     solution = solve_at(case, step_factors(case))
     if not is_traced(solution) and not solution.ok:
         raise SolveError(explain_failure(solution), solution)
@@ -98,6 +101,7 @@ def solve_at(case: Case, load_factors: np.ndarray | Array) -> Solution:
     return assemble(case, meshing.follow_traced(numbers, stops), stops)
 
 
+@with_default_settings
 def rehearse(case: Case, use: Callable[[Solution], object]) -> None:
     """Compile a solve, and what `use` reads from it, on every core at once.
 

@@ -86,12 +86,12 @@ def _instabilities(case: Case, solved: Equilibria) -> list[Warning]:
         return f"at load factor {float(load):.5g}" if load else "under its preload"
 
     path, found = solved.path, []
-    if not np.isnan(path.buckled_at):
+    if not np.isinf(path.buckled_at):
         sequel = "the steps beyond follow the buckled shape. A real part may go either way"
         if int(path.critical.found) == 0:
             sequel = "it gives way all but at once, to the side that it is pushed"
         found.append(Warning("buckled", f"The beam buckles {when(path.buckled_at)}; {sequel}."))
-    if not np.isnan(path.snapped_at):
+    if not np.isinf(path.snapped_at):
         sequel = "the steps beyond show the stable state that it jumps to"
         found.append(Warning("snap", f"The beam snaps {when(path.snapped_at)}; {sequel}."))
     if (unstable := _measure("stable", case, solved) == 0).any():

@@ -82,7 +82,9 @@ def _evident(headers: dict[int, Header], wanted: Wanted) -> list[int]:
     remedy = f"say which hold {' and '.join(wanted)} with columns ="
     if not titled:
         raise refusal("", f"has {len(headers)} columns and no header; {remedy} [1, 2].")
-    raise refusal("", f'has the columns {_listed([*headers.values()])}; {remedy} ["...", "..."].')
+    names = [header.name for header in headers.values() if header.name]
+    how = '["...", "..."]' if len(set(names)) == len(names) else "[1, 2], by their numbers"
+    raise refusal("", f"has the columns {_listed([*headers.values()])}; {remedy} {how}.")
 
 
 def _refuse_other_meanings(

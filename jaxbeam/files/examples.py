@@ -8,9 +8,11 @@ from jaxbeam.model.faults import suggest
 
 
 def _texts() -> dict[str, str]:
-    """Cases by their names, and the tables that they read by their file names."""
+    """Cases by their names, and the files that they read by their file names."""
     found = files("jaxbeam.examples").iterdir()
-    texts = {f.name: f.read_text("utf-8") for f in found if f.name.endswith((".toml", ".csv"))}
+    texts = {
+        f.name: f.read_text("utf-8") for f in found if f.name.endswith((".toml", ".csv", ".dxf"))
+    }
     return {name.removesuffix(".toml"): text for name, text in sorted(texts.items())}
 
 

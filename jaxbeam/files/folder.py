@@ -8,6 +8,7 @@ from jaxbeam.files.report import Report, csv_text, json_text
 from jaxbeam.files.text import check_writable, write_whole, writing
 from jaxbeam.files.units import Units
 from jaxbeam.files.writer import case_text
+from jaxbeam.jax_settings import with_default_settings
 from jaxbeam.optimize.design import Progress
 
 RESULTS = ("result.json", "steps.csv", "fields.csv", "report.png")
@@ -56,6 +57,7 @@ def tables_of(report: Report) -> dict[str, str | bytes | None]:
     }
 
 
+@with_default_settings
 def write_report(report: Report, folder: Path, designing: bool) -> list[Path]:
     from jaxbeam.files.figure import report_png  # matplotlib is slow to import
 

@@ -99,7 +99,7 @@ def main_columns(report: Report) -> tuple[list[str], list[str]]:
     extras = [*(name for name in stresses if name in report.steps), *["clearance"] * int(close)]
     # What is the same in every row stands once, with its verdict.
     asked = [name for name in asked if (values := _values(report, name)).min() < values.max()]
-    shown = list(dict.fromkeys(["load_factor", *moving[:_MOST_MOTIONS], *asked, *extras]))
+    shown = list(dict.fromkeys(["load_factor", *moving[:_MOST_MOTIONS], *extras, *asked]))
     return shown, [name for name in moving if name not in shown]
 
 

@@ -17,6 +17,7 @@ from jaxbeam.analysis.stability import CriticalPoint
 from jaxbeam.analysis.warnings import Warning
 from jaxbeam.files.document import FORMAT
 from jaxbeam.files.units import Units, si_units
+from jaxbeam.jax_settings import with_default_settings
 from jaxbeam.model.case import Case
 from jaxbeam.model.keys import Dimension
 from jaxbeam.optimize.result import DesignResult
@@ -54,6 +55,7 @@ def every_measure(solution: Solution) -> object:
     return solution.fields, solution["buckling_factor"], [solution[name] for name in solution]
 
 
+@with_default_settings
 def measured(solution: Solution) -> dict[str, Any]:
     """The steps that were reached, and the fields of the last of them."""
     reached = reached_part(solution)

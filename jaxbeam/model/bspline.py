@@ -83,7 +83,7 @@ def smooth(
     span, rows = _basis(knots, places)
     span, rows = jnp.append(span, np.arange(spans)), jnp.vstack([rows, _third_derivatives(knots)])
     weighted = rows * jnp.append(weights, penalties * jnp.diff(knots))[:, None]
-    is_free = (np.arange(count) % (count - 1) > 0)[:, None]
+    is_free = jnp.asarray(np.arange(count) % (count - 1) > 0)[:, None]
 
     def gathered(terms: Array) -> Array:
         return jnp.zeros((count, terms.shape[-1])).at[span[:, None] + _OWN].add(terms)

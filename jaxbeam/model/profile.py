@@ -8,14 +8,16 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from equinox import Module, field, tree_at
+from jax import lax
 from jax.extend.core import ClosedJaxpr, jaxpr_as_fun
 from jaxtyping import Array
 
-from jaxbeam.model import cubic
+from jaxbeam.jax_settings import with_default_settings
+from jaxbeam.model import cubic, jumps
 from jaxbeam.model.faults import CaseError, refusal
 from jaxbeam.model.keys import MAX_POINTS, Dimension, choice, numbers
 from jaxbeam.model.schema import Rule, Table
-from jaxbeam.model.values import as_array, is_zero, optional_array
+from jaxbeam.model.values import as_array, expect_64_bits, is_traced, is_zero, optional_array
 
 INTERPOLATIONS = ("linear", "spline", "step")
 
@@ -74,16 +76,35 @@ class Profile(Table):
         return values[index] + slopes[index] * (u - knots[index])
 
 
+@with_default_settings
+def _refuse_hidden_jumps(program: Any, switching: jumps.Switching, constants: list[Array]) -> None:
+    """Under `grad` alone the numbers are known, so the NaN that would follow can be explained."""
+    if not is_traced([constants[index] for index in switching.steering]):
+        return
+    if is_traced(known := lax.stop_gradient(constants)):
+        return
+    if not is_traced(hidden := jumps.hides_a_jump(program, switching, known)) and hidden:
+        raise refusal(
+            "",
+            "jumps at a place that depends on a parameter, in a way that derivatives cannot "
+            'follow. Give a stepped profile: Profile(values, u=edges, interpolation="step").',
+        )
+
+
 class Formula(Module):
     """A JAX function of `u`, frozen as it was when given, with what it closes over as leaves."""
 
     program: Any = field(static=True)
     constants: list[Array]
+    switching: jumps.Switching = field(static=True)
     breaks: Array | None
+    """Where it is not smooth, if its maker knows; otherwise `switching` finds its jumps."""
     gain: Array
     shift: Array
 
     def __init__(self, function: Callable[[Array], Any], breaks: Array | None = None) -> None:
+        expect_64_bits()
+
         def scalar(u: Array) -> Array:
             return jnp.reshape(as_array(function(u)), ())
 
@@ -96,6 +117,10 @@ class Formula(Module):
             raise refusal("", f"must be a function from one number u to one; {remedy}.") from error
         self.program, self.constants = traced.jaxpr, list(traced.consts)
         self.breaks, self.gain, self.shift = breaks, as_array(1.0), as_array(0.0)
+        self.switching = jumps.Switching()
+        if breaks is None:
+            self.switching = jumps.switching_of(self.program, self.constants)
+            _refuse_hidden_jumps(self.program, self.switching, self.constants)
 
     def __call__(self, u: Array) -> Array:
         scalar = jaxpr_as_fun(ClosedJaxpr(self.program, self.constants))
@@ -113,7 +138,11 @@ def breaks_of(varying: Varying) -> Array | np.ndarray:
     """The places inside the beam where a profile is not smooth."""
     if isinstance(varying, Profile):
         return varying._knots()[1:-1]
-    return np.zeros(0) if varying.breaks is None else varying.breaks
+    if varying.breaks is not None:
+        return varying.breaks
+    if not varying.switching.room:
+        return np.zeros(0)
+    return jumps.places_of_jumps(varying.program, varying.switching, varying.constants)
 
 
 def adjusted(varying: Varying, scale: Any = 1.0, offset: Any = 0.0) -> Varying:

@@ -24,6 +24,16 @@ def is_zero(value: Any) -> bool:
     return not is_traced(value) and not any(np.any(leaf) for leaf in jax.tree.leaves(value))
 
 
+def expect_64_bits() -> None:
+    """With 32, JAX would round the caller's own numbers before they ever reached the solver."""
+    if not jax.config.jax_enable_x64:  # pyright: ignore[reportAttributeAccessIssue]
+        raise refusal(
+            "jax_enable_x64",
+            "was turned off after jaxbeam turned it on, and the solver needs 64-bit floats. Call "
+            'jax.config.update("jax_enable_x64", True), or work inside jax.enable_x64(True).',
+        )
+
+
 def as_array(value: Any) -> Array:
     """Always float64 and never weakly typed, so that a new value does not compile anew.
 

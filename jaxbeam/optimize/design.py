@@ -12,6 +12,7 @@ from jaxbeam.analysis.diagnosis import explain_failure
 from jaxbeam.analysis.solution import Solution
 from jaxbeam.analysis.solve import SolveError
 from jaxbeam.analysis.warnings import Warning
+from jaxbeam.jax_settings import with_default_settings
 from jaxbeam.model.case import Case
 from jaxbeam.model.faults import CaseError, Fault
 from jaxbeam.model.keys import Form, Key, misfit
@@ -90,6 +91,7 @@ def _holding_the_fit(search: Search, matches: list[Match]) -> tuple[Program, np.
     return _going_on(search, held)
 
 
+@with_default_settings
 def run_design(
     case: Case,
     optimizer: optax.GradientTransformation | None,

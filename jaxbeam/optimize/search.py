@@ -9,6 +9,7 @@ from itertools import islice
 import numpy as np
 import optax
 
+from jaxbeam.jax_settings import with_default_settings
 from jaxbeam.optimize import loops
 from jaxbeam.optimize.program import Program
 from jaxbeam.optimize.result import LIMIT_TOLERANCE
@@ -70,6 +71,7 @@ class Search:
             self.miss = model.violations().max(initial=0.0)
         self._last = x
 
+    @with_default_settings
     def advance(self) -> None:
         if (x := next(self._iterates, None)) is None:
             self.over = True

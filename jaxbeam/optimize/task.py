@@ -11,6 +11,7 @@ from jaxbeam.model.case import Case, expect_case
 from jaxbeam.model.design import Design
 from jaxbeam.model.faults import CaseError, refusal
 from jaxbeam.model.schema import known_faults
+from jaxbeam.model.values import expect_64_bits
 from jaxbeam.optimize import fitting, goals
 from jaxbeam.optimize.checks import design_faults, needs_space
 from jaxbeam.optimize.program import Aims
@@ -41,6 +42,7 @@ class Task(NamedTuple):
 
 def task_of(case: Case) -> Task:
     expect_case(case, "design")
+    expect_64_bits()
     if (table := case.design) is None:
         raise refusal("design", "is missing; add [[design.variables]] and what they must achieve.")
     if not table.variables:

@@ -58,8 +58,10 @@ class Beam:
         fixed = np.concatenate([k for k in knots if isinstance(k, np.ndarray)])
         fixed = fixed[np.unique(fixed.round(12), return_index=True)[1]]
         moving = [k for k in knots if not isinstance(k, np.ndarray)]
+        # A segment of no length has the section and the direction of the one before it. So where a
+        # load lies on a step or a corner it comes first, or the two would move as one.
         return jnp.concatenate(
-            [np.zeros(1), fixed, *moving, self.curve.breaks, self.point_places, np.ones(1)]
+            [np.zeros(1), self.point_places, fixed, *moving, self.curve.breaks, np.ones(1)]
         )
 
     def breaks(self) -> Array:
@@ -171,7 +173,7 @@ class Beam:
         """Each point load acts at the entry to the first segment after its break."""
         rank = jnp.argsort(jnp.argsort(self._unsorted_breaks(), stable=True))
         opens = jnp.diff(mesh.interval[:-1], prepend=-1) > 0
-        here = opens[:, None] & (mesh.interval[:-1, None] == rank[-1 - len(self.point_loads) : -1])
+        here = opens[:, None] & (mesh.interval[:-1, None] == rank[1 : 1 + len(self.point_loads)])
         return jax.tree.map(
             lambda part: jnp.tensordot(here * 1.0, part, 1), self.point_joints(arms)
         )

@@ -21,7 +21,7 @@ PATH_ROWS, PATH_ROWS_PER_STOP = 400, 10
 
 
 def _earliest(known: Scalar, now: Array, load: Scalar) -> Scalar:
-    return jnp.where(now & jnp.isnan(known), load, known)
+    return jnp.where(now & jnp.isinf(known), load, known)
 
 
 def _with_critical_point(path: Path, before: Point, verdict: Verdict, whole_path: bool) -> Path:
@@ -38,7 +38,7 @@ def _with_critical_point(path: Path, before: Point, verdict: Verdict, whole_path
     if whole_path:
         return path
     # The approach to a critical point is swift too, but the point itself says what happens.
-    buckled_at = jnp.where(first, jnp.nan, path.buckled_at)
+    buckled_at = jnp.where(first, jnp.inf, path.buckled_at)
     return path._replace(buckled_at=_earliest(buckled_at, branches, load))
 
 

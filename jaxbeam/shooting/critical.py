@@ -9,6 +9,7 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array
 
+from jaxbeam.jax_settings import with_default_settings
 from jaxbeam.shooting import newton
 from jaxbeam.shooting.implicit import as_roots, solve_linearised
 from jaxbeam.shooting.inertia import blank_inertia, crossing, inertia
@@ -110,6 +111,7 @@ def _with_slope(inputs: tuple[Problem, States, States], value: Scalar, *known: A
 
 
 @_with_slope.def_jvp
+@with_default_settings
 def _critical_tangent(primals: tuple[Any, ...], tangents: tuple[Any, ...]) -> tuple[Scalar, Scalar]:
     inputs, value, load, met, approach = primals
     problem = lax.stop_gradient(inputs[0])

@@ -9,6 +9,7 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float
 
+from jaxbeam.jax_settings import with_default_settings
 from jaxbeam.shooting import blocks
 from jaxbeam.shooting.jacobian import linearise_once
 from jaxbeam.shooting.linear import linear_map
@@ -113,6 +114,7 @@ def as_roots(problem: Problem, loads: Array, rows: Rows) -> Rows:
 
 
 @as_roots.def_jvp
+@with_default_settings
 def _root_tangents(primals: tuple[Any, ...], tangents: tuple[Any, ...]) -> tuple[Rows, Rows]:
     problem, loads, rows = primals
     # Calling the rule from within itself is what makes it hold at every order.

@@ -12,6 +12,8 @@ import jax
 from jax.extend.core import Primitive
 from jax.interpreters import ad, batching, mlir
 
+from jaxbeam.jax_settings import with_default_settings
+
 Flat = Callable[[list[Any], list[Any]], list[Any]]
 """From the given arrays and the argument's, to the result's."""
 
@@ -45,7 +47,9 @@ def linear_map(
     )
 
     def flat(function: Callable[[Any, Any], Any], tree: Any) -> Flat:
-        return lambda a, b: jax.tree.leaves(function(known.unflatten(a), tree.unflatten(b)))
+        # JAX calls these long after the solve has returned.
+        late = with_default_settings(function)
+        return lambda a, b: jax.tree.leaves(late(known.unflatten(a), tree.unflatten(b)))
 
     ways = flat(forward, taken), flat(backward, made), flat(plain, taken)
     spec = _Map(*ways, len(knowns), _types(arguments), _types(results))

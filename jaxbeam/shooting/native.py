@@ -20,6 +20,7 @@ from jax.custom_batching import sequential_vmap
 from jax.experimental.xla_metadata import set_xla_metadata
 from jaxtyping import Array, ArrayLike
 
+from jaxbeam.jax_settings import with_default_settings
 from jaxbeam.shooting.compiling import jit_heavy
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -86,7 +87,8 @@ def one_by_one(function: Function, static: tuple[str, ...] = ()) -> Function:
     @wraps(function)
     def frozen(*arguments: Any) -> Any:
         count = len(arguments) - len(static)
-        settled = sequential_vmap(lambda *arrays: function(*arrays, *arguments[count:]))
+        late = with_default_settings(function)  # `vmap` may trace it again, from the caller's code
+        settled = sequential_vmap(lambda *arrays: late(*arrays, *arguments[count:]))
         return settled(*lax.stop_gradient(arguments[:count]))
 
     return cast(Function, jit_heavy(frozen, static))

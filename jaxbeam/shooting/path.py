@@ -73,7 +73,7 @@ class Path(NamedTuple):
     critical: CriticalPoints
     first_critical: Approach
     buckled_at: Scalar
-    """Where the beam first buckled or all but did; NaN if nowhere."""
+    """Where the beam first buckled or all but did; infinite if nowhere."""
     snapped_at: Scalar
 
 
@@ -96,7 +96,7 @@ class March(NamedTuple):
 
 
 def blank_path(start: States, rows: int, load: Scalar) -> Path:
-    zero, never, nowhere = jnp.array(0), jnp.full((), jnp.nan), jnp.zeros_like(start)
+    zero, never, nowhere = jnp.array(0), jnp.full((), jnp.inf), jnp.zeros_like(start)
     return Path(
         loads=jnp.zeros(rows),
         states=jnp.zeros((rows, *start.shape)),

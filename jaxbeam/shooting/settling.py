@@ -80,7 +80,7 @@ def creep(problem: Problem, march: March, result: Correction, found: Point) -> M
     return march._replace(
         path=path._replace(
             outcome=jnp.where(stuck, failure, path.outcome),
-            snapped_at=jnp.where(jumped & jnp.isnan(path.snapped_at), load, path.snapped_at),
+            snapped_at=jnp.where(jumped & jnp.isinf(path.snapped_at), load, path.snapped_at),
             critical=path.critical._replace(limit=kinds),
         ),
         current=choose(downhill, found, march.current),

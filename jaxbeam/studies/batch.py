@@ -12,6 +12,7 @@ from jaxbeam.analysis.diagnosis import explain_failure
 from jaxbeam.analysis.measures import catalogue
 from jaxbeam.analysis.solution import Solution
 from jaxbeam.analysis.solve import solve_at
+from jaxbeam.jax_settings import with_default_settings
 from jaxbeam.model.case import Case
 from jaxbeam.model.faults import CaseError
 from jaxbeam.optimize.goals import Reading, read
@@ -28,7 +29,7 @@ def _observed(solution: Solution, readings: tuple[Reading, ...]) -> list[Array]:
     yielded = False
     if not catalogue(solution._case)["safety_factor"].lacking:
         yielded = read(Reading("safety_factor", (-1,)), solution)[0] < 1 - 1e-6
-    events = jnp.stack([~jnp.isnan(path.buckled_at), ~jnp.isnan(path.snapped_at), yielded])
+    events = jnp.stack([~jnp.isinf(path.buckled_at), ~jnp.isinf(path.snapped_at), yielded])
     return [solution.ok, events, *(read(reading, solution) for reading in readings)]
 
 
@@ -62,6 +63,7 @@ def _solve_rows(plan: Plan, rows: np.ndarray) -> list[np.ndarray]:
     return [np.concatenate(pieces)[: len(rows)] for pieces in zip(*parts, strict=True)]
 
 
+@with_default_settings
 def run_batch(plan: Plan, batch: int) -> Columns:
     first, count = plan.span(batch)
     rows = sampling.draw(plan.study, first, count)

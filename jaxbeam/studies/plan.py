@@ -15,6 +15,7 @@ from jaxbeam.model.design import Design
 from jaxbeam.model.faults import CaseError, refusal
 from jaxbeam.model.schema import known_faults
 from jaxbeam.model.study import Study
+from jaxbeam.model.values import expect_64_bits
 from jaxbeam.optimize import fitting, goals
 from jaxbeam.optimize.checks import design_faults, needs_space
 from jaxbeam.optimize.goals import Reading
@@ -136,6 +137,7 @@ def _filled_in(case: Case, study: Study) -> Study:
 
 def plan_of(case: Case) -> Plan:
     expect_case(case, "study")
+    expect_64_bits()
     if case.study is None:
         raise refusal("study", "is missing; add [study] and its [[study.parameters]].")
     faults = known_faults(case)

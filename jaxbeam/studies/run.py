@@ -8,6 +8,7 @@ import numpy as np
 
 from jaxbeam.analysis.solve import SolveError, solve
 from jaxbeam.analysis.warnings import Warning
+from jaxbeam.jax_settings import with_default_settings
 from jaxbeam.model.case import Case
 from jaxbeam.model.faults import CaseError
 from jaxbeam.model.profile import Formula
@@ -38,6 +39,7 @@ def _cautions(case: Case, plan: Plan) -> Iterator[Warning]:
             yield Warning("no-tolerance", message)
 
 
+@with_default_settings
 def _at_the_mean(plan: Plan) -> tuple[dict[str, Any], list[Warning]]:
     """The first-order estimates, and the warnings of the part in the middle of the samples."""
     study = plan.study

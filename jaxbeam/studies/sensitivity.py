@@ -15,13 +15,14 @@ from jaxbeam.analysis.diagnosis import explain_failure
 from jaxbeam.analysis.driving import main_measures
 from jaxbeam.analysis.solution import Solution
 from jaxbeam.analysis.solve import SolveError, assemble, physical, solve, step_factors
+from jaxbeam.jax_settings import with_default_settings
 from jaxbeam.model import parameters
 from jaxbeam.model.case import Case, expect_case, profiles_of
 from jaxbeam.model.faults import CaseError, Fault, under
 from jaxbeam.model.keys import Form, keys_of
 from jaxbeam.model.profile import Formula, Profile, breaks_of
 from jaxbeam.model.schema import known_faults, tables_in
-from jaxbeam.model.values import as_array, as_names, is_zero
+from jaxbeam.model.values import as_array, as_names, expect_64_bits, is_zero
 from jaxbeam.optimize.checks import measure_faults, needs_space
 from jaxbeam.optimize.evaluation import Change, read_with_rates
 from jaxbeam.optimize.goals import Reading
@@ -110,6 +111,7 @@ class Sensitivity(Mapping[str, dict[str, Any]]):
         return f"Sensitivity({self._derivatives})"
 
     @cached_property
+    @with_default_settings
     def relative(self) -> dict[str, dict[str, float]]:
         """Per cent for per cent, the largest first; a list is scaled as a whole.
 
@@ -127,6 +129,7 @@ class Sensitivity(Mapping[str, dict[str, Any]]):
         return {measure: ranked(measure) for measure in self}
 
     @cached_property
+    @with_default_settings
     def along(self) -> dict[str, dict[str, np.ndarray]]:
         """Per cent for per cent of each section dimension, in each of 40 equal stretches of `u`."""
         case = self.solution._case
@@ -165,6 +168,7 @@ def parameter_faults(case: Case, place: str, name: str) -> Iterator[Fault]:
         yield from (Fault(place, " ".join(fault).strip()) for fault in error.faults)
 
 
+@with_default_settings
 def sensitivity(
     case: Case, *, of: str | Iterable[str] = (), wrt: str | Iterable[str] = ()
 ) -> Sensitivity:
@@ -174,6 +178,7 @@ def sensitivity(
     and the stress, and the parameters are all the quantities that the case gives.
     """
     expect_case(case, "sensitivity")
+    expect_64_bits()
     if faults := known_faults(case):
         raise CaseError(faults)
     with under("of"):

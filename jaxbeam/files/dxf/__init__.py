@@ -7,13 +7,13 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ezdxf import recover
 from ezdxf.document import Drawing
-from ezdxf.lldxf.tagger import binary_tags_loader
+from ezdxf.filemanagement import read, readfile
+from ezdxf.lldxf.encoding import decode_dxf_unicode
 
 from jaxbeam.files.dxf.chaining import chained
 from jaxbeam.files.dxf.entities import CURVES, Piece, pieces_of
-from jaxbeam.files.text import read_bytes
+from jaxbeam.files.text import read_bytes, read_text
 from jaxbeam.model.faults import CaseError, refusal, suggest
 from jaxbeam.model.keys import MAX_POINTS
 
@@ -21,7 +21,7 @@ from jaxbeam.model.keys import MAX_POINTS
 _UNITS = {1: "in", 2: "ft", 4: "mm", 5: "cm", 6: "m", 8: "uin", 9: "mil", 12: "nm", 13: "um"}
 _BINARY = b"AutoCAD Binary DXF"
 _MOST_ENTITIES, _DEEPEST_BLOCK = 10 * MAX_POINTS, 16
-# ezdxf logs what it mends in a file, which Python would print among our own messages.
+# ezdxf logs what it skips in a file, which Python would print among our own messages.
 logging.getLogger("ezdxf").addHandler(logging.NullHandler())
 
 
@@ -32,12 +32,13 @@ class Chain(NamedTuple):
     """Empty if the drawing names none."""
 
 
-def _drawing(data: bytes) -> Drawing:
+def _drawing(path: Path, data: bytes) -> Drawing:
+    """Not by ezdxf's recovery, which would take the rest of a damaged chain for all of it."""
     if data.startswith(_BINARY):
-        return Drawing.load(binary_tags_loader(data))
-    if b"SECTION" not in data:
+        return readfile(path)
+    if "SECTION" not in (text := read_text(path, any_code_page=True)):
         raise refusal("", "is not a DXF drawing; save it as one from the CAD program.")
-    return recover.read(io.BytesIO(data))[0]
+    return read(io.StringIO(text.lstrip("\n")))
 
 
 def _curves(entities: Iterable[Any], inherited: str, depth: int) -> Iterator[tuple[str, Any]]:
@@ -60,7 +61,7 @@ def _by_layer(drawing: Drawing) -> dict[str, list[Any]]:
         if count == _MOST_ENTITIES:
             raise refusal("", f"has more than the limit of {_MOST_ENTITIES:,} entities.")
         if entity.dxftype() in CURVES:
-            layers[layer].append(entity)
+            layers[decode_dxf_unicode(layer)].append(entity)
     return layers
 
 
@@ -94,7 +95,7 @@ def _chosen(layers: dict[str, list[Any]], layer: str | None) -> list[Piece]:
 def read_chain(path: Path, layer: str | None) -> Chain:
     data = read_bytes(path)
     try:
-        drawing = _drawing(data)
+        drawing = _drawing(path, data)
         pieces = _chosen(_by_layer(drawing), layer)
     except CaseError:
         raise
@@ -102,5 +103,5 @@ def read_chain(path: Path, layer: str | None) -> Chain:
         cause = str(error).strip(" .\n") or type(error).__name__
         raise refusal("", f"is a damaged DXF drawing ({cause}); save it again.") from None
     # ezdxf gives a drawing without a header a new one, in metres.
-    code = drawing.header.get("$INSUNITS", 0) if b"$INSUNITS" in data else 0
+    code = drawing.header.get("$INSUNITS", 0) if b"$INSUNITS" in data.replace(b"\0", b"") else 0
     return Chain(pieces, _UNITS.get(code, ""))

@@ -22,7 +22,7 @@ def _place(point: np.ndarray) -> str:
 
 def _nodes(ends: np.ndarray, reaches: np.ndarray) -> np.ndarray:
     """A number for each end, the same for those within each other's reach."""
-    distances, others = KDTree(ends).query(ends, list(range(1, _MOST_NEIGHBOURS + 1)))
+    distances, others = map(np.asarray, KDTree(ends).query(ends, _MOST_NEIGHBOURS))
     own, rank = np.nonzero(distances <= reaches[:, None])
     other = others[own, rank]
     mutual = distances[own, rank] <= reaches[other]
@@ -117,6 +117,8 @@ def control_points(chain: list[Piece]) -> tuple[np.ndarray, np.ndarray, int]:
         chain[index] = chain[index]._replace(points=after)
     raised = [piece.raised(degree) for piece in chain]
     points = np.vstack([raised[0].points[:1], *(piece.points[1:] for piece in raised)])
+    # Sines and cosines leave noise in the last digits, which a saved case would show.
+    points = points.round(13 - int(np.ceil(np.log10(np.ptp(points, axis=0).max())))) + 0.0
     return points[:, :2], np.concatenate([[1.0], *(p.weights[1:] for p in raised)]), degree
 
 

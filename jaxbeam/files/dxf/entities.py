@@ -11,7 +11,7 @@ from ezdxf.math import OCS, ConstructionEllipse
 from jaxbeam.model.centerline import MAX_DEGREE
 from jaxbeam.model.faults import refusal
 
-CURVES = ("LINE", "ARC", "CIRCLE", "ELLIPSE", "LWPOLYLINE", "POLYLINE", "SPLINE")
+CURVES = ("LINE", "ARC", "CIRCLE", "ELLIPSE", "LWPOLYLINE", "POLYLINE", "SPLINE", "HELIX")
 _FRAME_VERTEX = 16
 """Flags a vertex that steers a smoothed polyline, and does not lie on it."""
 
@@ -130,7 +130,7 @@ def pieces_of(entity: Any) -> Iterator[Piece]:
     given, kind = entity.dxf, entity.dxftype()
     if kind == "LINE":
         return iter([_line(given.start, given.end)])
-    if kind == "SPLINE":
+    if kind in ("SPLINE", "HELIX"):
         return _spline(entity)
     if kind == "ELLIPSE":
         return _ellipse(entity.construction_tool())

@@ -6,9 +6,11 @@ from pathlib import Path
 from jaxbeam.files.export.refusals import deck_faults, sheet_faults
 from jaxbeam.files.export.scales import UNIT_SYSTEMS, Scales
 from jaxbeam.files.text import check_writable, write_whole, writing
+from jaxbeam.jax_settings import with_default_settings
 from jaxbeam.model.case import Case, expect_case
 from jaxbeam.model.faults import CaseError, Fault, refusal, suggest
 from jaxbeam.model.schema import known_faults
+from jaxbeam.model.values import expect_64_bits
 
 ENDINGS = (".dxf", ".svg", ".inp")
 
@@ -21,6 +23,7 @@ def export(case: Case, path: str | os.PathLike[str], *, units: str | None = None
     Unless `case.si`, nothing is converted, and `units` must say what the case's lengths are.
     """
     expect_case(case, "export")
+    expect_64_bits()
     check_writable("path", target := Path(path))
     if units is None and not case.si:
         remedy = 'say with "mm" or "in" what its lengths are'
@@ -31,6 +34,7 @@ def export(case: Case, path: str | os.PathLike[str], *, units: str | None = None
         write_whole(target, text)
 
 
+@with_default_settings
 def part_text(case: Case, ending: str, units: str | None) -> str:
     # shapely is slow to import, and only an export needs it.
     from jaxbeam.files.export.deck import deck_text

@@ -4,6 +4,7 @@ import os
 from collections.abc import Callable
 from pathlib import Path
 
+from jaxbeam.jax_settings import with_default_settings
 from jaxbeam.model.case import Case
 from jaxbeam.studies.plan import plan_of
 from jaxbeam.studies.result import StudyResult
@@ -21,6 +22,7 @@ def study(
     return watched_study(case, None if out is None else Path(out), scheduler, lambda *_: None)
 
 
+@with_default_settings
 def watched_study(
     case: Case, out: Path | None, scheduler: str | None, watch: Callable[[int, int, bool], None]
 ) -> StudyResult:

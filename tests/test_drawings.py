@@ -43,6 +43,9 @@ def untidy(model):
     model.add_line((42, 1), (2, 1))
     model.add_line((9, 9), (9, 9))
     model.add_text("R5")
+    model.doc.layers.add("Old").freeze()
+    model.add_line((47, 26), (47, 40), dxfattribs={"layer": "Old"})
+    model.add_line((2, 1), (2, 9), dxfattribs={"invisible": 1})
     model.add_point((1, 1))
 
 
@@ -74,6 +77,12 @@ BACKWARDS = [(47, 26, 0), (47, 6, -BEND), (42, 1, 0), (2, 1, 0)]
         (loose_pieces, {"form": "bin"}),
         (untidy, {}),
         (with_a_gap, {}),
+        (
+            lambda m: m.add_lwpolyline(
+                [*BACKWARDS[:2], (42, 1, 0), (42, 1.00002, 0), (2, 1, 0)], "xyb"
+            ),
+            {},
+        ),
         (mirrored, {}),
         (in_a_block, {}),
         (lambda model: model.add_lwpolyline(BACKWARDS, "xyb"), {}),
@@ -161,7 +170,9 @@ def lines(*ends):
         (lines([(0, 0), (9, 0)], [(9.1, 0), (20, 0)]), {}, r"2 separate chains.*\(9.1, 0\)"),
         (lines([(0, 0), (9, 0)], [(9, 0), (9, 5)], [(9, 0), (20, 0)]), {}, r"meet at \(9, 0\)"),
         (lines([(0, 0, 0), (9, 0, 2)]), {}, "z varies"),
-        (lines(), {}, "has no lines"),
+        (lines([(0, 0), (50, 0)], [(30, 0), (50, 0)]), {}, r"doubles back at \(50, 0\)"),
+        (lambda m: setattr(m.add_spline(CONTROLS), "closed", True), {}, "is closed"),
+        (lines(), {}, "shows no lines"),
         (loose_pieces, {"units": 0}, 'does not say what its unit is; give unit = "mm"'),
         (loose_pieces, {"version": "R12", "units": 0}, "does not say what its unit is"),
         (loose_pieces, {"more": 'unit = "in"'}, '"mm" by its own word'),

@@ -47,6 +47,30 @@ LBF = 4.4482216152605
             )
             for unit, other in (("lbF", "Mass (g)"), ("LBF", "Time (s)"), ("lbs", "Time (s)"))
         ),
+        pytest.param("M (Nm),s (mm),F (N)\n1,-1,-1\n1,-2.5,-2\n1,-4,-3\n", "", id="no nanometres"),
+        pytest.param("Way [mm], Load [N]\n-1, -1\n-2.5, -2\n-4, -3\n", "", id="comma and space"),
+        pytest.param(
+            "12345\nF (Newtons),s (mm.)\n-1,-1\n-2,-2.5\n-3,-4\n", "", id="a number as title"
+        ),
+        pytest.param("s (mm),F (N)\n# zeroed\nGo\n-1,-1\n-2.5,-2\n-4,-3\n", "", id="remarks below"),
+        pytest.param("s,F\nmm,N\nCh1,Ch2\n-1,-1\n-2.5,-2\n-4,-3\n", "", id="a row of channels"),
+        pytest.param("Way mm Axial load N\n-1 -1\n-2.5 -2\n-4 -3\n", "", id="spaced units"),
+        pytest.param(
+            "Way mm,Strain mm/mm,Rate N/mm,Load N\n-1,0,0,-1\n-2.5,0,0,-2\n-4,0,0,-3\n",
+            "",
+            id="compound units in names",
+        ),
+        pytest.param(
+            "Way_mm,Load_kN,Peak\n-1,-.001,N\n-2.5,-.002,N\n-4,-.003,Y\n", "", id="N for no"
+        ),
+        pytest.param(
+            "Way,Load,Way unit,Load unit\n-1,-1,mm,N\n-2.5,-2,mm,N\n-4,-3,mm,N\n",
+            "",
+            id="units last",
+        ),
+        pytest.param(
+            "Extension,Load\n-1,-1\n-2.5,-2\n-4,-3\n", 'units = ["N", "mm"]', id="order by names"
+        ),
         pytest.param("t_s,Way_mm,Load/N\n0,-1,-1\n1,-2.5,-2\n2,-4,-3\n", "", id="units in names"),
         pytest.param(
             "# run 3\n# Axial load [N] Cross head [mm]\n -1   -1\n -2 -2.5\n# pause\n -3   -4\n",
@@ -78,6 +102,10 @@ def test_a_measured_curve(table, more, tmp_path):
         ("-1 mm,-1 N\n-2,-2 N\n", "", "line 2 lacks the unit"),
         ("t(s) Way(mm) Load(N)\n0 -1 -1\n1 -2\n2 -3 -3\n", "", "line 3 has 2 columns, not 3"),
         ("Way (mm),Load (N)\n-1,-1\n", 'units = ["kN", "mm"]', '"N" by its own word, not in "kN"'),
+        ("Time,Load (N)\n1,-1\n", 'units = ["N", "mm"]', 'the column "Time" where'),
+        ("Travel,Load (N),Width (mm)\n-1,-1,8\n", 'units = ["N", "mm"]', "say which hold"),
+        ("No,Unit,Load,Unit,Travel\n1,N,-2,mm,-1\n", 'units = ["N", "mm"]', "say which hold"),
+        ("Weg 1/100 mm,Kraft N\n-1,-1\n", "", "needs a unit"),
         ("-1,-1\n", "", r'give units = \["N", "mm"\]'),
         ("F,s,F,s\nN,mm,N,mm\n-1,-1,-1,-1\n", "", "by their numbers"),
     ],
@@ -105,6 +133,9 @@ def points_from(tmp_path, table, more=""):
         ("0mm 0mm 0mm\n20mm 1.5mm 0mm\n5cm 0mm 0mm\n", ""),
         ("0 mm 0 mm\n20 mm 1.5 mm\n50 mm 0 mm\n", ""),
         ("x [mm],y [mm]\n0,0\n20,1.5\n20,1.5\n20.000000001,1.5\n50,0\n", 'unit = "mm"'),
+        ("3\n0 0 0 mm\n20 1.5 0 mm\n50 0 0 mm\n", ""),
+        ("0, 0.0\n20, 1.5\n50, 0\n", 'unit = "mm"'),
+        ("cm\nx,y\n0,0\n2,0.15\n5,0\n", ""),
         ("0,9,0\n20,9,1.5\n50,9,0\n", 'unit = "mm"\ncolumns = [1, 3]'),
     ],
 )
@@ -116,6 +147,10 @@ def test_the_points_of_a_centerline(table, more, tmp_path):
     ("table", "more", "words"),
     [
         ("0,0,0\n20,0,1.5\n50,0,0\n", 'unit = "mm"', "z that varies"),
+        ("x [um];y [um]\n0;0\n900;600\n1 500;1 200\n", "", "between the thousands"),
+        ("x [mm],y [mm]\n0,0\n10,1\n20,3\n30 7\n", "", 'line 5: "30 7"'),
+        ("x [mm],y [mm]\n0,0\n10,1\n–30,–7\n", "", "line 4"),
+        ("0 0\n10,1\n20,3\n30,7\n", 'unit = "mm"', "line 1"),
         ("0,0\n20,1.5\n", "", 'give unit = "mm"'),
         ("0,0\n20,1.5\n", 'unit = "N"', 'centerline.unit: "N" is a force'),
         ("x [in],y [in]\n0,0\n2,1\n", 'unit = "mm"', '"in" by its own word'),

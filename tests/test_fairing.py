@@ -92,9 +92,10 @@ SMOOTH = np.linspace(0, 1, COUNT)
         (semicircle(20.0, SMOOTH**2).round(4), ""),
         (60 * SMOOTH + 3j * np.sin(8 * np.pi * SMOOTH), ""),
         (hook(15.0, 10.0, 15.0), "overshoots them: between points"),
+        (np.append(semicircle(20.0, np.linspace(0, 0.5, COUNT - 1)), 20 + 50j), "overshoots"),
         (semicircle(5.0, SMOOTH).round(2), "jumps about"),
     ],
-    ids=["arc", "uneven", "waves", "lines", "rounded"],
+    ids=["arc", "uneven", "waves", "lines", "a last line", "rounded"],
 )
 def test_a_spline_is_wavy_only_where_its_points_mislead_it(points, words):
     message = waviness(solved(points))

@@ -44,6 +44,30 @@ def test_an_offset_is_found(slack, zero):
     assert not codes(result)
 
 
+@pytest.mark.parametrize(
+    ("slack", "beside"),
+    [
+        (6e-4, lambda way: 2e4 * np.maximum(way - 0.011, 0)),
+        (6e-4, lambda way: 2e6 * np.maximum(way - 0.011, 0)),
+        (0.02, lambda way: 0.3 * (np.arange(way.size) == 20)),
+    ],
+    ids=["a second leaf", "a stop", "a spike"],
+)
+def test_what_lies_outside_the_travel_does_not_mislead_the_offset(slack, beside):
+    way, force = compressed(slack, farthest=0.024)
+    keys = {"scale": (-1, -1), "offset": "auto", "range": (-0.01, 0)}
+    result = jb.design(calibration(way, force + beside(way), **keys))
+    assert_allclose([modulus(result) / E, result.fit[0].offset], [1, -slack], 1e-6)
+    assert not codes(result)
+
+
+@pytest.mark.parametrize(("slack", "warned"), [(0.0, set()), (4e-4, {"offset"})])
+def test_friction_and_noise_hide_no_slack(slack, warned):
+    way, force = compressed(slack, farthest=0.009, noise=0.01)
+    loop = force * np.where(np.arange(way.size) < way.argmax(), 1.03, 0.97)
+    assert codes(jb.design(calibration(-way, -loop))) - {"misfit"} == warned
+
+
 def test_a_noisy_loop_gives_the_line_of_least_squares():
     way, force = compressed(6e-4, farthest=0.014, noise=0.01)
     result = jb.design(calibration(way, force, scale=(-1, -1), offset="auto", range=(-9e-3, -1e-3)))

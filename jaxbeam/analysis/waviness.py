@@ -16,7 +16,9 @@ from jaxbeam.shooting.mesh import NARROWEST
 # A bow of a tenth of the thickness adds 60% to the stress of a force along the beam. Beside a thin
 # strip, one of a 500th of the whole length is still far beyond what a drawing is read to.
 _BOW_OF_THICKNESS, _BOW_OF_LENGTH = 0.1, 2e-3
-_ABRUPT = 3.0
+_BOW_OF_SIDE = 0.04
+"""That of a chord over 18° of a circle, which is coarser than CAD programs export."""
+_ABRUPT = 2.9
 """A ratio of neighbouring sides, or curvatures, that the points of a smooth curve do not have."""
 # A change of curvature κ moves the stress by κ t / 6: here by half a per cent.
 _SWING_BY_THICKNESS, _SWING_OF_MEAN = 0.03, 0.5
@@ -39,14 +41,15 @@ def _overshoots(points: np.ndarray, thickness: float) -> np.ndarray:
     turns = np.pad(abs(np.angle(sides[1:] / sides[:-1])), 1)
     # A curve that took the whole turn at each end of a side would bow by a quarter of this.
     unfounded = bows > lengths * np.maximum(turns[:-1], turns[1:]) / 2
-    # A long side that ends in a bend of many short ones is a straight line.
+    # A long side is a straight line if it ends in a bend of short ones, or would bow far out.
     beside = np.pad(lengths, 1, constant_values=np.inf)
     bends = np.pad(turns / (beside[:-1] + beside[1:]), 1)
     for neighbour, own, onward in (
         (beside[:-2], bends[1:-2], bends[:-3]),
         (beside[2:], bends[2:-1], bends[3:]),
     ):
-        unfounded |= (lengths > _ABRUPT * neighbour) & (onward > _ABRUPT * own)
+        is_line = (onward > _ABRUPT * own) | (bows > _BOW_OF_SIDE * lengths)
+        unfounded |= is_line & (lengths > _ABRUPT * neighbour)
     least = max(_BOW_OF_THICKNESS * thickness, _BOW_OF_LENGTH * lengths.sum())
     return bows * (unfounded & (bows > least))
 
@@ -69,7 +72,7 @@ def _jumps_about(u: np.ndarray, curvature: np.ndarray, thickness: float, knots: 
 
 def waviness(case: Case, solved: Equilibria) -> str:
     """What to tell the user, if the centerline overshoots its points or follows their rounding."""
-    if not isinstance(centerline := case.centerline, Points) or centerline.x.size < 4:
+    if not isinstance(centerline := case.centerline, Points) or centerline.x.size < 3:
         return ""
     blank, edges = jax.device_get((blank_of(case, solved.edges), solved.edges))
     real, length = np.diff(edges) > NARROWEST, float(solved.rod.scales.length)

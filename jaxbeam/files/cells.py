@@ -4,6 +4,7 @@ import csv
 import math
 import re
 from functools import lru_cache
+from itertools import pairwise
 from typing import NamedTuple
 
 from jaxbeam.files.units import is_usual_unit
@@ -39,7 +40,7 @@ def quantity_in(cell: str) -> tuple[float, str] | None:
 def _is_spaced(line: str) -> bool:
     """A word that holds a comma and is no number shows that commas part the columns."""
     words = line.split()
-    numbers = [word for word in words if quantity_in(word)]
+    numbers = [word for word in words if quantity_in(word) and word.strip(",") == word]
     return len(numbers) > 1 and not any("," in word for word in words if word not in numbers)
 
 
@@ -57,13 +58,17 @@ def _delimiter(lines: list[str]) -> str:
 
 
 def _spaced_cells(line: str) -> list[str]:
-    """A name may hold single spaces, if brackets, quotes or wider gaps show where it ends."""
+    """A name may hold single spaces, if units, quotes or wider gaps show where it ends."""
     words = re.findall(r'"[^"]*"|\S+', line)
     if '"' not in line and not any(map(quantity_in, words)):
         if len(wide := re.split(r"\s{2,}|\t", line.strip())) > 1:
             return wide
         if line.rstrip().endswith((")", "]")):
             return re.split(r"(?<=[)\]])\s+", line.strip())
+        ends = [index + 1 for index, word in enumerate(words) if is_usual_unit(word)]
+        named = [words[start:end] for start, end in pairwise([0, *ends])]
+        if len(named) > 1 and ends[-1] == len(words) and min(map(len, named)) > 1:
+            return [" ".join(cell) for cell in named]
     return [word.strip('"') for word in words]
 
 
@@ -88,5 +93,7 @@ def split_rows(text: str) -> tuple[list[Row], str]:
         while not cells[-1]:
             cells.pop()
         numeric = tuple(index for index, cell in enumerate(cells[margin:]) if quantity_in(cell))
-        rows.append(Row(line, cells[margin:], numeric, marks[line - 1] is not None))
+        # NumPy and others write their header as a remark.
+        is_header = delimiter != SPACES and len(cells) > margin + 1 and not numeric
+        rows.append(Row(line, cells[margin:], numeric, bool(marks[line - 1]) and not is_header))
     return rows, delimiter

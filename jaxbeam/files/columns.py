@@ -46,14 +46,22 @@ def _named(headers: list[Header], name: str | int) -> int:
     return found[0]
 
 
-def _candidates(headers: dict[int, Header], name: str, kind: Dimension) -> list[int]:
+def _candidates(
+    headers: dict[int, Header], name: str, kind: Dimension, is_stated: bool
+) -> list[int]:
     called = [index for index, header in headers.items() if header.is_called(name)]
     # A percentage might be anything, so a plain number is only found by its name.
     if called or kind is Dimension.NUMBER:
         return called
     # A mass stands for a force only where there is no other.
     holding = [index for index, header in headers.items() if header.holds(kind)]
-    return [i for i in holding if not is_of(headers[i].unit, Dimension.MASS)] or holding
+    holding = [i for i in holding if not is_of(headers[i].unit, Dimension.MASS)] or holding
+    holding = [index for index in holding if not headers[index].is_implied] or holding
+    if not is_stated or any(kind in headers[index].meanings for index in holding):
+        return holding
+    # Where the case states the unit, a column that lacks one may be the one that is meant.
+    unsure = {i: h for i, h in headers.items() if not h.unit or h.unit_column is not None}
+    return sorted({*holding, *(i for i, header in unsure.items() if kind in header.meanings)})
 
 
 def _in_order(headers: dict[int, Header], wanted: Wanted) -> list[int]:
@@ -64,18 +72,18 @@ def _in_order(headers: dict[int, Header], wanted: Wanted) -> list[int]:
 
     def fits(order: list[int]) -> bool:
         pairs = zip((headers[index] for index in order), wanted.values(), strict=True)
-        return all(header.holds(kind) or not header.unit for header, kind in pairs)
+        return all(header.may_hold(kind) for header, kind in pairs)
 
     return next(filter(fits, orders), orders[0])
 
 
-def _evident(headers: dict[int, Header], wanted: Wanted) -> list[int]:
+def _evident(headers: dict[int, Header], wanted: Wanted, is_stated: bool) -> list[int]:
     if len(headers) == 2:
         return _in_order(headers, wanted)
     titled = any(header.title for header in headers.values())
     if len(headers) == 3 and list(wanted) == _PLANE and not titled:
         return list(headers)[:2]
-    found = {name: _candidates(headers, name, kind) for name, kind in wanted.items()}
+    found = {name: _candidates(headers, name, kind, is_stated) for name, kind in wanted.items()}
     chosen = [places[0] for places in found.values() if len(places) == 1]
     if len(set(chosen)) == len(wanted):
         return chosen
@@ -88,11 +96,13 @@ def _evident(headers: dict[int, Header], wanted: Wanted) -> list[int]:
 
 
 def _refuse_other_meanings(
-    sheet: Sheet, headers: dict[int, Header], chosen: dict[str, int]
+    sheet: Sheet, headers: dict[int, Header], wanted: Wanted, chosen: dict[str, int]
 ) -> None:
     remedy = "to take two columns all the same, name or number them with columns = [...]"
     for name, index in chosen.items():
-        if DIRECTED.fullmatch(own := headers[index].name) and not headers[index].is_called(name):
+        header, own = headers[index], headers[index].name
+        is_other = DIRECTED.fullmatch(own) or header.is_named_otherwise(wanted[name])
+        if is_other and not header.is_called(name):
             raise refusal("", f'has the column "{own}" where {name} is needed; {remedy}.')
     if list(chosen) != _PLANE:
         return
@@ -110,8 +120,8 @@ def _refuse_other_meanings(
 
 def _column(sheet: Sheet, header: Header, index: int, kind: Dimension) -> Column:
     values, units = zip(*sheet.quantities(index), strict=True)
-    if header.is_implied and sheet.holds_units(index + 1):
-        units = [row.cell(index + 1) for row in sheet.data]
+    if header.unit_column is not None:
+        units = [row.cell(header.unit_column) for row in sheet.data]
     # A unit in one cell says nothing of the next, as one in the header does.
     if (units[0] or not header.unit) and any(units):
         for row, value, unit in zip(sheet.data, values, units, strict=True):
@@ -131,19 +141,27 @@ def _refuse_ragged(sheet: Sheet, width: int) -> None:
             raise refusal("", f"line {row.line} has {counts}; {remedy}.")
 
 
-def read_columns(path: Path, wanted: Wanted, names: Sequence[str | int] | None) -> list[Column]:
-    """The two that are `wanted`; by their `names` or numbers, if those are given."""
+def read_columns(
+    path: Path, wanted: Wanted, names: Sequence[str | int] | None, is_stated: bool = False
+) -> list[Column]:
+    """The two that are `wanted`; by their `names` or numbers, if those are given.
+
+    `is_stated` says that the case gives their units, for a file that does not.
+    """
     sheet = parse_sheet(read_text(path, any_code_page=True))
     needed = f"it needs the columns {' and '.join(wanted)}"
     if not sheet.data:
         raise refusal("", f"has no rows of numbers; {needed}.")
     headers = headers_of(sheet, wanted.values())
-    numbers = {index: h for index, h in enumerate(headers) if not sheet.holds_units(index)}
+    of_units = {header.unit_column for header in headers}
+    numbers = {index: h for index, h in enumerate(headers) if index not in of_units}
     if len(numbers) < len(wanted):
         line = (sheet.heading[-1] if len(headers) == 1 else sheet.data[0]).line
         raise refusal("", f"line {line} has only one column; {needed}.")
     _refuse_ragged(sheet, len(headers))
-    chosen = [_named(headers, name) for name in names] if names else _evident(numbers, wanted)
+    chosen = (
+        [_named(headers, name) for name in names] if names else _evident(numbers, wanted, is_stated)
+    )
     if len(set(chosen)) < len(chosen):
         raise refusal("", f"has only one column by both of those names; {needed}.")
     sheet = sheet.up_to_the_end_of(chosen)
@@ -152,6 +170,6 @@ def read_columns(path: Path, wanted: Wanted, names: Sequence[str | int] | None) 
     sheet.refuse_labelled_rows()
     sheet.refuse_split_numbers([bool(header.unit) for header in headers])
     if not names:
-        _refuse_other_meanings(sheet, numbers, dict(zip(wanted, chosen, strict=True)))
+        _refuse_other_meanings(sheet, numbers, wanted, dict(zip(wanted, chosen, strict=True)))
     sheet.refuse_unclear_commas(chosen)
     return columns

@@ -10,6 +10,8 @@ from jaxbeam.files.units import is_usual_unit
 from jaxbeam.model.faults import refusal
 
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}(?!\d).*")
+_NUMBER_LIKE = re.compile(r"\W*\d(?!.*[^\W\d]{2}).*")
+"""It starts with a digit, and holds no word."""
 _NO_VALUE = re.compile(r"#[A-Z/]+0?[!?]?|[+-]?(nan|inf)|n/?a|null", re.IGNORECASE)
 
 
@@ -79,6 +81,8 @@ def _is_spoilt_point(row: Row, columns: tuple[int, ...]) -> bool:
     numbers = len(set(row.numeric) & set(columns))
     if row.is_remark or (numbers < 2 and any(cell.endswith((")", "]")) for cell in row.cells)):
         return False
+    if all(_NUMBER_LIKE.fullmatch(cell) for cell in row.cells if cell) and len(row.cells[0]) > 1:
+        return True
     return numbers >= max(len(words), 1) or (bool(words) and all(map(_NO_VALUE.fullmatch, words)))
 
 
@@ -90,21 +94,38 @@ def _names_units(row: Row) -> bool:
     return any(cell.endswith((")", "]")) or is_usual_unit(cell) for cell in row.cells)
 
 
-def _runs(rows: list[Row]) -> list[tuple[bool, list[Row]]]:
-    """Points and other rows by turns, each run with whether it holds points."""
+def _point_flags(rows: list[Row]) -> list[bool]:
     # The columns that hold numbers in most rows; of equally common ones, the later.
     usual = Counter(row.numeric for row in reversed(rows) if len(row.numeric) > 1)
     columns = usual.most_common(1)[0][0] if usual else (0, 1)
     points = [not row.is_remark and (0 in row.numeric or row.numeric == columns) for row in rows]
     for index in reversed(range(len(rows) - 1)):
         points[index] |= points[index + 1] and _is_spoilt_point(rows[index], columns)
+    # A lone number at the top is a title if a header follows, or else may count the rows.
+    for index, row in enumerate(rows[:-1]):
+        if points[index] and not (usual and len(row.cells) == 1):
+            break
+        counts = row.cells == [str(len(rows) - index - 1)]
+        if points[index] and points[index + 1] and not counts:
+            break
+        points[index] = False
     # A row such as "Cycle, 2" opens a block, if one like it stands in the heading.
     labels = {row.cell(0) for row in rows[: [*points, True].index(True)]}
     for index, row in enumerate(rows[1:], start=1):
         follows = points[index - 1] and row.cell(0) not in labels
         points[index] |= follows and _is_spoilt_point(row, columns)
-    runs = groupby(zip(points, rows, strict=True), lambda pair: pair[0])
+    return points
+
+
+def _runs(rows: list[Row]) -> list[tuple[bool, list[Row]]]:
+    """Points and other rows by turns, each run with whether it holds points."""
+    runs = groupby(zip(_point_flags(rows), rows, strict=True), lambda pair: pair[0])
     return [(are_points, [row for _, row in run]) for are_points, run in runs]
+
+
+def _is_prose(row: Row) -> bool:
+    """A row of digits that could not be read is a point, and must not be lost."""
+    return not row.numeric and re.search(r"[^\W\d]{3}|^\D*$", " ".join(row.cells)) is not None
 
 
 def parse_sheet(text: str) -> Sheet:
@@ -123,7 +144,7 @@ def parse_sheet(text: str) -> Sheet:
             data += run
         elif not data:
             heading = run
-        elif repeats or (not left and not any(row.numeric for row in run)):
+        elif repeats or (not left and all(row.is_remark or _is_prose(row) for row in run)):
             continue
         elif not headers:  # a row that is no point is refused where its numbers are read
             data += [row for row in run if not row.is_remark]

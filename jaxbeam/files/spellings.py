@@ -12,7 +12,9 @@ SYNONYMS = {
     "kgF": "kgf", "ozF": "ozf", "gF": "gf", "mil": "thou", "mils": "thou", "°": "deg",
     "%": "percent", "Msi": "megapsi", "rev": "turn", "rads": "rad", "lbm": "lb",
 }  # fmt: skip
-MASS_FOR_FORCE = {"lb": "lbf", "lbs": "lbf", "oz": "ozf", "kg": "kgf", "g": "gf"}
+MASS_FOR_FORCE = {
+    "lb": "lbf", "lbs": "lbf", "pounds": "lbf", "oz": "ozf", "kg": "kgf", "kgs": "kgf", "g": "gf",
+}  # fmt: skip
 
 
 class Meaning(NamedTuple):
@@ -51,7 +53,7 @@ PLAINLY_MEANT = {"mPa": (1e7, float("inf")), "Mm": (0.0, 1e-4)}
 _USUAL = """
     m cm mm um µm μm nm in inch inches ft mil mils thou N kN mN MN cN daN lbf kgf gf ozf kip kips
     lb lbs oz kg g Pa kPa MPa GPa psi ksi bar deg degree degrees rad mrad rev J mJ Nm Nmm Ncm mNm
-    kNm s sec ms min
+    kNm s sec ms min kgs pounds newton newtons millimeter millimeters millimetre millimetres
 """.split()  # noqa: SIM905
 
 

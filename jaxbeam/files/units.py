@@ -126,7 +126,7 @@ def _as_forces(unit: str) -> str:
 
 def is_usual_unit(text: str) -> bool:
     """Whether a cell of a table is a unit that machines write, in any letter case."""
-    names = re.split(r"[*·⋅./ -]", text.rstrip("23²³^"))
+    names = re.split(r"[*·⋅./ -]", text.rstrip("23²³^."))
     return text in ("°", "%") or (len(names) <= 3 and all(map(in_any_letter_case, names)))
 
 
@@ -138,10 +138,16 @@ def header_unit(unit: str, dimension: Dimension, in_capitals: bool) -> str:
     """
     if not in_capitals and unit not in AMBIGUOUS and is_of(unit, dimension):
         return unit
-    parts = re.split(f"({_NAME.pattern})", unit)
+    parts = re.split(f"({_NAME.pattern})", unit.removesuffix("."))
     if len(parts) > 9:
         return unit
-    spelt = map("".join, product(*(in_any_letter_case(part) or [part] for part in parts)))
+
+    def spellings(part: str) -> list[str]:
+        """Nm is spelt properly, and so is no nanometre."""
+        usual = in_any_letter_case(part)
+        return [part] if not usual or (part in usual and not in_capitals) else usual
+
+    spelt = map("".join, product(*map(spellings, parts)))
     readings = {
         size_of(reading, dimension): reading
         for spelling in spelt

@@ -161,7 +161,7 @@ class Values:
             return [value * sizes.get(unit, 1.0) for value, unit in pairs]
 
         with self.reading(name) as path:
-            columns = read_columns(path, wanted, names)
+            columns = read_columns(path, wanted, names, any(stated))
             return [in_si(*each) for each in zip(columns, wanted.values(), stated, strict=True)]
 
     def profile(self, raw: Any, dimension: Dimension) -> Profile:

@@ -19,7 +19,9 @@ from jaxtyping import Array
 
 from jaxbeam.jax_settings import with_default_settings
 
-_COMPARISONS = ("lt", "le", "gt", "ge", "lt_to", "le_to")
+# A kink counts too, since a quotient or a test for zero can make a jump of it.
+_COMPARISONS = ("lt", "le", "gt", "ge", "lt_to", "le_to", "max", "min")
+_SIGNS = ("sign", "abs", "bitcast_convert_type")
 _PERIODIC: dict[str, Callable[..., Array]] = {
     "floor": lambda x: jnp.sin(jnp.pi * x),
     "ceil": lambda x: jnp.sin(jnp.pi * x),
@@ -31,10 +33,10 @@ _CALLS = {
     "pjit": "jaxpr",
     "custom_jvp_call": "call_jaxpr",
     "custom_vjp_call": "call_jaxpr",
-    "checkpoint": "jaxpr",
+    "remat2": "jaxpr",
 }
-_OPAQUE = ("scan", "while", "cond", "argmax", "argmin", "atan2")
-"""These may jump, but show no switching function."""
+_OPAQUE = ("cond", "argmax", "argmin", "atan2")
+"""These, and loops, may jump, but show no switching function."""
 _U = -1
 """Among the sources of a value; the others are the numbers of constants."""
 _GRID = np.linspace(0, 1, 2049)
@@ -87,7 +89,7 @@ class _Reading:
     def _note(self, step: JaxprEqn, values: list[Any]) -> bool:
         """Whether this step may jump."""
         name = step.primitive.name
-        if name in _OPAQUE:
+        if name in _OPAQUE or any(isinstance(p, Jaxpr | ClosedJaxpr) for p in step.params.values()):
             self.room += 1
             return True
         if not jnp.issubdtype(jnp.result_type(values[0]), jnp.floating):
@@ -96,7 +98,7 @@ class _Reading:
             name = "floor"
         if name in _PERIODIC:
             level, roots = _PERIODIC[name](*values), _ROOTS_OF_A_PERIOD
-        elif name in _COMPARISONS or name == "sign":
+        elif name in _COMPARISONS or name in _SIGNS:
             level, roots = values[0] - sum(values[1:]), _ROOTS_OF_A_COMPARISON
         else:
             return False

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from jaxbeam.analysis.driving import drives
 from jaxbeam.model.case import Case
@@ -15,6 +16,10 @@ OVERHANG = 0.01
 # With fewer points on the path, a curve is a list of targets, and none of those may be dropped.
 _LEAST_MEASURED = 10
 _LEAST_FOR_OFFSET = 3
+_RISE = 0.15
+"""The share of the load path over which a curve is taken to be straight, for a first guess."""
+_SPIKE = 3
+"""So many points in a row may stand out without being a rise."""
 
 
 class Curve(NamedTuple):
@@ -25,6 +30,8 @@ class Curve(NamedTuple):
     offset: float
     strays: np.ndarray
     """The load factors of points that are off the path, although no key leaves them out."""
+    slack: np.ndarray
+    """The values that an offset puts before the start, in order along the path."""
 
 
 def _scaled(fit: Fit) -> tuple[np.ndarray, np.ndarray]:
@@ -32,19 +39,40 @@ def _scaled(fit: Fit) -> tuple[np.ndarray, np.ndarray]:
     return first * np.array(fit.at), second * np.array(fit.values)
 
 
+def scatter_of(values: np.ndarray) -> float:
+    """The standard deviation of the noise on a curve, from its median second difference."""
+    return float(np.median(abs(np.diff(values, 2)))) / 1.65 if values.size > 2 else 0.0
+
+
+def _first_rise(factors: np.ndarray, values: np.ndarray, noise: float) -> slice | None:
+    """It is told by the noise, not by the peak: that may be a stop far beyond the travel."""
+    least = 0.02 * abs(values).max()  # for too few points to tell their noise
+    if values.size >= 4 * _SPIKE:
+        values = np.median(sliding_window_view(np.pad(values, _SPIKE, "edge"), 2 * _SPIKE + 1), 1)
+        steps = abs(np.diff(values))
+        # A quiet load cell shows no noise, but may still flicker in its last digit.
+        least = max(6 * noise, 2.5 * steps[steps > 1e-9 * least].min(initial=np.ptp(values) / 5))
+    low = int(np.argmax(abs(values - values[0]) > least))
+    high = min(max(np.searchsorted(factors, factors[low] + _RISE), low + 2), values.size)
+    rise = slice(min(low, high - 2), high)
+    is_rise = low and np.ptp(factors[rise]) and abs(values[0]) < abs(values[rise]).mean()
+    return rise if is_rise else None
+
+
 def _guessed_offset(case: Case, fit: Fit) -> float:
     """Where the line through the first rise of the curve leaves zero."""
     drive, (at, values) = drives(case)[fit.against], _scaled(fit)
     factors = (at - drive.first) / drive.change
-    order = np.argsort(factors, kind="stable")
-    factors, sizes = factors[order], abs(values[order]) / abs(values).max()
-    low = np.argmax(sizes >= 0.05)  # above the noise of a load cell
-    high = np.argmax(sizes >= sizes[low] + 0.1)
-    if high <= low or any(load.preload for load in case.loads):
+    noise, order = scatter_of(values), np.argsort(factors, kind="stable")
+    factors, values = factors[order], values[order]
+    rise = _first_rise(factors, values, noise)
+    if rise is None or any(load.preload for load in case.loads):
         # Nothing says that it starts from zero. It starts where it does, unless its sign is wrong.
         return float(factors[0] * drive.change) if factors[-1] > OVERHANG else 0.0
-    run = (factors[high] - factors[low]) * sizes[low] / (sizes[high] - sizes[low])
-    return float((factors[low] - min(run, 0.5)) * drive.change)
+    start = factors[rise.start]
+    slope, value = np.polyfit(factors[rise] - start, values[rise], 1)
+    run = min(value / slope, 0.5) if slope * value > 0 else 0.0
+    return float((start - run) * drive.change)
 
 
 def curve_of(case: Case, fit: Fit, offset: float | None = None) -> Curve:
@@ -61,7 +89,9 @@ def curve_of(case: Case, fit: Fit, offset: float | None = None) -> Curve:
         chosen &= factors >= -1e-9  # the slack, before the machine meets the part
     on_path = abs(factors - 0.5) <= 0.5 + OVERHANG
     kept = chosen & on_path
-    return Curve(factors[kept], values[kept], offset, factors[chosen & ~on_path])
+    order = np.argsort(factors, kind="stable")
+    slack = values[order][factors[order] < -OVERHANG]
+    return Curve(factors[kept], values[kept], offset, factors[chosen & ~on_path], slack)
 
 
 def against_fault(case: Case, against: str) -> Fault | None:

@@ -6,13 +6,14 @@ import numpy as np
 
 from jaxbeam.analysis.warnings import Warning
 from jaxbeam.model.design import AUTO, Fit
+from jaxbeam.optimize.curves import scatter_of
 from jaxbeam.optimize.fitting import Match, spline_weights
 
 _POOR_FIT = 0.05
 _GOOD_FIT = 1e-3
 """A misfit below this may be the rounding of the points, which no shift explains."""
 _SHIFTS = np.linspace(-0.4, 0.4, 41)
-_MOST_POINTS_TRIED = 1000
+_MOST_POINTS_TRIED, _GROUPS = 2000, 16
 
 
 def _least_misfit(misses: np.ndarray, rates: np.ndarray) -> tuple[float, np.ndarray, int]:
@@ -28,18 +29,23 @@ def helpful_shift(match: Match, stops: np.ndarray, table: np.ndarray) -> float |
     The design has made up for a shift as best it could, as by a lower modulus. So its variables
     are let go too, with the shift and without.
     """
-    stride = -(-match.values.size // _MOST_POINTS_TRIED)
-    factors, values = match.curve.factors[::stride], match.values[::stride]
-    read = match.weights[::stride] @ table
+    order = np.argsort(match.curve.factors, kind="stable")
+    order = order[:: -(-order.size // _MOST_POINTS_TRIED)]
+    factors, values = match.curve.factors[order], match.values[order]
+    # No shift removes noise or friction, and they must not hide one. So neighbours are averaged.
+    groups = np.arange(order.size) * min(order.size, _GROUPS) // order.size
+    means = np.eye(groups[-1] + 1)[:, groups] / np.bincount(groups)[:, None]
+    values, read = means @ values, means @ match.weights[order] @ table
     unshifted, _, rank = _least_misfit(read[:, 0] - values, read[:, 1:])
     stops, rows = np.unique(stops, return_index=True)
-    if stops.size < rank + 3 or unshifted < _GOOD_FIT * np.linalg.norm(values):
+    if min(stops.size, values.size) < rank + 3 or unshifted < _GOOD_FIT * np.linalg.norm(values):
         return None
     tried = []
     for shift in _SHIFTS:
         # In the slack the part is not loaded yet.
         weights, slopes = spline_weights(np.maximum(factors - shift, 0.0), stops)
-        read, slope = weights @ table[rows], slopes @ table[rows, 0] * (factors >= shift)
+        read = means @ weights @ table[rows]
+        slope = means @ (slopes @ table[rows, 0] * (factors >= shift))
         misfit, change, _ = _least_misfit(
             read[:, 0] - values, np.column_stack([read[:, 1:], -slope])
         )
@@ -47,6 +53,15 @@ def helpful_shift(match: Match, stops: np.ndarray, table: np.ndarray) -> float |
             tried.append((misfit, shift + change[-1]))
     misfit, shift = min(tried, default=(np.inf, 0.0))
     return float(shift) if misfit <= unshifted / 2 else None
+
+
+def _slack_rises(match: Match) -> bool:
+    """Whether what was taken for slack carries more and more load."""
+    if (slack := match.curve.slack).size < 5:
+        return False
+    first, _, last = map(np.median, np.array_split(slack, 3))
+    noise = max(scatter_of(slack), scatter_of(match.values))
+    return bool(abs(last - first) > 4 * noise + 5e-3 * match.size)
 
 
 def curve_warnings(
@@ -70,8 +85,15 @@ def curve_warnings(
         yield Warning(
             "offset",
             f"Shifting the curve of {fit.measure} by about {abs(shift):.1%} of the full "
-            f"{fit.against} would at least halve its misfit, and would change this result. If it "
-            f'was measured with slack, or zeroed under load, set offset = "auto".',
+            f"{fit.against} would at least halve its misfit, scatter aside. If it "
+            'was measured with slack, or zeroed under load, set offset = "auto".',
+        )
+    if fit.offset == AUTO and _slack_rises(match):
+        yield Warning(
+            "offset",
+            f"The offset that was found takes {curve.slack.size:,} points for slack, although "
+            f"{fit.measure} changes among them. If the part is already loaded there, the curve was "
+            "matched in the wrong place: give offset as a number.",
         )
     if curve.strays.size:
         farthest = curve.strays[abs(curve.strays - 0.5).argmax()]

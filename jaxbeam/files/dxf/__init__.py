@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
 from ezdxf.document import Drawing
 from ezdxf.filemanagement import read, readfile
 from ezdxf.lldxf.encoding import decode_dxf_unicode
@@ -60,7 +61,7 @@ def _by_layer(drawing: Drawing) -> dict[str, list[Any]]:
     for count, (layer, entity) in enumerate(_curves(drawing.modelspace(), "0", 0)):
         if count == _MOST_ENTITIES:
             raise refusal("", f"has more than the limit of {_MOST_ENTITIES:,} entities.")
-        if entity.dxftype() in CURVES:
+        if entity.dxftype() in CURVES and not entity.dxf.invisible:
             layers[decode_dxf_unicode(layer)].append(entity)
     return layers
 
@@ -74,9 +75,16 @@ def _chain(entities: Iterable[Any]) -> list[Piece]:
     return chained(pieces)
 
 
+def _shown(drawing: Drawing, layers: dict[str, list[Any]]) -> dict[str, list[Any]]:
+    """Without those that are frozen or turned off, which the user does not see in the drawing."""
+    hidden = [entry.dxf.name for entry in drawing.layers if entry.is_frozen() or entry.is_off()]
+    hidden = {decode_dxf_unicode(name).casefold() for name in hidden}
+    return {name: curves for name, curves in layers.items() if name.casefold() not in hidden}
+
+
 def _chosen(layers: dict[str, list[Any]], layer: str | None) -> list[Piece]:
     if not layers:
-        raise refusal("", "has no lines, arcs, polylines or splines in its model space.")
+        raise refusal("", "shows no lines, arcs, polylines or splines in its model space.")
     if layer is not None:
         named = [name for name in layers if name.casefold() == layer.casefold()]
         if not named:
@@ -96,7 +104,9 @@ def read_chain(path: Path, layer: str | None) -> Chain:
     data = read_bytes(path)
     try:
         drawing = _drawing(path, data)
-        pieces = _chosen(_by_layer(drawing), layer)
+        layers = _by_layer(drawing)
+        with np.errstate(all="ignore"):  # what is not finite is refused
+            pieces = _chosen(_shown(drawing, layers) if layer is None else layers, layer)
     except CaseError:
         raise
     except Exception as error:  # ezdxf has many kinds of error for a damaged file

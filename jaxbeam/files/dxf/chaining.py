@@ -1,6 +1,7 @@
 """Put the pieces of a drawing, which come in any order and sense, end to end."""
 
 from collections import defaultdict
+from itertools import pairwise
 
 import numpy as np
 from scipy.sparse import coo_array
@@ -36,6 +37,8 @@ def _links(pieces: list[Piece], size: float) -> dict[int, list[tuple[Piece, int]
     reaches = np.repeat([min(_WIDEST_GAP * size, piece.size / 4) for piece in pieces], 2)
     links = defaultdict(list)
     for piece, (start, end) in zip(pieces, _nodes(ends, reaches).reshape(-1, 2), strict=True):
+        if start == end and piece.size <= 4 * _WIDEST_GAP * size:  # a vertex all but repeated
+            continue
         twins = (other for other, node in links[start][:_MOST_NEIGHBOURS] if node == end)
         shape = piece.at(_SAMPLES)
         if not any(abs(other.at(_SAMPLES) - shape).max() <= _WIDEST_GAP * size for other in twins):
@@ -73,10 +76,19 @@ def _refuse_cusps(chain: list[Piece]) -> None:
                 raise refusal("", f"{cause}, where its radius is zero; {remedy}.")
 
 
+def _refuse_folds(chain: list[Piece]) -> None:
+    """Two lines that overlap and share an end look like one, and would make a longer beam."""
+    for before, after in pairwise(chain):
+        arriving, leaving = before.points[-1] - before.points[-2], after.points[1] - after.points[0]
+        if arriving @ leaving < -(1 - 1e-8) * np.linalg.norm(arriving) * np.linalg.norm(leaving):
+            found = f"has a chain that doubles back at {_place(after.points[0])}"
+            raise refusal("", f"{found}; remove the piece that lies on top of another.")
+
+
 def chained(pieces: list[Piece]) -> list[Piece]:
     """From the end that is nearer to the origin. Refuses what is not one flat, open chain."""
     points = np.concatenate([np.zeros((0, 3)), *(piece.points for piece in pieces)])
-    if not np.isfinite(points).all():
+    if not (abs(points) < 1e100).all():
         raise refusal("", "has a coordinate that is not a finite number; save it again.")
     spans = np.ptp(points, axis=0) if pieces else np.zeros(3)
     if not (size := float(spans.max())):
@@ -102,6 +114,7 @@ def chained(pieces: list[Piece]) -> list[Piece]:
     for leaving in filter(None, links.values()):
         found = f"has a closed curve through {_place(leaving[0][0].points[0])} beside the open one"
         raise refusal("", f"{found}; put the centerline on a layer of its own, and name that.")
+    _refuse_folds(chain)
     return chain
 
 

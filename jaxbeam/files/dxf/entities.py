@@ -103,6 +103,11 @@ def _spline(entity: Any) -> Iterator[Piece]:
     """Each span is a polynomial, so its values at degree + 1 places give its control points."""
     from scipy.interpolate import BSpline  # slow to import
 
+    tangents = sum(map(entity.dxf.hasattr, ("start_tangent", "end_tangent")))
+    if not entity.control_point_count() and (entity.closed or tangents == 1):
+        cause = "is closed" if entity.closed else "has a tangent at one end only"
+        remedy = "draw an open one, and save it with its control points"
+        raise refusal("", f"has a spline through points that {cause}; {remedy}.")
     curve = entity.construction_tool()
     if (degree := curve.degree) > MAX_DEGREE:
         raise refusal("", f"has a spline of degree {degree}, and the limit is {MAX_DEGREE}.")

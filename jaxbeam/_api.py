@@ -2,11 +2,9 @@
 
 from jaxbeam.analysis.solution import Solution
 from jaxbeam.analysis.solve import SolveError, solve
-from jaxbeam.files.cache import keep_compiled_programs
-from jaxbeam.files.export import export
-from jaxbeam.files.reader import load
-from jaxbeam.files.studies.entry import study
-from jaxbeam.files.writer import save
+from jaxbeam.casefile.reader import load
+from jaxbeam.casefile.writer import save
+from jaxbeam.exporters import export
 from jaxbeam.model.case import Case
 from jaxbeam.model.centerline import (
     Arc,
@@ -30,6 +28,8 @@ from jaxbeam.model.study import Sampled, Study
 from jaxbeam.model.support import Support, Supports
 from jaxbeam.optimize.design import design
 from jaxbeam.optimize.result import DesignResult
+from jaxbeam.report.study_folder import study
+from jaxbeam.runtime.cache import keep_compiled_programs
 from jaxbeam.studies.result import StudyResult
 from jaxbeam.studies.sensitivity import Sensitivity, sensitivity
 

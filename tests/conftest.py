@@ -17,7 +17,7 @@ os.environ["XLA_FLAGS"] = (
 
 import jax
 
-from jaxbeam.files.cache import keep_compiled_programs
+from jaxbeam.runtime.cache import keep_compiled_programs
 
 keep_compiled_programs()
 # As the commands do: tracing is a third faster without sweeping for cycles and noting its places.

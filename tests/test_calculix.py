@@ -10,7 +10,7 @@ from beams import EA, EI, B, E, H, L, leaf
 from calculix import run_calculix
 
 import jaxbeam as jb
-from jaxbeam.files.export import part_text
+from jaxbeam.exporters import part_text
 
 needs_ccx = pytest.mark.skipif(
     shutil.which("ccx") is None, reason="CalculiX (ccx) is not installed: apt install calculix-ccx"
@@ -139,7 +139,7 @@ def test_each_load_and_its_preload_agree_against_springs_on_an_arm(
     tmp_path, monkeypatch, kind, linear
 ):
     # The usual short increments take five times as long to the same equilibrium.
-    monkeypatch.setattr("jaxbeam.files.export.deck._LARGEST_INCREMENT", 1.0)
+    monkeypatch.setattr("jaxbeam.exporters.deck._LARGEST_INCREMENT", 1.0)
     case = leaf(
         KINDS[kind](-0.2, preload=True),
         KINDS[kind](1.2),

@@ -14,7 +14,7 @@ from matplotlib.image import imread
 from numpy.testing import assert_allclose
 
 import jaxbeam as jb
-from jaxbeam.files import folder
+from jaxbeam.report import folder
 
 
 def test_help_does_not_import_jax():
@@ -65,7 +65,7 @@ def test_an_interrupted_design_leaves_its_best_so_far(signals, tmp_path, monkeyp
             signal.raise_signal(signal.SIGTERM)
 
     monkeypatch.setattr(folder, "write_draft", write_then_interrupt)
-    monkeypatch.setattr("jaxbeam.files.commands._SECONDS_BETWEEN_DRAFTS", 0.0)
+    monkeypatch.setattr("jaxbeam.cli.design._SECONDS_BETWEEN_DRAFTS", 0.0)
     (tmp_path / "result.json").write_text("of an earlier run")
     result = run("design", CONFIGS / "leaf-spring.toml", "--json", "--out", tmp_path)
     assert result.exit_code == 143

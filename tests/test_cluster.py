@@ -17,8 +17,8 @@ from test_studies import studied
 
 import jaxbeam as jb
 from jaxbeam import fingerprint
-from jaxbeam.files.studies.entry import watched_study
 from jaxbeam.model.faults import refusal
+from jaxbeam.report.study_folder import watched_study
 from jaxbeam.studies import run, workers
 
 distributed = pytest.importorskip("distributed")

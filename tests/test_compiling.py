@@ -13,9 +13,8 @@ from beams import CONFIGS, EI, ELASTICA, L, leaf
 from numpy.testing import assert_allclose
 
 import jaxbeam as jb
-from jaxbeam.files import cache
-from jaxbeam.shooting import compiling
-from jaxbeam.shooting.linear import linear_map
+from jaxbeam.runtime import cache, compiling
+from jaxbeam.runtime.linear_map import linear_map
 
 
 @pytest.fixture
@@ -85,7 +84,7 @@ def test_a_damaged_file_is_written_anew(folder, damage):
 def test_a_program_is_whole_after_its_folder_was_emptied_beside_jaxs_own_cache(tmp_path):
     script = """
 import jax, jaxbeam as jb, numpy, shutil, sys
-from jaxbeam.shooting.compiling import jit_light
+from jaxbeam.runtime.compiling import jit_light
 jb.solve
 for run in range(3):
     jax.clear_caches()
@@ -129,7 +128,7 @@ def test_clearing_jaxs_caches_forgets_a_program_too(monkeypatch):
 
 def test_a_rehearsal_compiles_and_gives_zeros(folder):
     program, traces = counted()
-    with compiling.rehearsal():
+    with compiling.compiling_ahead():
         assert program(jb.Profile([2.0, 3.0]), 2).values.tolist() == [0, 0]
     assert program(jb.Profile([2.0, 3.0]), 2).values.tolist() == [4, 9] and len(traces) == 1
 

@@ -13,7 +13,7 @@ from scipy.integrate import cumulative_simpson
 from scipy.interpolate import CubicSpline, PchipInterpolator
 
 import jaxbeam as jb
-from jaxbeam.files.export import part_text
+from jaxbeam.exporters import part_text
 
 MM = 1e-3
 SVG = "{http://www.w3.org/2000/svg}"

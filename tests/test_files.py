@@ -9,9 +9,9 @@ from beams import CASES, CONFIGS
 from numpy.testing import assert_allclose
 
 import jaxbeam as jb
-from jaxbeam.files.reader import read_case
-from jaxbeam.files.values import Values
-from jaxbeam.files.writer import case_text
+from jaxbeam.casefile.reader import read_case
+from jaxbeam.casefile.values import Values
+from jaxbeam.casefile.writer import case_text
 from jaxbeam.model.keys import Dimension
 
 LEAF = (CONFIGS / "case-1-end-force.toml").read_text()

@@ -14,7 +14,7 @@ from beams import CONFIGS, leaf, run
 from equinox import tree_at
 
 import jaxbeam as jb
-from jaxbeam.shooting import compiling
+from jaxbeam.runtime import compiling
 
 LEAF = (CONFIGS / "leaf-spring.toml").read_text()
 CASE = jb.load(CONFIGS / "leaf-spring.toml")

@@ -9,10 +9,10 @@ from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
 
 import jaxbeam as jb
-from jaxbeam.files.report import Report, measured
-from jaxbeam.files.stress_panel import draw_stress
-from jaxbeam.files.terminal import print_report
-from jaxbeam.files.units import si_units
+from jaxbeam.io.units import si_units
+from jaxbeam.report.results import Report, measured
+from jaxbeam.report.stress_panel import draw_stress
+from jaxbeam.report.terminal import print_report
 
 # The preload is taken off again, so that the first step is the worst.
 UNLOADING = leaf(

@@ -8,13 +8,13 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.optimize import lsq_linear
 
-from jaxbeam.analysis.peak import peak
+from jaxbeam.continuation.following import follow
+from jaxbeam.continuation.path import Outcome
+from jaxbeam.measures.peak import peak
+from jaxbeam.runtime.native import largest
 from jaxbeam.shooting import blocks
 from jaxbeam.shooting.bounded import least_squares
-from jaxbeam.shooting.continuation import follow
 from jaxbeam.shooting.implicit import as_roots
-from jaxbeam.shooting.native import largest
-from jaxbeam.shooting.path import Outcome
 from jaxbeam.shooting.problem import Problem, Segment
 from jaxbeam.shooting.stepper import STAGE_FRACTIONS, STAGES, StagedDopri8
 
@@ -66,7 +66,7 @@ class Periodic(Problem):
     def slope(self, state, coefficients, load):
         return jnp.stack([load * self.gain * coefficients - state[0] + state[1], 0 * state[1]])
 
-    def join(self, state, joint, load):
+    def after_jump(self, state, jump, load):
         return state
 
     def boundary(self, first, last, load):

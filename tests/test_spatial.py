@@ -12,7 +12,7 @@ from scipy.interpolate import make_interp_spline
 from scipy.spatial.transform import Rotation
 
 import jaxbeam as jb
-from jaxbeam.analysis.stress import CRITERIA, LoadedSection, worst_in_section
+from jaxbeam.measures.stress import CRITERIA, LoadedSection, worst_in_section
 from jaxbeam.model.box import Box
 from jaxbeam.model.shapes import Resultants
 

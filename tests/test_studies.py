@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import jaxbeam as jb
-from jaxbeam.files.studies.entry import watched_study
+from jaxbeam.report.study_folder import watched_study
 from jaxbeam.studies import workers
 from jaxbeam.studies.plan import plan_of
 from jaxbeam.studies.sampling import distribution

@@ -6,7 +6,7 @@ from beams import EI, ELASTICA, H, L, last, leaf
 from numpy.testing import assert_allclose
 
 import jaxbeam as jb
-from jaxbeam.analysis import meshing
+from jaxbeam.assembly import meshing
 
 
 def warned(case, code):

@@ -1,1 +1,1 @@
-"""Solving a case, and measuring the solution."""
+"""Solving a case: its solution, its warnings, and why it may fail."""

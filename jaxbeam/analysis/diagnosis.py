@@ -1,8 +1,8 @@
 """Why a solve failed, and what to try."""
 
 from jaxbeam.analysis.solution import Solution
-from jaxbeam.analysis.taut import taut_load_factor
-from jaxbeam.shooting.path import Outcome
+from jaxbeam.assembly.taut import taut_load_factor
+from jaxbeam.continuation.path import Outcome
 
 _TAUT = 1e6  # in units of EI / L²
 
@@ -33,12 +33,12 @@ def explain_failure(solution: Solution) -> str:
                 f"There is no stable solution inside solver.bounds beyond {where}. Widen the "
                 "bounds; they must hold every step, the unloaded beam included."
             )
-        case Outcome.RESTLESS if not rod.conservative:
+        case Outcome.NO_STABLE_STATE if not rod.conservative:
             return (
                 f"The beam reaches its limit load at {where}. Under a follower force, or a moment "
                 f"in space, only a dynamic analysis can tell where it goes next. {other_ways}"
             )
-        case Outcome.RESTLESS:
+        case Outcome.NO_STABLE_STATE:
             return (
                 f"The beam gives way at {where}, and no stable state was found beyond. {other_ways}"
             )

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from jaxbeam.analysis.measures import MOTIONS, STIFFNESSES, WRENCHES
+from jaxbeam.measures.catalogue import MOTIONS, STIFFNESSES, WRENCHES
 from jaxbeam.model import load as loads
 from jaxbeam.model.case import Case
 from jaxbeam.model.section import has_stresses
@@ -24,7 +24,7 @@ def _drive(case: Case, end: int, direction: int) -> tuple[str, Drive]:
     axis, turns = loads.AXES[direction % 3], direction >= 3
     support = getattr(case.supports, ENDS[end])
 
-    def acting(kind: type[loads.PointLoad | loads.Motion]) -> dict[int, loads.Load]:
+    def acting(kind: type[loads.Concentrated | loads.Motion]) -> dict[int, loads.Load]:
         return {
             index: load
             for index, load in enumerate(case.loads)

@@ -10,16 +10,16 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from jaxbeam.analysis import measures
-from jaxbeam.analysis.equilibria import Equilibria
-from jaxbeam.analysis.fields import field_dimensions, last_fields
-from jaxbeam.analysis.stability import CriticalPoint, critical_points
 from jaxbeam.analysis.warnings import Warning, find_warnings
-from jaxbeam.jax_settings import with_default_settings
+from jaxbeam.continuation.path import Outcome
+from jaxbeam.measures import catalogue as measures
+from jaxbeam.measures.equilibria import Equilibria
+from jaxbeam.measures.fields import field_dimensions, last_fields
+from jaxbeam.measures.stability import CriticalPoint, critical_points
 from jaxbeam.model.case import Case
 from jaxbeam.model.values import expect_64_bits, is_traced
-from jaxbeam.shooting.compiling import is_outermost, padded
-from jaxbeam.shooting.path import Outcome
+from jaxbeam.runtime.compiling import is_outermost, padded
+from jaxbeam.runtime.settings import with_default_settings
 
 
 class Solution(eqx.Module):

@@ -11,19 +11,19 @@ from jax import lax
 from jax.core import eval_context
 from jaxtyping import Array
 
-from jaxbeam.analysis import meshing
 from jaxbeam.analysis.diagnosis import explain_failure
-from jaxbeam.analysis.equilibria import Equilibria
 from jaxbeam.analysis.solution import Solution
-from jaxbeam.jax_settings import with_default_settings
+from jaxbeam.assembly import meshing
+from jaxbeam.continuation.path import Outcome, Path
+from jaxbeam.measures.equilibria import Equilibria
 from jaxbeam.model.case import Case, expect_case, is_spatial
 from jaxbeam.model.faults import CaseError
 from jaxbeam.model.schema import known_faults
 from jaxbeam.model.values import expect_64_bits, is_traced
 from jaxbeam.rods.rod import Rod
-from jaxbeam.shooting.compiling import is_outermost, jit_light, padded, rehearsal
+from jaxbeam.runtime.compiling import compiling_ahead, is_outermost, jit_light, padded
+from jaxbeam.runtime.settings import with_default_settings
 from jaxbeam.shooting.implicit import as_roots
-from jaxbeam.shooting.path import Outcome, Path
 
 
 class SolveError(RuntimeError):
@@ -102,14 +102,14 @@ def solve_at(case: Case, load_factors: np.ndarray | Array) -> Solution:
 
 
 @with_default_settings
-def rehearse(case: Case, use: Callable[[Solution], object]) -> None:
+def compile_ahead(case: Case, use: Callable[[Solution], object]) -> None:
     """Compile a solve, and what `use` reads from it, on every core at once.
 
     `use` is given a solution of zeros.
     """
     case, stops = physical(case), cast(Array, step_factors(case))
     mesh = meshing.first_mesh(case, meshing.spare_for(case))[0]
-    with rehearsal():
+    with compiling_ahead():
         blank = meshing.run_pass(case, mesh, padded(stops))
         if case.analysis.path != "arclength":  # which has an unknown number of rows
             use(assemble(case, blank, stops))

@@ -11,13 +11,13 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from jaxbeam.analysis.equilibria import Equilibria, series_of
-from jaxbeam.analysis.measures import STEPS_AT_ONCE
+from jaxbeam.measures.catalogue import STEPS_AT_ONCE
+from jaxbeam.measures.equilibria import Equilibria, series_of
 from jaxbeam.model.case import Case
 from jaxbeam.model.load import AXES, Displacement
 from jaxbeam.model.support import ENDS, Support, held_by
+from jaxbeam.runtime.compiling import jit_light, padded
 from jaxbeam.shooting import dense
-from jaxbeam.shooting.compiling import jit_light, padded
 
 
 class _Tension(NamedTuple):

@@ -5,12 +5,12 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Array
 
-from jaxbeam.analysis.body import blank_of
-from jaxbeam.analysis.equilibria import Equilibria
-from jaxbeam.analysis.measures import find_measure, plain_values
-from jaxbeam.analysis.sharing import jit_of_beam
 from jaxbeam.analysis.stretching import stretched_by_supports
 from jaxbeam.analysis.waviness import waviness
+from jaxbeam.assembly.sharing import jit_of_beam
+from jaxbeam.measures.catalogue import find_measure, plain_values
+from jaxbeam.measures.envelope import blank_of
+from jaxbeam.measures.equilibria import Equilibria
 from jaxbeam.model.case import Case
 from jaxbeam.model.centerline import Helix
 from jaxbeam.model.section import has_stresses, shape_at

@@ -4,12 +4,12 @@ import jax
 import numpy as np
 from jaxtyping import Array
 
-from jaxbeam.analysis.body import blank_of
-from jaxbeam.analysis.equilibria import Equilibria
+from jaxbeam.measures.envelope import blank_of
+from jaxbeam.measures.equilibria import Equilibria
 from jaxbeam.model import cubic
 from jaxbeam.model.case import Case
 from jaxbeam.model.centerline import Points
-from jaxbeam.shooting.compiling import jit_light
+from jaxbeam.runtime.compiling import jit_light
 from jaxbeam.shooting.dense import NODE_FRACTIONS
 from jaxbeam.shooting.mesh import NARROWEST
 

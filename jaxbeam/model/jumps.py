@@ -17,7 +17,7 @@ from jax.custom_derivatives import SymbolicZero
 from jax.extend.core import ClosedJaxpr, Jaxpr, JaxprEqn, Literal, jaxpr_as_fun
 from jaxtyping import Array
 
-from jaxbeam.jax_settings import with_default_settings
+from jaxbeam.runtime.settings import with_default_settings
 
 # A kink counts too, since a quotient or a test for zero can make a jump of it.
 _COMPARISONS = ("lt", "le", "gt", "ge", "lt_to", "le_to", "max", "min")

@@ -34,7 +34,7 @@ class Load(Table):
     _out_of_plane: ClassVar[tuple[str, ...]] = ("z",)
 
 
-class PointLoad(Load):
+class Concentrated(Load):
     _: KW_ONLY
     at: Array = field(default=1.0, converter=as_array, metadata=number())
 
@@ -43,7 +43,7 @@ class PointLoad(Load):
         yield Rule("at", (self.at >= 0) & (self.at <= 1), message)
 
 
-class Force(PointLoad):
+class Force(Concentrated):
     """A force at the place `at`. A `follower` turns with the section."""
 
     _: KW_ONLY
@@ -53,7 +53,7 @@ class Force(PointLoad):
     follower: bool = field(default=False, static=True, metadata=flag())
 
 
-class Moment(PointLoad):
+class Moment(Concentrated):
     """A moment at the place `at`; positive about z is counter-clockwise."""
 
     _: KW_ONLY

@@ -12,12 +12,12 @@ from jax import lax
 from jax.extend.core import ClosedJaxpr, jaxpr_as_fun
 from jaxtyping import Array
 
-from jaxbeam.jax_settings import with_default_settings
 from jaxbeam.model import cubic, jumps
 from jaxbeam.model.faults import CaseError, refusal
 from jaxbeam.model.keys import MAX_POINTS, Dimension, choice, numbers
 from jaxbeam.model.schema import Rule, Table
 from jaxbeam.model.values import as_array, expect_64_bits, is_traced, is_zero, optional_array
+from jaxbeam.runtime.settings import with_default_settings
 
 INTERPOLATIONS = ("linear", "spline", "step")
 

@@ -103,7 +103,7 @@ def _looks_ahead(optimizer: Any, params: Array) -> bool:
 def caller_for(optimizer: Any, params: Array) -> Caller:
     """Optax does not declare what an optimiser needs, so each way is traced on a trivial loss."""
 
-    def rehearse(caller: Caller, state: Any, params: Array) -> Any:
+    def trial_update(caller: Caller, state: Any, params: Array) -> Any:
         return caller.update(params, state, params, params, params[0], lambda p: p @ p, 1.0)
 
     paired, state, errors = _looks_ahead(optimizer, params), None, list[Exception]()
@@ -111,7 +111,7 @@ def caller_for(optimizer: Any, params: Array) -> Caller:
         caller = Caller(optimizer, extras, paired, per_example)
         try:
             state = jax.eval_shape(caller.init, params) if state is None else state
-            jax.eval_shape(partial(rehearse, caller), state, params)
+            jax.eval_shape(partial(trial_update, caller), state, params)
         except Exception as error:
             errors.append(error)
         else:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 
-from jaxbeam.analysis.measures import find_measure
+from jaxbeam.measures.catalogue import find_measure
 from jaxbeam.model.case import Case, is_spatial
 from jaxbeam.model.design import Design, Measure
 from jaxbeam.model.faults import Fault

@@ -22,7 +22,7 @@ _SPIKE = 3
 """So many points in a row may stand out without being a rise."""
 
 
-class Curve(NamedTuple):
+class TargetCurve(NamedTuple):
     """The points that count."""
 
     factors: np.ndarray
@@ -75,7 +75,7 @@ def _guessed_offset(case: Case, fit: Fit) -> float:
     return float((start - run) * drive.change)
 
 
-def curve_of(case: Case, fit: Fit, offset: float | None = None) -> Curve:
+def target_curve(case: Case, fit: Fit, offset: float | None = None) -> TargetCurve:
     """Without an `offset`, it has the one that `fit` gives, or else a first guess."""
     if offset is None:
         offset = _guessed_offset(case, fit) if isinstance(fit.offset, str) else fit.offset or 0.0
@@ -91,7 +91,7 @@ def curve_of(case: Case, fit: Fit, offset: float | None = None) -> Curve:
     kept = chosen & on_path
     order = np.argsort(factors, kind="stable")
     slack = values[order][factors[order] < -OVERHANG]
-    return Curve(factors[kept], values[kept], offset, factors[chosen & ~on_path], slack)
+    return TargetCurve(factors[kept], values[kept], offset, factors[chosen & ~on_path], slack)
 
 
 def against_fault(case: Case, against: str) -> Fault | None:
@@ -108,7 +108,7 @@ def moved_faults(case: Case, fit: Fit, changing: Iterable[str]) -> Iterator[Faul
             yield Fault("against", f'changes with {name}; give the curve against "load_factor".')
 
 
-def _off_path_fault(fit: Fit, curve: Curve) -> Fault:
+def _off_path_fault(fit: Fit, curve: TargetCurve) -> Fault:
     farthest = curve.strays[abs(curve.strays - 0.5).argmax()]
     remedy = "raise the load, cut the curve short with range, or shift it with offset"
     if farthest < 0 and -farthest > curve.factors.max(initial=0.0):
@@ -127,7 +127,7 @@ def fit_faults(case: Case, design: Design, fit: Fit) -> Iterator[Fault]:
     yield from moved_faults(case, fit, (variable.parameter for variable in design.variables))
     if fit.measure == fit.against:
         yield Fault("measure", "is the same as against; name what is to be matched.")
-    curve = curve_of(case, fit)
+    curve = target_curve(case, fit)
     kept, strays = curve.factors.size, curve.strays.size
     is_measured = fit.tolerance is None and kept >= max(_LEAST_MEASURED, strays)
     if strays and not (is_measured or (fit.offset == AUTO and kept >= strays)):

@@ -12,7 +12,6 @@ from jaxbeam.analysis.diagnosis import explain_failure
 from jaxbeam.analysis.solution import Solution
 from jaxbeam.analysis.solve import SolveError
 from jaxbeam.analysis.warnings import Warning
-from jaxbeam.jax_settings import with_default_settings
 from jaxbeam.model.case import Case
 from jaxbeam.model.faults import CaseError, Fault
 from jaxbeam.model.keys import Form, Key, misfit
@@ -21,10 +20,11 @@ from jaxbeam.optimize.doubts import curve_warnings
 from jaxbeam.optimize.evaluation import solve_afresh
 from jaxbeam.optimize.fitting import MOST_SHIFTS, Match, aligned, shifted
 from jaxbeam.optimize.program import Program
-from jaxbeam.optimize.result import DesignResult, judge, judge_match, misfit_of
+from jaxbeam.optimize.result import DesignResult, check_match, check_requirement, misfit_of
 from jaxbeam.optimize.search import Search, leader, run_together
 from jaxbeam.optimize.starts import beginnings, first_program
 from jaxbeam.optimize.task import Task, task_of
+from jaxbeam.runtime.settings import with_default_settings
 
 DEFAULT_ITERATIONS, MAX_ITERATIONS = 1000, 10**9
 _FIT_SLACK = 1e-3
@@ -161,8 +161,10 @@ def _checked(
 ) -> DesignResult:
     aims, fits, x = task.aims, task.table.fit, search.best
     sizes = iter(scale.knee for scale in search.program.scales[aims.objective is not None :])
-    verdicts = [judge(sides, [next(sizes) for _ in sides], solution) for sides in task.required]
-    verdicts += [judge_match(m, solution) for m in matches if m.allowed is not None]
+    checks = [
+        check_requirement(sides, [next(sizes) for _ in sides], solution) for sides in task.required
+    ]
+    checks += [check_match(m, solution) for m in matches if m.allowed is not None]
     misfits = [misfit_of(*pair, solution) for pair in zip(fits, matches, strict=True)]
     warnings = solution.warnings
     for fit, match, table in zip(fits, matches, _curve_tables(search), strict=True):
@@ -176,7 +178,7 @@ def _checked(
         solution=task.steps_of(solution),
         variables={name: jnp.asarray(value) for name, value in task.space.values_at(x).items()},
         objective=objective,
-        requirements=tuple(verdicts),
+        requirements=tuple(checks),
         fit=tuple(misfits),
         iterations=iterations,
         starts_agreeing=starts_agreeing,

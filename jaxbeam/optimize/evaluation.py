@@ -11,16 +11,16 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array
 
-from jaxbeam.analysis import meshing
 from jaxbeam.analysis.solution import Solution
 from jaxbeam.analysis.solve import assemble
+from jaxbeam.assembly import meshing
+from jaxbeam.continuation.path import Outcome
 from jaxbeam.model.case import Case
 from jaxbeam.model.faults import CaseError
 from jaxbeam.optimize.goals import Reading, read
 from jaxbeam.optimize.variables import Layout, Space, unpack
-from jaxbeam.shooting.compiling import jit_heavy
+from jaxbeam.runtime.compiling import jit_heavy
 from jaxbeam.shooting.mesh import Mesh
-from jaxbeam.shooting.path import Outcome
 
 _TANGENTS_AT_ONCE = 48
 

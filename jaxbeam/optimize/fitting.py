@@ -7,7 +7,7 @@ import numpy as np
 from jaxbeam.analysis.driving import drives
 from jaxbeam.model.case import Case
 from jaxbeam.model.design import AUTO, Fit
-from jaxbeam.optimize.curves import OVERHANG, Curve, curve_of
+from jaxbeam.optimize.curves import OVERHANG, TargetCurve, target_curve
 from jaxbeam.optimize.goals import Reading, rows_at
 
 # More points than this are read off a spline through as many steps, not each solved for.
@@ -26,7 +26,7 @@ def _solved_one_by_one(factors: np.ndarray) -> bool:
 def stops_for(case: Case, fit: Fit) -> np.ndarray:
     if fit.offset == AUTO:  # its points may come to lie anywhere
         return np.linspace(0, 1, _MOST_STOPS)
-    factors = curve_of(case, fit).factors
+    factors = target_curve(case, fit).factors
     inside = np.clip(factors, 0, 1)
     if _solved_one_by_one(factors):
         return np.unique(np.append(inside, _inward(inside)[abs(factors - inside) > 1e-9]))
@@ -61,7 +61,7 @@ class Match(NamedTuple):
     reading: Reading
     weights: np.ndarray
     """From the rows that are read to the points of the curve."""
-    curve: Curve
+    curve: TargetCurve
     allowed: np.ndarray | None
     """The miss allowed at each point, if there is a limit."""
     slopes: np.ndarray | None
@@ -102,7 +102,7 @@ class Match(NamedTuple):
 
 
 def match_of(case: Case, stops: np.ndarray, fit: Fit, offset: float | None = None) -> Match:
-    own, curve, allowed = stops_for(case, fit), curve_of(case, fit, offset), None
+    own, curve, allowed = stops_for(case, fit), target_curve(case, fit, offset), None
     weights, slopes = (
         spline_weights(curve.factors, own)
         if fit.offset == AUTO
@@ -122,7 +122,7 @@ def shifted(case: Case, stops: np.ndarray, fit: Fit, match: Match, rows: np.ndar
         case, stops, fit, match.curve.offset + shift * drives(case)[fit.against].change
     )
     # A curve that is nothing like the part's would slide off the path, and be matched by no points.
-    is_left = 2 * moved.values.size >= curve_of(case, fit).values.size and moved.values.any()
+    is_left = 2 * moved.values.size >= target_curve(case, fit).values.size and moved.values.any()
     return moved if is_left else match
 
 

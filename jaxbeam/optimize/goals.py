@@ -6,9 +6,9 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from jaxbeam.analysis.measures import Worst, find_measure
 from jaxbeam.analysis.solution import Solution, with_rows
 from jaxbeam.analysis.solve import step_factors
+from jaxbeam.measures.catalogue import Worst, find_measure
 from jaxbeam.model.case import Case
 from jaxbeam.model.design import Design, Measure, Requirement
 

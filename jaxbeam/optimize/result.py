@@ -17,7 +17,7 @@ _RELATIONS = {0: "equals", 1: "max", -1: "min"}
 
 
 @dataclass(frozen=True)
-class Verdict:
+class RequirementResult:
     """How a requirement fares where it does worst."""
 
     measure: str
@@ -60,7 +60,7 @@ class DesignResult:
     solution: Solution
     variables: dict[str, Any]
     objective: float | None
-    requirements: tuple[Verdict, ...]
+    requirements: tuple[RequirementResult, ...]
     fit: tuple[Misfit, ...]
     iterations: int
     starts_agreeing: int
@@ -69,7 +69,7 @@ class DesignResult:
 
     @property
     def ok(self) -> bool:
-        return bool(self.solution.ok) and all(verdict.met for verdict in self.requirements)
+        return bool(self.solution.ok) and all(check.met for check in self.requirements)
 
 
 def name_of(measure: Measure) -> str:
@@ -78,10 +78,12 @@ def name_of(measure: Measure) -> str:
 
 class _Side(NamedTuple):
     overstep: float
-    verdict: Verdict
+    check: RequirementResult
 
 
-def judge(goals: list[Goal], sizes: list[float], solution: Solution) -> Verdict:
+def check_requirement(
+    goals: list[Goal], sizes: list[float], solution: Solution
+) -> RequirementResult:
     """`goals` are the sides of one requirement; `sizes` stand in for targets that are zero."""
     sides = []
     for goal, size in zip(goals, sizes, strict=True):
@@ -93,7 +95,7 @@ def judge(goals: list[Goal], sizes: list[float], solution: Solution) -> Verdict:
             abs(goal.target) or size
         )
         met = bool(misses[worst] <= allowed)
-        verdict = Verdict(
+        check = RequirementResult(
             measure=name_of(measure),
             value=float(values[worst]),
             met=met,
@@ -102,15 +104,15 @@ def judge(goals: list[Goal], sizes: list[float], solution: Solution) -> Verdict:
             missed_by=0.0 if met else float(misses[worst]),
             load_factor=None if callable(measure) else float(solution._stops[rows[worst]]),
         )
-        sides.append(_Side(misses[worst] - allowed, verdict))
-    return max(sides, key=lambda side: side.overstep).verdict
+        sides.append(_Side(misses[worst] - allowed, check))
+    return max(sides, key=lambda side: side.overstep).check
 
 
 def _curve(match: Match, solution: Solution) -> np.ndarray:
     return match.weights @ final_values(match.reading, solution)
 
 
-def judge_match(match: Match, solution: Solution) -> Verdict:
+def check_match(match: Match, solution: Solution) -> RequirementResult:
     """At the point that comes nearest to the edge of its band, or lies farthest beyond."""
     assert match.allowed is not None
     curve = _curve(match, solution)
@@ -121,7 +123,9 @@ def judge_match(match: Match, solution: Solution) -> Verdict:
     met = miss <= LIMIT_TOLERANCE * match.size
     name, value = name_of(match.reading.measure), float(curve[point])
     factor = float(match.curve.factors[point])
-    return Verdict(name, value, met, _RELATIONS[sense], edge, 0.0 if met else miss, factor)
+    return RequirementResult(
+        name, value, met, _RELATIONS[sense], edge, 0.0 if met else miss, factor
+    )
 
 
 def misfit_of(fit: Fit, match: Match, solution: Solution) -> Misfit:

@@ -9,10 +9,10 @@ from itertools import islice
 import numpy as np
 import optax
 
-from jaxbeam.jax_settings import with_default_settings
 from jaxbeam.optimize import loops
 from jaxbeam.optimize.program import Program
 from jaxbeam.optimize.result import LIMIT_TOLERANCE
+from jaxbeam.runtime.settings import with_default_settings
 
 _REPAIR_ITERATIONS = 100
 _PATIENCE, _LEAST_GAIN, _LEAST_FIT_GAIN = 10, 1e-6, 1e-4

@@ -5,11 +5,11 @@ Stresses and their derivatives are most of a design's work, and mostly peak at t
 
 import numpy as np
 
-from jaxbeam.analysis.measures import find_measure
 from jaxbeam.analysis.solution import Solution
+from jaxbeam.measures.catalogue import find_measure
 from jaxbeam.model.case import Case
 from jaxbeam.optimize.goals import Goal
-from jaxbeam.optimize.result import judge
+from jaxbeam.optimize.result import check_requirement
 
 _SLACK = 1e-3
 """Of the largest moment. Near an inflection point the moment is too small to matter."""
@@ -44,7 +44,7 @@ def misled(wanted: list[Goal], followed: list[Goal], end: Solution) -> bool:
     """Whether a step that was not followed breaks its limit, by more than the one that was."""
 
     def miss(goal: Goal) -> float:
-        return judge([goal], [0.0], end).missed_by
+        return check_requirement([goal], [0.0], end).missed_by
 
     return any(
         goal.reading.rows != short.reading.rows and miss(goal) > miss(_at_last_row(goal))

@@ -20,7 +20,7 @@ Layout = tuple[tuple[str, tuple[int, ...]], ...]
 """The name and shape of each variable."""
 
 
-class Box(NamedTuple):
+class UnitBox(NamedTuple):
     low: np.ndarray
     high: np.ndarray
     logarithmic: np.ndarray
@@ -155,7 +155,7 @@ class Space(NamedTuple):
     template: Case
     """The case with every variable in its final form."""
     layout: Layout
-    box: Box
+    box: UnitBox
     start: np.ndarray
 
     def case_at(self, x: np.ndarray) -> Case:
@@ -176,7 +176,7 @@ def design_space(case: Case, variables: tuple[Variable, ...]) -> Space:
         for end in ("min", "max")
     )
     is_size = np.repeat([not is_coordinate(name) for name in forms], sizes)
-    box = Box(low, high, is_size & (np.sign(low) * np.sign(high) > 0))
+    box = UnitBox(low, high, is_size & (np.sign(low) * np.sign(high) > 0))
     layout = tuple(zip(forms, (value.shape for value in values), strict=True))
     start = box.coordinates(np.concatenate([value.ravel() for value in values]))
     return Space(case.replace(forms), layout, box, start)

@@ -13,7 +13,7 @@ from jax import lax
 from jaxtyping import Array
 
 from jaxbeam.model.shapes import Resultants
-from jaxbeam.rods.rod import Joint, Local, Rod, Vector, Weights, weighted
+from jaxbeam.rods.rod import Local, PointLoad, Rod, Vector, Weights, weighted
 from jaxbeam.shooting.problem import State
 
 # Of the Padé approximant to exp(iθ), which at this degree is exact to rounding for |θ| <= π.
@@ -77,12 +77,12 @@ class PlanarRod(Rod):
             ]
         )
 
-    def _join(self, state: State, weights: Weights, joint: Joint) -> State:
-        force = weighted(weights, joint.force)
-        follower_x, follower_y = _turned(state[2], weighted(weights, joint.follower))
+    def _after_jump(self, state: State, weights: Weights, jump: PointLoad) -> State:
+        force = weighted(weights, jump.force)
+        follower_x, follower_y = _turned(state[2], weighted(weights, jump.follower))
         force_x, force_y = force[0] + follower_x, force[1] + follower_y
-        arm_x, arm_y = _turned(state[2], joint.arm)
-        moment = weighted(weights, joint.moment)[2] + arm_x * force_y - arm_y * force_x
+        arm_x, arm_y = _turned(state[2], jump.arm)
+        moment = weighted(weights, jump.moment)[2] + arm_x * force_y - arm_y * force_x
         return state - jnp.array([0.0, 0.0, 0.0, force_x, force_y, moment])
 
     def _motion(self, state: State, arm: Vector, near: Vector) -> Array:

@@ -18,7 +18,7 @@ import numpy as np
 from jaxtyping import Array, Bool, Float
 
 from jaxbeam.model.shapes import Resultants
-from jaxbeam.shooting.native import largest, total
+from jaxbeam.runtime.native import largest, total
 from jaxbeam.shooting.problem import Problem, Scalar, State, States
 
 Vector = Float[Array, " 3"]
@@ -60,7 +60,7 @@ class Local(NamedTuple):
     line_load: Float[Array, "phase 3"]
 
 
-class Joint(NamedTuple):
+class PointLoad(NamedTuple):
     """A point load."""
 
     force: Float[Array, "phase 3"]
@@ -103,7 +103,7 @@ class Rod(Problem):
     def _slope(self, state: State, weights: Weights, local: Local) -> State: ...
 
     @abstractmethod
-    def _join(self, state: State, weights: Weights, joint: Joint) -> State: ...
+    def _after_jump(self, state: State, weights: Weights, jump: PointLoad) -> State: ...
 
     @abstractmethod
     def _motion(self, state: State, arm: Vector, near: Vector) -> Float[Array, " 6"]: ...
@@ -131,8 +131,8 @@ class Rod(Problem):
     def slope(self, state: State, coefficients: Local, load: Scalar) -> State:
         return self._by_theory(self._slope, (state, self.weights(load)), coefficients)
 
-    def join(self, state: State, joint: Joint, load: Scalar) -> State:
-        return self._by_theory(self._join, (state, self.weights(load)), joint)
+    def after_jump(self, state: State, jump: PointLoad, load: Scalar) -> State:
+        return self._by_theory(self._after_jump, (state, self.weights(load)), jump)
 
     def motion(self, state: State, arm: Vector, near: Vector | None = None) -> Float[Array, " 6"]:
         """The displacement and rotation vector of a point joined rigidly to the section.

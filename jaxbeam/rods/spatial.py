@@ -13,9 +13,9 @@ from jaxtyping import Array
 
 from jaxbeam.model.shapes import Resultants
 from jaxbeam.rods import rotation as rotations
-from jaxbeam.rods.rod import Ends, Joint, Local, Rod, Vector, Weights, weighted
+from jaxbeam.rods.rod import Ends, Local, PointLoad, Rod, Vector, Weights, weighted
 from jaxbeam.rods.rotation import Components, compose, cross, dot, swing, turned
-from jaxbeam.shooting.native import product
+from jaxbeam.runtime.native import product
 from jaxbeam.shooting.problem import Scalar, State, States
 
 _CROSS = np.cross(np.eye(3)[:, None], np.eye(3))
@@ -60,12 +60,12 @@ class SpatialRod(Rod):
             ]
         )
 
-    def _join(self, state: State, weights: Weights, joint: Joint) -> State:
+    def _after_jump(self, state: State, weights: Weights, jump: PointLoad) -> State:
         rotation = _unpack(state)[1]
-        follower = turned(rotation, weighted(weights, joint.follower))
-        force = weighted(weights, joint.force) + jnp.stack(follower)
-        lever = cross(turned(rotation, joint.arm), force)
-        moment = weighted(weights, joint.moment) + jnp.stack(lever)
+        follower = turned(rotation, weighted(weights, jump.follower))
+        force = weighted(weights, jump.force) + jnp.stack(follower)
+        lever = cross(turned(rotation, jump.arm), force)
+        moment = weighted(weights, jump.moment) + jnp.stack(lever)
         return state - jnp.concatenate([jnp.zeros(7), force, moment])
 
     def _motion(self, state: State, arm: Vector, near: Vector) -> Array:

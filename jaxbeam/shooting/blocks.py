@@ -15,7 +15,7 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Float, Int
 
-from jaxbeam.shooting.native import index_of_largest, largest, placed, product, put, take
+from jaxbeam.runtime.native import index_of_largest, largest, placed, product, put, take
 
 Columns = Float[Array, "edge n columns"]
 

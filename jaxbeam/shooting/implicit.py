@@ -9,11 +9,11 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float
 
-from jaxbeam.jax_settings import with_default_settings
+from jaxbeam.runtime.linear_map import linear_map
+from jaxbeam.runtime.native import one_by_one, single_xla_call
+from jaxbeam.runtime.settings import with_default_settings
 from jaxbeam.shooting import blocks
 from jaxbeam.shooting.jacobian import linearise_once
-from jaxbeam.shooting.linear import linear_map
-from jaxbeam.shooting.native import one_by_one, whole
 from jaxbeam.shooting.problem import Problem, Scalar, States
 
 Rows = Float[Array, "row edge state"]
@@ -24,19 +24,19 @@ Changes = tuple[Problem, Array | None]
 
 
 @one_by_one
-@whole
+@single_xla_call
 def _jacobian(problem: Problem, states: States, load: Scalar) -> blocks.Blocks:
     return linearise_once(problem, states, load).blocks
 
 
 @one_by_one
-@whole
+@single_xla_call
 def _solve(system: blocks.Blocks, rhs: States) -> States:
     return blocks.solve(system, rhs[..., None])[..., 0]
 
 
 @one_by_one
-@whole
+@single_xla_call
 def _solve_transposed(system: blocks.Blocks, rhs: States) -> States:
     return blocks.solve_transposed(system, rhs[..., None])[..., 0]
 

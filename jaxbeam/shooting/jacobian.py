@@ -1,4 +1,4 @@
-"""The shooting equations and their exact Jacobian, for `native.whole` code."""
+"""The shooting equations and their exact Jacobian, for `native.single_xla_call` code."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -10,8 +10,8 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Float
 
+from jaxbeam.runtime.native import largest, placed, put, stacked, take
 from jaxbeam.shooting.blocks import Blocks
-from jaxbeam.shooting.native import largest, placed, put, stacked, take
 from jaxbeam.shooting.problem import Problem, Scalar, Segment, State, States
 from jaxbeam.shooting.stepper import NativeDopri8
 
@@ -77,8 +77,8 @@ def _cross(
 
     entry = (np.eye(n) + drag * segment.width * problem.drag(state))[:, n - lanes :]
     entry = jnp.where(is_value, state[:, None], jnp.pad(entry, ((0, 0), (0, 2))))
-    idle = sum(largest(part) for part in jax.tree.leaves(segment.joint)) == 0
-    start = lax.cond(idle, lambda: entry, lambda: lifted(problem.join, entry, segment.joint))
+    idle = sum(largest(part) for part in jax.tree.leaves(segment.jump)) == 0
+    start = lax.cond(idle, lambda: entry, lambda: lifted(problem.after_jump, entry, segment.jump))
     term = diffrax.ODETerm(lambda _, block, given: lifted(problem.slope, block, given))
     return NativeDopri8(problem.passive).step(
         term, 0.0, segment.width, start, segment.coefficients, None, False

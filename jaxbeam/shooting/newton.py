@@ -6,6 +6,7 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Bool, Int
 
+from jaxbeam.runtime.native import largest, product, put, take
 from jaxbeam.shooting import blocks, bounded
 from jaxbeam.shooting.jacobian import (
     ERROR,
@@ -16,7 +17,6 @@ from jaxbeam.shooting.jacobian import (
     blank_linearisation,
     linearise,
 )
-from jaxbeam.shooting.native import largest, product, put, take
 from jaxbeam.shooting.problem import Problem, Scalar, State, States
 
 MAX_ITERATIONS = 12

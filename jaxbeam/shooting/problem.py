@@ -20,7 +20,7 @@ class Segment(NamedTuple):
     """One segment, or all of them along a leading axis."""
 
     width: Array
-    joint: Any
+    jump: Any
     """What acts on the state as it enters the segment; nothing, where it is all zeros."""
     coefficients: Any
     """The coefficients of the equations at each of `STAGE_FRACTIONS`."""
@@ -46,15 +46,15 @@ class Problem(eqx.Module):
     freedoms: ClassVar[int]
     """The number of positions, each of which has a force conjugate to it."""
     passive: ClassVar[int] = 0
-    """How many of the leading states have no effect on any slope, joint or drag."""
+    """How many of the leading states have no effect on any slope, jump or drag."""
 
     @abstractmethod
     def slope(self, state: State, coefficients: Any, load: Scalar) -> State:
         """The state and each coefficient may have further axes, last, to be taken one by one."""
 
     @abstractmethod
-    def join(self, state: State, joint: Any, load: Scalar) -> State:
-        """The state just after a joint, from the state just before it."""
+    def after_jump(self, state: State, jump: Any, load: Scalar) -> State:
+        """The state just after a jump, from the state just before it."""
 
     @abstractmethod
     def boundary(self, first: State, last: State, load: Scalar) -> State:
@@ -98,7 +98,7 @@ class Problem(eqx.Module):
         There they fill vector instructions, which a state is too short to do.
         """
         term = diffrax.ODETerm(lambda _, y, coefficients: self.slope(y, coefficients, load))
-        entry = jax.vmap(self.join, (0, 0, None), 1)(states[:-1], self.segments.joint, load)
+        entry = jax.vmap(self.after_jump, (0, 0, None), 1)(states[:-1], self.segments.jump, load)
         given = jax.tree.map(lambda array: jnp.moveaxis(array, 0, -1), self.segments.coefficients)
         return StagedDopri8().step(term, 0.0, self.segments.width, entry, given, None, False)[2]
 

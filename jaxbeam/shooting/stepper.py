@@ -11,7 +11,7 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array
 
-from jaxbeam.shooting.native import put, take
+from jaxbeam.runtime.native import put, take
 
 _TABLEAU = diffrax.Dopri8.tableau
 STAGES = len(_TABLEAU.b_sol)
@@ -73,7 +73,7 @@ def _spelt_out(weights: Any, increments: Array) -> Any:
 
 
 class NativeDopri8(StagedDopri8):
-    """For `native.whole` code: faster, but with no dense output and no reverse derivatives."""
+    """For `single_xla_call` code: faster, but with no dense output and no reverse derivatives."""
 
     passive: int
     """How many leading rows of the state have no effect on the slope."""

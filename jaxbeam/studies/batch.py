@@ -9,14 +9,14 @@ import numpy as np
 from jaxtyping import Array
 
 from jaxbeam.analysis.diagnosis import explain_failure
-from jaxbeam.analysis.measures import catalogue
 from jaxbeam.analysis.solution import Solution
 from jaxbeam.analysis.solve import solve_at
-from jaxbeam.jax_settings import with_default_settings
+from jaxbeam.measures.catalogue import catalogue
 from jaxbeam.model.case import Case
 from jaxbeam.model.faults import CaseError
 from jaxbeam.optimize.goals import Reading, read
-from jaxbeam.shooting.compiling import jit_heavy
+from jaxbeam.runtime.compiling import jit_heavy
+from jaxbeam.runtime.settings import with_default_settings
 from jaxbeam.studies import sampling
 from jaxbeam.studies.plan import Plan
 

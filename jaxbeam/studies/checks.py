@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from jaxbeam.analysis.measures import find_measure
+from jaxbeam.measures.catalogue import find_measure
 from jaxbeam.model.case import Case
 from jaxbeam.model.faults import CaseError, Fault
 from jaxbeam.model.keys import Form

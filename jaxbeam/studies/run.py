@@ -8,12 +8,12 @@ import numpy as np
 
 from jaxbeam.analysis.solve import SolveError, solve
 from jaxbeam.analysis.warnings import Warning
-from jaxbeam.jax_settings import with_default_settings
 from jaxbeam.model.case import Case
 from jaxbeam.model.faults import CaseError
 from jaxbeam.model.profile import Formula
 from jaxbeam.optimize.evaluation import Assign
 from jaxbeam.optimize.result import name_of
+from jaxbeam.runtime.settings import with_default_settings
 from jaxbeam.studies import sampling
 from jaxbeam.studies.plan import Plan
 from jaxbeam.studies.result import Store, StudyResult, result_of

@@ -10,12 +10,11 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from jaxbeam.analysis import meshing
 from jaxbeam.analysis.diagnosis import explain_failure
 from jaxbeam.analysis.driving import main_measures
 from jaxbeam.analysis.solution import Solution
 from jaxbeam.analysis.solve import SolveError, assemble, physical, solve, step_factors
-from jaxbeam.jax_settings import with_default_settings
+from jaxbeam.assembly import meshing
 from jaxbeam.model import parameters
 from jaxbeam.model.case import Case, expect_case, profiles_of
 from jaxbeam.model.faults import CaseError, Fault, under
@@ -27,6 +26,7 @@ from jaxbeam.optimize.checks import measure_faults, needs_space
 from jaxbeam.optimize.evaluation import Change, read_with_rates
 from jaxbeam.optimize.goals import Reading
 from jaxbeam.optimize.variables import Layout, numeric_key, unpack
+from jaxbeam.runtime.settings import with_default_settings
 
 STRETCHES = 40
 _QUANTITIES = (Form.NUMBER, Form.LIST, Form.PROFILE)

@@ -1,0 +1,153 @@
+"""The design and study tables, whose numbers have the dimensions of what they are about."""
+
+from functools import partial
+from typing import Any
+
+from jaxbeam.casefile.tables import Parser, Tables, as_name
+from jaxbeam.casefile.values import expect_table, unknown_keys
+from jaxbeam.io.units import KINDS
+from jaxbeam.measures.catalogue import MOTIONS, catalogue, find_measure
+from jaxbeam.model.case import Case
+from jaxbeam.model.design import AUTO, MAX_CURVE_POINTS, Design, Fit, Requirement, Variable
+from jaxbeam.model.faults import CaseError, Fault, refusal, under
+from jaxbeam.model.keys import Dimension, keys_of
+from jaxbeam.model.study import Sampled, Study, share_in
+from jaxbeam.model.values import refuse_too_many
+from jaxbeam.optimize.checks import measure_faults
+from jaxbeam.optimize.curves import against_fault
+from jaxbeam.optimize.variables import numeric_key, variable_faults
+
+
+class AimTables(Tables):
+    def measure_name(self, case: Case, raw: Any) -> str:
+        """As the case spells it."""
+        name, known = as_name(raw), catalogue(case)
+        alike = [other for other in known if other.casefold() == name.casefold()]
+        name = alike[0] if len(alike) == 1 else name
+        if faults := list(measure_faults(case, "", name, differentiated=False)):
+            # The stand-in for a faulty table may be what lacks it.
+            is_probes = name.rpartition(".")[2] in MOTIONS and self.is_in_doubt("probes")
+            is_lacking = name in known and self.is_in_doubt("material")
+            raise CaseError([] if is_probes or is_lacking else faults)
+        return name
+
+    def measure_names(self, case: Case, raw: Any) -> list[str]:
+        refuse_too_many(names := raw if isinstance(raw, list) else [raw])
+        return [self.measure_name(case, name) for name in names]
+
+    def about(self, kind: type, raw: Any, subject: str, read: Parser) -> Any:
+        """The parameter or measure that a table is about, which its numbers are measured in."""
+        known = [*keys_of(kind), *["file", "columns", "units"] * (kind is Fit)]
+        if subject not in expect_table(raw):
+            raise CaseError(
+                [
+                    *unknown_keys(raw, known),
+                    Fault(subject, "is missing; name the one that is meant."),
+                ]
+            )
+        try:
+            with under(subject):
+                return read(raw[subject])
+        except CaseError as error:
+            raise CaseError([*error.faults, *unknown_keys(raw, known)]) from None
+
+    def measure(self, case: Case, kind: type, raw: Any, subject: str) -> Dimension:
+        """Puts the name right in `raw`."""
+        raw[subject] = self.about(kind, raw, subject, partial(self.measure_name, case))
+        return find_measure(case, raw[subject]).dimension
+
+    def parameter(self, case: Case, kind: type, raw: Any) -> Dimension:
+        """Puts the name right in `raw`."""
+        name = self.about(kind, raw, "parameter", as_name)
+        raw["parameter"] = name = name if name.startswith("probes.") else name.lower()
+        try:
+            return numeric_key(case, name).dimension
+        except CaseError as error:
+            if self.is_in_doubt(name.partition(".")[0]):  # the stand-in may lack it
+                raise CaseError([]) from None
+            raise refusal("parameter", " ".join(error.faults[0]).strip()) from None
+
+    def one_or_more(self, dimension: Dimension) -> Parser:
+        return lambda raw: (self.quantities if isinstance(raw, list) else self.quantity)(
+            raw, dimension
+        )
+
+    def share(self, raw: Any) -> float:
+        return self.quantity(raw, Dimension.NUMBER)
+
+    def variable(self, case: Case, raw: Any) -> Variable | None:
+        bound = self.one_or_more(self.parameter(case, Variable, raw))
+        variable = self.table(Variable, raw, min=bound, max=bound)
+        if variable and not self.is_in_doubt(variable.parameter):
+            self.report(list(variable_faults(case, variable)))
+        return variable
+
+    def requirement(self, case: Case, raw: Any) -> Requirement | None:
+        dimension = self.measure(case, Requirement, raw, "measure")
+        limits = dict.fromkeys(("min", "max", "equals"), lambda raw: self.quantity(raw, dimension))
+        factors = self.one_or_more(Dimension.NUMBER)
+        return self.table(Requirement, raw, at=factors, tolerance=self.share, **limits)
+
+    def fit(self, case: Case, raw: Any) -> Fit | None:
+        dimension = self.measure(case, Fit, raw, "measure")
+        raw = {"against": "load_factor"} | raw
+        along = self.measure(case, Fit, raw, "against")
+        if not self.is_in_doubt("loads") and (fault := against_fault(case, raw["against"])):
+            raise CaseError([fault])
+        curve: dict[str, Parser] = {
+            "at": lambda raw: self.quantities(raw, along, MAX_CURVE_POINTS),
+            "values": lambda raw: self.quantities(raw, dimension, MAX_CURVE_POINTS),
+        }
+        if "file" in raw:
+            if "at" in raw or "values" in raw:
+                raise refusal("file", "takes the place of at and values; give one or the other.")
+            if (against := raw["against"]) == (measure := raw["measure"]):
+                raise refusal("measure", "is the same as against; name what is to be matched.")
+            wanted = {against: along, measure: dimension}
+            example = ", ".join(f'"{KINDS[kind].usual}"' for kind in wanted.values())
+            with under("units"):
+                units = self.column_units(raw.pop("units", None), wanted, example)
+            columns = self.columns(raw, wanted, units, f"; or give units = [{example}] beside file")
+            raw, curve = raw | dict(zip(curve, columns, strict=True)), dict.fromkeys(curve, list)
+
+        def offset(raw: Any) -> float | str:
+            is_auto = isinstance(raw, str) and raw.strip().lower() == AUTO
+            return AUTO if is_auto else self.quantity(raw, along)
+
+        curve["scale"] = partial(self.quantities, dimension=Dimension.NUMBER)
+        curve["range"] = partial(self.quantities, dimension=along)
+        return self.table(Fit, raw, tolerance=self.share, offset=offset, **curve)
+
+    def column_units(self, raw: Any, wanted: dict[str, Dimension], example: str) -> list[str]:
+        if raw is None:
+            return ["", ""]
+        if not isinstance(raw, list) or len(raw) != len(wanted):
+            raise refusal("", f"must list those of {' and '.join(wanted)}, such as [{example}].")
+        return [self.unit(*pair) for pair in zip(raw, wanted.values(), strict=True)]
+
+    def design(self, case: Case, raw: Any) -> Design | None:
+        return self.table(
+            Design,
+            raw,
+            minimize=partial(self.measure_name, case),
+            maximize=partial(self.measure_name, case),
+            variables=self.each(partial(self.variable, case)),
+            requirements=self.each(partial(self.requirement, case)),
+            fit=self.each(partial(self.fit, case)),
+        )
+
+    def sampled(self, case: Case, raw: Any) -> Sampled | None:
+        dimension = self.parameter(case, Sampled, raw)
+        single = dict.fromkeys(("min", "max", "mean"), partial(self.quantity, dimension=dimension))
+
+        def spread(raw: Any) -> float | str:
+            return raw if share_in(raw) is not None else self.quantity(raw, dimension)
+
+        values = partial(self.quantities, dimension=dimension)
+        return self.table(Sampled, raw, values=values, std=spread, plus_minus=spread, **single)
+
+    def study(self, case: Case, raw: Any) -> Study | None:
+        parameters = self.each(partial(self.sampled, case))
+        return self.table(
+            Study, raw, measures=partial(self.measure_names, case), parameters=parameters
+        )

@@ -1,0 +1,130 @@
+"""From a case to a TOML file that reads back as the same case."""
+
+import dataclasses
+import os
+from pathlib import Path
+from typing import Any, cast
+
+import numpy as np
+import tomli_w
+
+from jaxbeam.casefile.document import FORMAT
+from jaxbeam.io.text import check_writable, writing
+from jaxbeam.io.units import Units, si_units
+from jaxbeam.measures.catalogue import find_measure
+from jaxbeam.model.case import Case, expect_case
+from jaxbeam.model.centerline import CENTERLINES
+from jaxbeam.model.design import Fit, Requirement, Variable
+from jaxbeam.model.faults import CaseError, join_place, refusal
+from jaxbeam.model.keys import Dimension, Form, Key, fields_in_file, keys_of
+from jaxbeam.model.load import LOADS
+from jaxbeam.model.profile import Profile
+from jaxbeam.model.schema import Table, known_faults
+from jaxbeam.model.section import SECTIONS
+from jaxbeam.model.study import Sampled
+from jaxbeam.optimize.checks import design_faults
+from jaxbeam.optimize.variables import numeric_key
+from jaxbeam.runtime.drafts import write_whole
+from jaxbeam.studies.checks import study_faults
+
+_TAGS: dict[type, dict[str, str]] = {
+    kind: {tag: name}
+    for tag, kinds in (("shape", SECTIONS), ("shape", CENTERLINES), ("type", LOADS))
+    for name, kind in kinds.items()
+}
+_SELDOM_GIVEN = ("heading", "at", "starts", "seed")
+
+
+def save(case: Case, path: str | os.PathLike[str]) -> None:
+    """Write a case file: in SI, or without units unless `case.si`.
+
+    Raises `CaseError` for a case that would not read back, as with a function of `u` in it.
+    """
+    expect_case(case, "save")
+    faults = known_faults(case)
+    if not faults and case.design:
+        faults += design_faults(case, case.design)
+    if not faults and case.study:
+        faults += study_faults(case, case.study)
+    if faults:
+        raise CaseError(faults)
+    check_writable("path", target := Path(path))
+    with writing("path", target):
+        write_whole(target, case_text(case, si_units(consistent=not case.si)))
+
+
+def case_text(case: Case, units: Units) -> str:
+    document = _Writer(case, units).table(case, "")
+    title = {"title": document.pop("title")} if "title" in document else {}
+    return tomli_w.dumps({"format": FORMAT} | title | document)
+
+
+@dataclasses.dataclass
+class _Writer:
+    case: Case
+    units: Units
+
+    def quantity(self, value: Any, dimension: Dimension) -> Any:
+        if np.ndim(value):
+            return [self.quantity(entry, dimension) for entry in np.asarray(value)]
+        value, unit, size = float(value), self.units.name(dimension), self.units.size(dimension)
+        if not unit:
+            return value
+        shown = next(
+            (
+                text
+                for digits in (15, 16)
+                if float(text := f"{value / size:.{digits}g}") * size == value
+            ),
+            repr(value / size),
+        )
+        return f"{shown} {unit}"
+
+    def profile(self, profile: Profile, dimension: Dimension) -> Any:
+        values = self.quantity(profile.values, dimension)
+        if profile.u is None and profile.interpolation == "linear":
+            return values
+        knots = {} if profile.u is None else {"u": np.asarray(profile.u).tolist()}
+        listed = values if isinstance(values, list) else [values]
+        return {"values": listed, **knots, "interpolation": profile.interpolation}
+
+    def key_of(self, table: Table, name: str) -> Key | None:
+        if name in ("min", "max", "equals"):
+            if isinstance(table, Variable):
+                return Key(Form.NUMBER, numeric_key(self.case, table.parameter).dimension)
+            if isinstance(table, Requirement) and isinstance(table.measure, str):
+                return Key(Form.NUMBER, find_measure(self.case, table.measure).dimension)
+        if isinstance(table, Sampled) and name not in ("parameter", "points"):
+            return Key(Form.NUMBER, numeric_key(self.case, table.parameter).dimension)
+        if isinstance(table, Fit) and name in ("at", "values", "offset", "range"):
+            measure = table.measure if name == "values" else table.against
+            return Key(Form.LIST, find_measure(self.case, measure).dimension)
+        return keys_of(type(table))[name]
+
+    def entry(self, value: Any, key: Key | None, place: str) -> Any:
+        if isinstance(value, Profile) and key:
+            return self.profile(value, key.dimension)
+        if isinstance(value, Table):
+            return self.table(value, place)
+        if callable(value):
+            raise refusal(place, "is a function, which a case file cannot hold.")
+        if key and key.form in (Form.NUMBER, Form.LIST) and not isinstance(value, str):
+            return self.quantity(value, key.dimension)
+        if isinstance(value, tuple):
+            return [self.entry(part, None, join_place(place, i)) for i, part in enumerate(value)]
+        if isinstance(value, dict):
+            return {name: float(part) for name, part in value.items()}
+        return value.item() if isinstance(value, np.generic) else value
+
+    def table(self, table: Table, place: str) -> dict[str, Any]:
+        is_piece = ".pieces." in place
+        written: dict[str, Any] = {} if is_piece else dict(_TAGS.get(type(table), {}))
+        for field in fields_in_file(type(table)):
+            name, value = field.name, getattr(table, field.name)
+            plain = (isinstance(value, bool | str) and name != "method") or name in _SELDOM_GIVEN
+            if value is None or (plain and np.array_equal(value, cast(Any, field.default))):
+                continue
+            entry = self.entry(value, self.key_of(table, name), join_place(place, name))
+            if (entry != {} and (entry != [] or name == "hold")) or name in ("start", "end"):
+                written[name] = entry
+        return written

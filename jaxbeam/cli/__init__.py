@@ -1,0 +1,142 @@
+"""The command line. It imports the rest only when there is work, so that help comes at once."""
+
+import gc
+import io
+import os
+import signal
+import sys
+from enum import StrEnum
+from importlib.metadata import version
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+app = typer.Typer(
+    help="Solve and design compliant beams and springs.",
+    epilog="Exit status: 0 done; 2 faulty input; 3 no equilibrium, or a requirement missed.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+CaseArgument = Annotated[Path, typer.Argument(metavar="CASE", help="The case file (TOML).")]
+JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON object, in SI units.")]
+OutOption = Annotated[
+    Path | None,
+    typer.Option(metavar="DIR", help="Also write result.json, CSV tables and report.png there."),
+]
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"jaxbeam {version('jaxbeam')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    _: Annotated[
+        bool,
+        typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    pass
+
+
+@app.command("solve")
+def _solve(case: CaseArgument, as_json: JsonOption = False, out: OutOption = None) -> None:
+    """Follow the beam from no load to full load."""
+    from jaxbeam.cli.solve import solve_command
+
+    raise typer.Exit(solve_command(case, as_json, out))
+
+
+@app.command("design")
+def _design(case: CaseArgument, as_json: JsonOption = False, out: OutOption = None) -> None:
+    """Optimise the [design] of a case, and solve the result; --out adds design.toml."""
+    from jaxbeam.cli.design import design_command
+
+    raise typer.Exit(design_command(case, as_json, out))
+
+
+@app.command("sensitivity")
+def _sensitivity(
+    case: CaseArgument,
+    of: Annotated[
+        list[str] | None,
+        typer.Option(metavar="MEASURE", help="May be repeated; by default the main measures."),
+    ] = None,
+    wrt: Annotated[
+        list[str] | None,
+        typer.Option(metavar="PARAMETER", help="May be repeated; by default all that are given."),
+    ] = None,
+    as_json: JsonOption = False,
+    out: OutOption = None,
+) -> None:
+    """Exact derivatives of measures with respect to parameters, at full load."""
+    from jaxbeam.cli.sensitivity import sensitivity_command
+
+    raise typer.Exit(sensitivity_command(case, of or [], wrt or [], as_json, out))
+
+
+@app.command("study")
+def _study(
+    case: CaseArgument,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler.")
+    ] = None,
+    as_json: JsonOption = False,
+    out: OutOption = None,
+) -> None:
+    """Run the [study] of a case; --out keeps every sample, and goes on from where it stopped."""
+    from jaxbeam.cli.study import study_command
+
+    raise typer.Exit(study_command(case, scheduler, as_json, out))
+
+
+class _Units(StrEnum):
+    MM = "mm"
+    INCH = "in"
+
+
+@app.command("export")
+def _export(
+    case: CaseArgument,
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="Ends in .dxf, .svg or .inp.")],
+    units: Annotated[
+        _Units | None,
+        typer.Option(case_sensitive=False, help="Of the lengths in FILE; mm by default."),
+    ] = None,
+) -> None:
+    """Write the outline of the part for cutting, or a CalculiX model of it."""
+    from jaxbeam.cli.export import export_command
+
+    raise typer.Exit(export_command(case, file, units and units.value))
+
+
+@app.command("example")
+def _example(
+    name: Annotated[str | None, typer.Argument(metavar="[NAME]", help="Of an example.")] = None,
+) -> None:
+    """List the example cases, or print one: jaxbeam example leaf-spring > leaf.toml."""
+    from jaxbeam.cli.example import example_command
+
+    raise typer.Exit(example_command(name))
+
+
+def main() -> None:
+    # Importing and tracing make millions of lasting objects, which need no sweeping for cycles.
+    gc.set_threshold(200_000, 50, 100)
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a pipe on Windows lacks most of Unicode
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        app(prog_name="jaxbeam")
+    except SystemExit as stop:
+        gc.freeze()  # or they are all swept once more on the way out
+        if stop.code not in (128 + signal.SIGINT, 128 + signal.SIGTERM):
+            raise
+        # Python would wait for threads that are still compiling.
+        sys.stdout.flush()
+        os._exit(int(stop.code))

@@ -1,0 +1,82 @@
+"""`jaxbeam design`."""
+
+import time
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from jaxbeam.casefile.reader import CaseFile, read_case
+from jaxbeam.cli.running import command, deliver, reported
+from jaxbeam.io.console import (
+    Interruption,
+    Status,
+    tell,
+)
+from jaxbeam.optimize.design import DEFAULT_ITERATIONS, Progress, run_design
+from jaxbeam.optimize.result import DesignResult
+from jaxbeam.report import folder
+from jaxbeam.report.results import Report, measured
+from jaxbeam.report.terminal import describe
+
+_SECONDS_BETWEEN_DRAFTS = 1.0
+
+
+def _advice(result: DesignResult) -> str:
+    reversed_ = dict.fromkeys(v.measure for v in result.requirements if v.has_opposite_sign)
+    if not reversed_:
+        return "Widen the bounds, ease a requirement, let more parameters vary, or try more starts."
+    return (
+        f"The target of {' and of '.join(reversed_)} has the opposite sign to what the part gives. "
+        "Check the signs of the target and of the loads: forces and motions count along the axes, "
+        "so a push towards -y is negative."
+    )
+
+
+def _design(file: CaseFile, interruption: Interruption, out: Path | None, status: Status) -> Report:
+    drafted = -float("inf")
+
+    def watch(now: Progress) -> bool:
+        nonlocal drafted
+        interruption.patient, stopping = True, bool(interruption.signal)
+        status(f"Designing: iteration {now.iteration}, requirements within {now.miss:.1e}")
+        # A process that is killed gets no last word, so the folder is kept up to date.
+        if out is not None and (stopping or time.monotonic() > drafted + _SECONDS_BETWEEN_DRAFTS):
+            folder.write_draft(now, file.units, out)
+            drafted = time.monotonic()
+        if stopping:
+            kept = "" if out is None else f", which is in {out / folder.DESIGN}"
+            tell(
+                f"Stopping. Solving the best design so far{kept}; interrupt again to quit at once."
+            )
+        return stopping
+
+    # Measuring the start on another core compiles all that the result will need.
+    beside = ThreadPoolExecutor(1)
+    result = run_design(
+        file.case, None, DEFAULT_ITERATIONS, watch, partial(beside.submit, measured)
+    )
+    status("Measuring")
+    beside.shutdown()
+    parts: dict[str, Any] = measured(result.solution) | {"warnings": result.warnings}
+    report = Report(result.case, file.units, design=result, before=file.case, **parts)
+    missed = "; ".join(describe(report, v) for v in result.requirements if not v.met)
+    if interruption.signal and any(warning.code == "unfinished" for warning in result.warnings):
+        state = f"In the best one so far, {missed}" if missed else "This is the best one so far"
+        return replace(report, status="interrupted", message=f"The design was stopped. {state}.")
+    if result.ok:
+        return report
+    message = f"No design was found that meets the requirements. In the best one, {missed}. "
+    message += _advice(result)
+    return replace(report, status="infeasible", message=message)
+
+
+@command
+def design_command(path: Path, interruption: Interruption, as_json: bool, out: Path | None) -> int:
+    file = read_case(path)
+    if out is not None:
+        folder.prepare(out, (*folder.RESULTS, folder.DESIGN), file.inputs)
+    report = reported(file, lambda status: _design(file, interruption, out, status))
+    exit_status = deliver(path, report, as_json, out, True)
+    return interruption.exit_status if report.status == "interrupted" else exit_status

@@ -1,0 +1,91 @@
+"""What the commands share: read a file, work, tell the user, and give an exit status."""
+
+from collections.abc import Callable
+from functools import wraps
+from pathlib import Path
+from typing import Any
+
+import jax
+
+from jaxbeam.analysis.solve import SolveError
+from jaxbeam.analysis.warnings import Warning
+from jaxbeam.casefile.reader import NOT_FINISHED, CaseFile
+from jaxbeam.io.console import (
+    INPUT_AT_FAULT,
+    NOT_ACHIEVED,
+    Interruption,
+    Status,
+    progress,
+    say,
+    tell,
+)
+from jaxbeam.model.faults import CaseError
+from jaxbeam.report import folder
+from jaxbeam.report.results import Report, json_text, measured
+from jaxbeam.report.terminal import print_report
+from jaxbeam.runtime.cache import keep_compiled_programs
+
+
+def _with_options(error: CaseError, path: Path) -> CaseError:
+    """What is an argument from Python is an option here."""
+    options = () if error.source else ("out", "of", "wrt", "scheduler")
+    faults = (f._replace(place=f"--{f.place}") if f.place in options else f for f in error.faults)
+    return CaseError(faults, str(path))
+
+
+def command(work: Callable[..., int]) -> Callable[..., int]:
+    """`work` takes the path of the case file, an `Interruption`, and its own options."""
+
+    @wraps(work)
+    def run(path: Path, *options: Any) -> int:
+        keep_compiled_programs()
+        # Nobody reads where an operation came from, and noting it slows every compile.
+        jax.config.update("jax_traceback_in_locations_limit", 0)
+        with Interruption() as interruption:
+            try:
+                return work(path, interruption, *options)
+            except CaseError as error:
+                tell(str(_with_options(error, path)))
+                return INPUT_AT_FAULT
+            except KeyboardInterrupt:
+                tell("Interrupted.")
+                return interruption.exit_status
+
+    return run
+
+
+def reported(file: CaseFile, work: Callable[[Status], Report]) -> Report:
+    with progress() as status:
+        try:
+            return work(status)
+        except SolveError as error:
+            parts = measured(error.solution)
+            return Report(file.case, file.units, "not-converged", str(error), **parts)
+
+
+def conclude(path: Path, warnings: list[Warning], failure: str) -> int:
+    for warning in warnings:
+        tell(f"warning ({warning.code}): {warning.message}")
+    if failure:
+        tell(f"{path}: {failure}")
+    return NOT_ACHIEVED if failure else 0
+
+
+def note_caution(file: CaseFile, of_any_kind: bool = True) -> None:
+    if file.caution == NOT_FINISHED or (file.caution and of_any_kind):
+        tell(f"note: {file.caution}")
+
+
+def announce(written: list[Path]) -> None:
+    tell("Wrote " + ", ".join(map(str, written)))
+
+
+def deliver(path: Path, report: Report, as_json: bool, out: Path | None, designing: bool) -> int:
+    if as_json:
+        say(json_text(report))
+    else:
+        print_report(report)
+    exit_status = conclude(path, report.warnings, report.message)
+    if out is not None:
+        announce(folder.write_report(report, out, designing))
+    return exit_status

@@ -1,0 +1,54 @@
+"""`jaxbeam sensitivity`."""
+
+from dataclasses import replace
+from pathlib import Path
+
+from jaxbeam.casefile.reader import read_case
+from jaxbeam.cli.running import announce, command, conclude, deliver, note_caution, reported
+from jaxbeam.io.console import Interruption, Status, progress, say
+from jaxbeam.report import folder
+from jaxbeam.report.results import Report, json_text, measured
+from jaxbeam.report.sensitivity import along_csv, sensitivity_csv, sensitivity_tables
+from jaxbeam.report.terminal import show
+from jaxbeam.studies.sensitivity import sensitivity
+
+_SENSITIVITY_TABLES = ("sensitivity.csv", "along.csv")
+
+
+@command
+def sensitivity_command(
+    path: Path, _: Interruption, of: list[str], wrt: list[str], as_json: bool, out: Path | None
+) -> int:
+    file = read_case(path, with_aims=False)
+    note_caution(file, of_any_kind=False)
+    if out is not None:
+        folder.prepare(out, (*folder.RESULTS, *_SENSITIVITY_TABLES), file.inputs)
+
+    def work(status: Status) -> Report:
+        result = sensitivity(file.case, of=of, wrt=wrt)
+        status("Measuring")
+        if as_json or out is not None:
+            report = Report(file.case, file.units, **measured(result.solution))
+        else:
+            report = Report(file.case, file.units, warnings=result.solution.warnings)
+        return replace(report, sensitivity=result)
+
+    report = reported(file, work)
+    if (result := report.sensitivity) is None:
+        if out is not None:
+            folder.write_all(out, dict.fromkeys(_SENSITIVITY_TABLES))
+        return deliver(path, report, as_json, out, False)
+    if as_json:
+        say(json_text(report))
+    else:
+        show(file.case.title, sensitivity_tables(report, result))
+    exit_status = conclude(path, report.warnings, report.message)
+    if out is not None:
+        from jaxbeam.report.study_figures import sensitivity_png  # matplotlib is slow to import
+
+        with progress():
+            tables = sensitivity_csv(report, result), along_csv(result)
+        contents = folder.tables_of(report) | dict(zip(_SENSITIVITY_TABLES, tables, strict=True))
+        picture = {"report.png": sensitivity_png(file.case.title, result)}
+        announce(folder.write_all(out, {**contents, **picture}))
+    return exit_status

@@ -1,0 +1,29 @@
+"""`jaxbeam solve`."""
+
+from pathlib import Path
+
+from jaxbeam.analysis.solve import compile_ahead, solve
+from jaxbeam.casefile.reader import read_case
+from jaxbeam.cli.running import command, deliver, note_caution, reported
+from jaxbeam.io.console import (
+    Interruption,
+    Status,
+)
+from jaxbeam.report import folder
+from jaxbeam.report.results import Report, every_measure, measured
+
+
+@command
+def solve_command(path: Path, _: Interruption, as_json: bool, out: Path | None) -> int:
+    file = read_case(path, with_aims=False)
+    note_caution(file, of_any_kind=False)
+    if out is not None:
+        folder.prepare(out, folder.RESULTS, file.inputs)
+
+    def work(status: Status) -> Report:
+        compile_ahead(file.case, every_measure)
+        solution = solve(file.case)
+        status("Measuring")
+        return Report(file.case, file.units, **measured(solution))
+
+    return deliver(path, reported(file, work), as_json, out, False)

@@ -1,0 +1,56 @@
+"""Where to look for the next point of a path: at a given load, or in a plane across the path."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jaxtyping import Array
+
+from jaxbeam.continuation.path import ContinuationState
+from jaxbeam.runtime.native import take
+from jaxbeam.shooting.newton import relative
+from jaxbeam.shooting.problem import Problem, Scalar, States
+
+# Where the states change this much faster than the load, in relative terms, it is a poor guide.
+SWIFT = 4.0
+
+
+class Prediction(NamedTuple):
+    load: Scalar
+    guess: States
+    step: Scalar
+    stop: Scalar
+    at_stop: Array
+    normal: States
+    """Of the plane that the point must lie in; zero for a point at the given load."""
+    across: Array
+    """Whether there is such a plane."""
+
+
+def predict(
+    problem: Problem, state: ContinuationState, stops: Array, whole_path: bool
+) -> Prediction:
+    current, previous = state.current, state.previous
+    step = jnp.minimum(state.step, 1 / problem.reach(current.tangent))
+    if whole_path:  # about as many rows to each stretch of the curve as there are stops
+        pace = jnp.where(state.row > 1, relative(current.tangent, state.path.extent), 0.0)
+        step = jnp.minimum(step, (stops[1] - stops[0]) / jnp.maximum(pace / 2, 1.0))
+    stop = take(stops, jnp.where(whole_path & (state.row > 0), stops.size - 1, state.row))
+    remaining, resting = stop - current.load, state.fresh | (state.drag > 0)
+    at_stop = jnp.where(resting, remaining <= 0, (current.sense > 0) & (remaining <= 1.1 * step))
+    step = jnp.where(current.sense > 0, jnp.minimum(step, remaining / 2), step)
+    step = jnp.where(resting, 0.0, jnp.where(at_stop, remaining, step))
+    load = jnp.where(at_stop, stop, current.load + current.sense * step)
+
+    change, span = load - current.load, current.load - previous.load
+    straight = current.states + change * current.tangent
+    magnitude = jnp.maximum(problem.magnitude(straight), problem.magnitude(current.states))
+    swift = relative(current.tangent, magnitude) * (abs(current.load) + step) > SWIFT
+    across = swift & ~at_stop & ~resting
+    # Extend the cubic through the last two points, unless they lie too close.
+    curving = ~swift & ~resting & (previous.sense == current.sense) & (4 * abs(span) > step)
+    ratio = jnp.where(curving, change / span, 0.0)
+    secant = (current.states - previous.states) / jnp.where(curving, span, 1.0)
+    bend = ratio * (previous.tangent + 2 * current.tangent - 3 * secant)
+    bend += ratio**2 * (previous.tangent + current.tangent - 2 * secant)
+    normal = jnp.where(across, current.tangent / magnitude**2, 0.0)
+    return Prediction(load, straight + change * bend, step, stop, at_stop, normal, across)

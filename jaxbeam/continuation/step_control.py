@@ -1,0 +1,149 @@
+"""Judging a step along a path.
+
+A step is refused if it departs from a smooth curve. If it changes the number of unstable
+directions, the steps are halved until they pin the critical point.
+"""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jaxtyping import Array
+
+from jaxbeam.continuation.path import ContinuationState, Point
+from jaxbeam.continuation.predictor import Prediction
+from jaxbeam.runtime.native import total
+from jaxbeam.shooting.morse import crossing
+from jaxbeam.shooting.newton import Correction, relative, segment_errors
+from jaxbeam.shooting.problem import Problem, Scalar, State
+
+# Points between the rows only guide the way, and need less accuracy.
+GUIDE_TOLERANCE = 1e-4
+TRANSFER_TOLERANCE = 1e-3
+# How far a point may lie from its prediction, as a share of the step that led to it.
+AIMED_MISS, LARGEST_MISS = 0.1, 0.3
+# Interpolation across a step this short is good to 1e-8. Closer in, the mesh's own slight lack of
+# symmetry would turn a bifurcation into a limit point.
+PINNING_STEP = 1e-4
+SHORTEST_STEP = 1e-11
+
+
+class Assessment(NamedTuple):
+    found: Point
+    magnitude: State
+    accepted: Array
+    changed: Array
+    """Whether the step spans a critical point."""
+    critical: Array
+    """Whether it pins one."""
+    critical_load: Scalar
+    branches: Array
+    """Whether that is a bifurcation, not a limit point."""
+    is_row: Array
+    next_step: Scalar
+    stalled: Array
+
+
+def _miss(
+    current: Point, prediction: Prediction, found: Point, magnitude: State
+) -> tuple[Scalar, Scalar]:
+    """How badly a step departs from a smooth curve, and the sense of the path at its end."""
+    travel, weighted = found.states - current.states, found.tangent / magnitude**2
+    along = total(travel * weighted) / total(found.tangent * weighted)
+    looking_back = (
+        travel - jnp.where(prediction.across, along, found.load - current.load) * found.tangent
+    )
+    departure = jnp.maximum(abs(found.states - prediction.guess), 0.5 * abs(looking_back))
+    miss = relative(departure, magnitude) / (relative(travel, magnitude) + GUIDE_TOLERANCE)
+    # At a limit point the tangent passes through infinity and comes back reversed.
+    reverses = prediction.across & (total(current.tangent * weighted) < 0)
+    return miss, jnp.where(reverses, -current.sense, current.sense)
+
+
+def _critical_load(before: Point, after: Point, magnitude: State) -> Scalar:
+    travel, span = after.states - before.states, after.load - before.load
+    weighted = travel / magnitude**2
+    # Through a limit point the load is a parabola, with these slopes at the two ends of the step.
+    rising, falling = (
+        total(travel * weighted) / total(p.tangent * weighted) for p in (before, after)
+    )
+    turning, branching = (
+        rising**2 / (2 * (rising - falling)),
+        span * crossing(before.morse, after.morse),
+    )
+    return before.load + jnp.where(after.sense != before.sense, turning, branching)
+
+
+def _grown(
+    state: ContinuationState, prediction: Prediction, miss: Scalar, slowing: Scalar
+) -> Scalar:
+    """The step after a good one. `slowing` is the old tangent's size over the new one's."""
+    growth = jnp.where(state.bracketing > 0, 1.0, jnp.clip(jnp.sqrt(AIMED_MISS / miss), 0.5, 3.0))
+    # A step that was cut short to land on a row says nothing against a longer one.
+    step = jnp.maximum(growth * prediction.step, state.step * (prediction.at_stop & (growth > 1)))
+    return jnp.where(
+        state.fresh, state.step, step * jnp.minimum(slowing, jnp.where(prediction.across, 1e3, 1.0))
+    )
+
+
+def assess(
+    problem: Problem,
+    state: ContinuationState,
+    prediction: Prediction,
+    converged: Array,
+    found: Point,
+    *,
+    whole_path: bool,
+) -> Assessment:
+    current, fresh = state.current, state.fresh
+    magnitude = jnp.maximum(
+        problem.magnitude(found.states), 0.01 * problem.magnitude(current.states)
+    )
+    miss, sense = _miss(current, prediction, found, magnitude)
+    found, onward = found._replace(sense=sense), sense == current.sense
+    smooth = (
+        converged
+        & (fresh | (miss <= LARGEST_MISS))
+        & (prediction.at_stop | (found.load < prediction.stop))
+    )
+
+    # A count from overstrained segments means nothing, and the beam has long buckled by then.
+    recount = (found.morse.unstable != current.morse.unstable) | (total(found.morse.strain**4) > 4)
+    changed = smooth & ~fresh & (recount | ~onward)
+    critical = changed & (relative(found.states - current.states, magnitude) <= PINNING_STEP)
+    critical &= abs(found.load - current.load) <= PINNING_STEP * abs(found.load)
+    critical_load = _critical_load(current, found, magnitude)
+    # A row may lie on a bifurcation, as near as can be told. It then shows the state before it.
+    marginal = onward & (prediction.stop - critical_load <= 1e-7 * abs(prediction.stop))
+    accepted = smooth & (~changed | (critical & (whole_path | marginal)))
+
+    speed, new_speed = (relative(point.tangent, magnitude) + 1e-100 for point in (current, found))
+    shrunk = prediction.step / jnp.where(changed, 2, 3)
+    step = jnp.where(accepted, _grown(state, prediction, miss, speed / new_speed), shrunk)
+    vanishing = step * jnp.maximum(speed, 1 / abs(current.load)) <= SHORTEST_STEP
+    return Assessment(
+        found=found,
+        magnitude=magnitude,
+        accepted=accepted,
+        changed=changed,
+        critical=critical,
+        critical_load=critical_load,
+        # A buckled branch that rejoins the one it left turns back too, but keeps its count.
+        branches=onward | (problem.conservative & ~recount),
+        is_row=prediction.at_stop | (whole_path & (critical | (state.bracketing == 0))),
+        next_step=jnp.where(critical, step * 0.02 / PINNING_STEP, step),
+        stalled=~accepted & ~critical & (vanishing | fresh),
+    )
+
+
+def mesh_excess(
+    problem: Problem, result: Correction, assessment: Assessment, tolerance: Scalar
+) -> Array:
+    """Each segment's error over what is allowed here; zero for a point that is not kept."""
+    errors = segment_errors(problem, result, assessment.magnitude)
+    # A stiff constraint or a nearby critical point magnifies the segments' errors.
+    magnified = relative(result.drift, assessment.magnitude) / (total(errors) + 1e-300)
+    errors *= jnp.where(assessment.is_row & ~assessment.critical, jnp.maximum(magnified, 1.0), 1.0)
+    errors /= jnp.where(assessment.is_row | assessment.critical, tolerance, GUIDE_TOLERANCE)
+    doubts = result.linearisation.transfer_doubts() / (TRANSFER_TOLERANCE * problem.used)
+    excess = jnp.maximum(jnp.maximum(errors, doubts), assessment.found.morse.strain**4)
+    return jnp.where(assessment.accepted | assessment.critical, excess, 0.0)

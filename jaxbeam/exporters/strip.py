@@ -1,0 +1,177 @@
+"""The unloaded part as plain numbers, sampled finely enough to draw straight lines between."""
+
+from typing import NamedTuple
+
+import jax
+import numpy as np
+from jaxtyping import Array
+
+from jaxbeam.assembly.sharing import fitted
+from jaxbeam.exporters.refusals import SURVEY
+from jaxbeam.exporters.scales import FileUnits
+from jaxbeam.model import parameters
+from jaxbeam.model.case import Case, profiles_of
+from jaxbeam.model.centerline import Centerline, curve_of, too_tight
+from jaxbeam.model.curves import Station
+from jaxbeam.model.faults import CaseError, Fault, refusal
+from jaxbeam.model.profile import Formula, Varying, breaks_of
+from jaxbeam.model.schema import all_rules, broken
+from jaxbeam.runtime.compiling import jit_light
+
+MAX_SAMPLES = 2_000_000
+HAIR = 1e-13
+"""A step in u that clears rounding, to look at one side of a break."""
+_BATCH = 4096
+
+
+class Sections(NamedTuple):
+    """Cross-sections at the places `u`. Lengths are in the file's unit."""
+
+    u: np.ndarray
+    centre: np.ndarray
+    tangent: np.ndarray
+    curvature: np.ndarray
+    thickness: np.ndarray
+    profiles: dict[str, np.ndarray]
+    """By parameter name, in the units of the case."""
+
+    def edges(self) -> np.ndarray:
+        """The points of the left edge, and of the right."""
+        reach = self.tangent[:, ::-1] * [-1, 1] * self.thickness[:, None] / 2
+        return np.stack([self.centre + reach, self.centre - reach])
+
+
+@jit_light
+def _measure(
+    centerline: Centerline, profiles: dict[str, Varying], u: Array
+) -> tuple[Array, Array, Station, dict[str, Array]]:
+    curve = curve_of(centerline)
+    values = {place: profile(u) for place, profile in profiles.items()}
+    return curve.length, curve.breaks, jax.vmap(curve.at)(u), values
+
+
+class Strip:
+    """A planar beam of rectangular section.
+
+    `breaks` are the places inside it where something is not smooth. `samples` has a section on
+    either side of each, and no more than a tenth of `tolerance` is lost between two sections.
+    """
+
+    def __init__(self, case: Case, scales: FileUnits) -> None:
+        self._scale, self.unit = scales.length, scales.unit
+        self._centerline = fitted(case.centerline)
+        if faults := broken(all_rules(self._centerline, "centerline")):
+            raise CaseError(faults)
+        self._profiles = {
+            place: profile
+            for place, profile in profiles_of(case).items()
+            if not place.startswith("design.")
+        }
+        length, joints = _measure(self._centerline, self._profiles, np.zeros(_BATCH))[:2]
+        self.length = float(length) * scales.length
+
+        survey = self.at(SURVEY)
+        _check_functions(case, survey)
+        found = [
+            self._jumps(place, survey) if isinstance(profile, Formula) else breaks_of(profile)
+            for place, profile in self._profiles.items()
+        ]
+        breaks = np.sort(np.concatenate([np.asarray(joints), *map(np.asarray, found)]))
+        # Breaks that differ by rounding are one, as a step that is meant to lie on a corner.
+        breaks = breaks[(np.diff(breaks, prepend=0) > 1e-10) & (breaks < 1 - 1e-10)]
+        self.breaks = breaks
+
+        seeds = self.at(self._seeds(np.sort(np.concatenate([joints, *found]))))
+        self.tolerance = min(scales.micrometre, 1e-3 * float(seeds.thickness.min()))
+        self.samples = self.at(self._refined(seeds.u))
+        _check_functions(case, self.samples)
+        _check_bends(self._centerline, self.samples)
+
+    def at(self, u: np.ndarray) -> Sections:
+        # Batches of one size, so that one compiled program serves every call.
+        batches = np.pad(u, (0, -u.size % _BATCH), mode="edge").reshape(-1, _BATCH)
+        parts = [_measure(self._centerline, self._profiles, batch)[2:] for batch in batches]
+        station, values = jax.tree.map(lambda *leaves: np.concatenate(leaves)[: u.size], *parts)
+        return Sections(
+            u,
+            station.position[:, :2] * self._scale,
+            station.tangent[:, :2],
+            station.curvature / self._scale,
+            values["section.thickness"] * self._scale,
+            values,
+        )
+
+    def before_breaks(self) -> np.ndarray:
+        """The index of the last sample before each break."""
+        return np.searchsorted(self.samples.u, self.breaks) - 1
+
+    def _jumps(self, place: str, survey: Sections) -> np.ndarray:
+        """Where a function of u is not continuous, by bisection of its sudden changes."""
+        values = survey.profiles[place]
+        change, slight = abs(np.diff(values)), 1e-6 * abs(values).max()
+        beside = np.pad(change, 1, mode="reflect")
+        sudden = np.flatnonzero(change > 1.5 * np.minimum(beside[:-2], beside[2:]) + slight)
+        if not sudden.size:
+            return np.zeros(0)
+        low, high = survey.u[sudden], survey.u[sudden + 1]
+        first, last = values[sudden], values[sudden + 1]
+        while (high - low).max() > HAIR / 10:
+            middle = (low + high) / 2
+            value = self.at(middle).profiles[place]
+            early = abs(value - first) > abs(last - value)
+            low, first = np.where(early, low, middle), np.where(early, first, value)
+            high, last = np.where(early, middle, high), np.where(early, value, last)
+        return low[abs(last - first) > slight]
+
+    def _seeds(self, unmerged: np.ndarray) -> np.ndarray:
+        """Evenly spaced places in each smooth span, as fine as the survey and at least nine."""
+        ends = np.append(self.breaks - HAIR, 1.0)
+        last_merged = np.searchsorted(unmerged, np.minimum(ends, 1 - 1e-10)) - 1
+        starts = np.append(unmerged + HAIR, 0.0)[last_merged]
+        counts = np.maximum(8, np.ceil((ends - starts) * SURVEY.size)).astype(int) + 1
+        return np.concatenate(
+            [np.linspace(*span) for span in zip(starts, ends, counts, strict=True)]
+        )
+
+    def _refined(self, u: np.ndarray) -> np.ndarray:
+        """Halve the intervals until both edges pass close to the middle of their chords."""
+        smooth = np.diff(np.searchsorted(self.breaks, u)) == 0
+        places, low, high = [u], u[:-1][smooth], u[1:][smooth]
+        while low.size:
+            middle = (low + high) / 2
+            first, between, last = (self.at(place).edges() for place in (low, middle, high))
+            stray = np.linalg.norm(between - (first + last) / 2, axis=2).max(axis=0)
+            coarse = ~(stray < self.tolerance / 10) & (high - low > HAIR)
+            places.append(middle[coarse])
+            if sum(map(len, places)) > MAX_SAMPLES:
+                raise refusal(
+                    "centerline",
+                    f"needs more than {MAX_SAMPLES:,} points to be drawn within "
+                    f"{self.tolerance:.2g} {self.unit}; check its size and the least thickness.",
+                )
+            low = np.concatenate([low[coarse], middle[coarse]])
+            high = np.concatenate([middle[coarse], high[coarse]])
+        return np.sort(np.concatenate(places))
+
+
+def _check_functions(case: Case, sections: Sections) -> None:
+    """A function of u is the one kind of profile whose values no rule has seen."""
+    faults = []
+    for place, values in sections.profiles.items():
+        key = parameters.find(case, place)[1]
+        if not np.isfinite(values).all():
+            faults.append(Fault(place, "must be finite all along the beam."))
+        elif key and key.positive and values.min() <= 0:
+            faults.append(Fault(place, "must be positive all along the beam."))
+    if faults:
+        raise CaseError(faults)
+
+
+def _check_bends(centerline: Centerline, sections: Sections) -> None:
+    tight = ~(abs(sections.curvature) * sections.thickness < 2)
+    if tight.any():
+        raise refusal(
+            "centerline",
+            f"bends so tightly at u = {sections.u[tight][0]:.4g} that the outline crosses itself; "
+            + too_tight(centerline),
+        )

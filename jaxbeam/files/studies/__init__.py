@@ -1,1 +1,0 @@
-"""Keeping and showing sensitivities and studies."""

@@ -1,0 +1,1 @@
+"""Text, tables, drawings and units as people write them, and safe output."""

@@ -1,0 +1,247 @@
+"""Quantities as people write them, and the units in which to answer."""
+
+import math
+import re
+import unicodedata
+from dataclasses import dataclass, field
+from functools import cache, lru_cache
+from itertools import product
+from typing import Any, NamedTuple
+
+from jaxbeam.io.spellings import (
+    AMBIGUOUS,
+    MASS_FOR_FORCE,
+    PLAINLY_MEANT,
+    SYNONYMS,
+    in_any_letter_case,
+)
+from jaxbeam.model.faults import CaseError, refusal
+from jaxbeam.model.keys import Dimension
+
+
+class Kind(NamedTuple):
+    noun: str
+    si: str
+    usual: str
+
+
+KINDS = {
+    Dimension.NUMBER: Kind("a plain number", "", ""),
+    Dimension.ANGLE: Kind("an angle", "rad", "deg"),
+    Dimension.LENGTH: Kind("a length", "m", "mm"),
+    Dimension.AREA: Kind("an area", "m^2", "mm^2"),
+    Dimension.VOLUME: Kind("a volume", "m^3", "mm^3"),
+    Dimension.SECOND_MOMENT: Kind("a second moment of area", "m^4", "mm^4"),
+    Dimension.MASS: Kind("a mass", "kg", "g"),
+    Dimension.DENSITY: Kind("a density", "kg/m^3", "kg/m^3"),
+    Dimension.ACCELERATION: Kind("an acceleration", "m/s^2", "m/s^2"),
+    Dimension.FORCE: Kind("a force", "N", "N"),
+    Dimension.MOMENT: Kind("a moment", "N*m", "N*m"),
+    Dimension.ENERGY: Kind("an energy", "J", "J"),
+    Dimension.STRESS: Kind("a stress", "Pa", "MPa"),
+    Dimension.LINE_LOAD: Kind("a force per length", "N/m", "N/m"),
+    Dimension.STIFFNESS: Kind("a stiffness", "N/m", "N/mm"),
+    Dimension.ROTARY_STIFFNESS: Kind("a moment per angle", "N*m/rad", "N*m/rad"),
+}
+
+_QUANTITY = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?)\s*(.*)", re.DOTALL)
+_FACTOR = re.compile(r"([*/]?)(g_?0|[^\W\d]+|°|%)(?:\^?(-?\d)|\^\((-?\d)\))?")
+_SUPERSCRIPTS = re.compile("[⁻¹²³⁴]+")
+_NAME = re.compile(r"[^\W\d]+")
+
+
+def described(dimension: Dimension) -> str:
+    kind = KINDS[dimension]
+    return f'{kind.noun}, such as "1 {kind.usual}"' if kind.usual else f"{kind.noun}, such as 0.5"
+
+
+@cache
+def _registry() -> Any:
+    import pint  # slow to import, and files without units do not need it
+
+    return pint.UnitRegistry()
+
+
+def _factors(unit: str) -> list[tuple[str, int]]:
+    """Names with their powers. pint is given names only: it would evaluate any arithmetic."""
+    text = _SUPERSCRIPTS.sub(lambda match: "^" + match[0], unit)
+    text = (
+        unicodedata.normalize("NFKC", text.replace("º", "°")).replace("−", "-").replace("**", "^")
+    )
+    text = re.sub(r"\s*([*/^·⋅×])\s*", r"\1", text.strip())
+    text = re.sub(r"[·⋅×\s]+|(?<=[^\W\d])[-.](?=[^\W\d])", "*", text)
+    factors, position = [], 0
+    while position < len(text):
+        match = _FACTOR.match(text, position)
+        if not match or bool(match[1]) != bool(position) or len(factors) > 8:
+            raise refusal("", f'"{unit}" is not a unit; write one such as "mm" or "N/mm^2".')
+        power = int(match[3] or match[4] or 1) * (-1 if match[1] == "/" else 1)
+        factors += [(name, power) for name in SYNONYMS.get(match[2], match[2]).split("*")]
+        position = match.end()
+    return factors
+
+
+def _in_base_units(factors: list[tuple[str, int]]) -> tuple[float, Any]:
+    registry = _registry()
+    size, base = 1.0, registry.dimensionless
+    for name, power in factors:
+        try:
+            factor, root = registry.get_root_units(registry.Unit(name))
+            size, base = size * float(factor) ** power, base * root**power
+        except Exception:  # pint has many kinds of error for a name that it cannot use
+            hint = "check its spelling and letter case"
+            raise refusal("", f'"{name}" is not a known unit; {hint}.') from None
+    return size, base
+
+
+@cache
+def _si(dimension: Dimension) -> tuple[float, Any]:
+    return _in_base_units(_factors(KINDS[dimension].si))
+
+
+def refuse_ambiguous(number: float, unit: str, dimension: Dimension) -> None:
+    """Unless no meaning fits: a ton is simply no length."""
+    least, most = PLAINLY_MEANT.get(unit, (0.0, 0.0))
+    if least < abs(number) < most:
+        return
+    for name in (name for name, _ in _factors(unit) if name in AMBIGUOUS):
+        spellings = [re.sub(rf"\b{name}\b", meaning.spelling, unit) for meaning in AMBIGUOUS[name]]
+        if any(is_of(spelling, dimension) for spelling in spellings):
+            ways = zip(spellings, AMBIGUOUS[name], strict=True)
+            remedy = ", or ".join(f'"{spelling}" for {meaning.noun}' for spelling, meaning in ways)
+            raise refusal("", f'"{name}" has two meanings; write {remedy}.')
+
+
+@lru_cache(maxsize=1024)
+def is_of(unit: str, dimension: Dimension) -> bool:
+    try:
+        return _in_base_units(_factors(unit))[1] == _si(dimension)[1]
+    except CaseError:
+        return False
+
+
+def _as_forces(unit: str) -> str:
+    return _NAME.sub(lambda match: MASS_FOR_FORCE.get(match[0], match[0]), unit)
+
+
+def is_usual_unit(text: str) -> bool:
+    """Whether a cell of a table is a unit that machines write, in any letter case."""
+    names = re.split(r"[*·⋅./ -]", text.rstrip("23²³^."))
+    return text in ("°", "%") or (len(names) <= 3 and all(map(in_any_letter_case, names)))
+
+
+def header_unit(unit: str, dimension: Dimension, in_capitals: bool) -> str:
+    """The proper spelling of a unit as a machine writes it, such as "MM", or "lb" for a force.
+
+    It is left as it is unless there is just one reading with this dimension. In a header that is
+    all `in_capitals` the letter case tells nothing, even where it spells a unit, as "MN" does.
+    """
+    if not in_capitals and unit not in AMBIGUOUS and is_of(unit, dimension):
+        return unit
+    parts = re.split(f"({_NAME.pattern})", unit.removesuffix("."))
+    if len(parts) > 9:
+        return unit
+
+    def spellings(part: str) -> list[str]:
+        """Nm is spelt properly, and so is no nanometre."""
+        usual = in_any_letter_case(part)
+        return [part] if not usual or (part in usual and not in_capitals) else usual
+
+    spelt = map("".join, product(*map(spellings, parts)))
+    readings = {
+        size_of(reading, dimension): reading
+        for spelling in spelt
+        for reading in (spelling, _as_forces(spelling))
+        if is_of(reading, dimension)
+    }
+    if len(readings) > 1:
+        either = " or ".join(f'"{reading}"' for reading in readings.values())
+        raise refusal("", f'"{unit}" may be {either}; write it in its own letter case.')
+    return next(iter(readings.values()), unit)
+
+
+@cache
+def size_of(unit: str, dimension: Dimension, written: str = "") -> float:
+    """How much one `unit` is in SI. `written` is the text to quote if it is of the wrong kind."""
+    if unit == KINDS[dimension].si:
+        return 1.0
+    size, base = _in_base_units(_factors(unit))
+    if base == _si(dimension)[1]:
+        size /= _si(dimension)[0]
+        # Most units are short decimals, which pint's arithmetic blurs in the last digit.
+        return short if math.isclose(short := float(f"{size:.14g}"), size, rel_tol=1e-15) else size
+    found = next((k.noun for d, k in KINDS.items() if _si(d)[1] == base), "of another kind")
+    number = match[1] if (match := _QUANTITY.fullmatch(written)) else "1"
+    example = f"{number} {KINDS[dimension].usual}".strip()
+    if is_of(_as_forces(unit), dimension):
+        example = f"{number} {_as_forces(unit)}"
+    elif dimension is Dimension.ACCELERATION and unit in ("g", "G"):
+        example = f"{number} g_0"
+    needed = f'{KINDS[dimension].noun} is needed, such as "{example}"'
+    if example.endswith("g_0"):
+        needed += ", where g_0 is standard gravity"
+    if unit != (usual := KINDS[dimension].usual) and unit.lower() == usual.lower():
+        needed += ": the letter case of a unit counts"
+    raise refusal("", f'"{written or unit}" is {found}; {needed}.')
+
+
+def split_quantity(text: str) -> tuple[float, str]:
+    """The number and the unit, which may be empty."""
+    match = _QUANTITY.fullmatch(text.strip().replace("−", "-").replace("–", "-"))
+    if match and re.match(r"[,'’]?\d", match[2]):
+        remedy = "write a decimal point, and nothing between the thousands"
+        raise refusal("", f'"{text}" is ambiguous; {remedy}.')
+    if not match or not math.isfinite(float(match[1])):
+        raise refusal("", f'"{text}" is not a number with a unit, such as "0.4 mm".')
+    return float(match[1]), match[2]
+
+
+@dataclass(frozen=True)
+class Units:
+    """The units of a file, in which its results are shown."""
+
+    used: dict[Dimension, str] = field(default_factory=dict)
+    consistent: bool = False
+    """Whether the file gave no units, angles aside."""
+
+    def name(self, dimension: Dimension) -> str:
+        if dimension in self.used:
+            return self.used[dimension]
+        if dimension is Dimension.ANGLE:
+            return "deg"
+        if self.consistent or dimension is Dimension.NUMBER:
+            return ""
+        length = self.used.get(Dimension.LENGTH, "m")
+        imperial = length in ("in", "inch", "ft", "mil", "thou")
+        force = self.used.get(Dimension.FORCE, "lbf" if imperial else "N")
+        derived = {
+            Dimension.LENGTH: length,
+            Dimension.AREA: f"{length}^2",
+            Dimension.VOLUME: f"{length}^3",
+            Dimension.SECOND_MOMENT: f"{length}^4",
+            Dimension.MASS: "lb" if imperial else "kg" if length == "m" else "g",
+            Dimension.FORCE: force,
+            Dimension.MOMENT: f"{force}*{length}",
+            Dimension.ENERGY: f"{force}*{length}",
+            Dimension.STRESS: "psi" if imperial else "MPa",
+            Dimension.LINE_LOAD: f"{force}/{length}",
+            Dimension.STIFFNESS: f"{force}/{length}",
+            Dimension.ROTARY_STIFFNESS: f"{force}*{length}/rad",
+        }
+        compound = re.search(r"[\W\d]", length + force) is not None
+        return KINDS[dimension].si if compound else derived.get(dimension, KINDS[dimension].si)
+
+    def size(self, dimension: Dimension) -> float:
+        name = self.name(dimension)
+        return size_of(name, dimension) if name else 1.0
+
+    def label(self, name: str, dimension: Dimension) -> str:
+        return f"{name} [{unit}]" if (unit := self.name(dimension)) else name
+
+    def text(self, value: float, dimension: Dimension, digits: int = 5) -> str:
+        return f"{value / self.size(dimension) + 0.0:.{digits}g} {self.name(dimension)}".strip()
+
+
+def si_units(consistent: bool = False) -> Units:
+    kinds = {Dimension.ANGLE: KINDS[Dimension.ANGLE]} if consistent else KINDS
+    return Units({dimension: kind.si for dimension, kind in kinds.items()}, consistent)

@@ -1,0 +1,1 @@
+"""What is read from solved states: the catalogue, and one file for each family."""

@@ -1,0 +1,182 @@
+"""`report.png`: the part, its force-travel curve, its stress, and what a design changed."""
+
+import io
+import textwrap
+import warnings
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from jaxbeam.analysis.driving import drives
+from jaxbeam.model import parameters
+from jaxbeam.model.case import Case
+from jaxbeam.model.design import Fit
+from jaxbeam.model.faults import plain_line
+from jaxbeam.model.keys import Form
+from jaxbeam.model.profile import Varying
+from jaxbeam.model.values import as_array
+from jaxbeam.optimize.curves import target_curve
+from jaxbeam.optimize.variables import numeric_key
+from jaxbeam.report.drawing import draw_part, leaves_the_plane
+from jaxbeam.report.highlights import main_curve
+from jaxbeam.report.results import Report
+from jaxbeam.report.stress_panel import draw_stress
+from jaxbeam.report.style import ALONG, BLUE, GREY, RED
+
+_MOST_CURVES, _MOST_PANELS = 3, 5
+STATUS = {
+    "ok": "",
+    "infeasible": "Requirements NOT met",
+    "not-converged": "NOT converged",
+    "interrupted": "INTERRUPTED",
+}
+
+
+def _shown(report: Report, name: str, values: np.ndarray) -> tuple[np.ndarray, str]:
+    dimension = report.dimensions[name]
+    return values / report.units.size(dimension), report.units.label(name, dimension)
+
+
+def _fits(report: Report) -> tuple[Fit, ...]:
+    return report.case.design.fit if report.design and report.case.design else ()
+
+
+def _wanted(report: Report, fit: Fit) -> dict[str, np.ndarray]:
+    """The points of a curve that count, against all that the case drives."""
+    assert report.design is not None
+    curve = target_curve(report.case, fit, report.design.fit[_fits(report).index(fit)].offset)
+    points = {name: d.first + curve.factors * d.change for name, d in drives(report.case).items()}
+    return points | {fit.measure: curve.values}
+
+
+def _shows(report: Report, names: tuple[str, str], fit: Fit) -> bool:
+    return fit.measure in names and set(names) <= set(_wanted(report, fit))
+
+
+def _draw_wanted(report: Report, names: tuple[str, str], axes: Axes) -> None:
+    for fit in _fits(report):
+        if _shows(report, names, fit):
+            x, y = (_shown(report, name, _wanted(report, fit)[name])[0] for name in names)
+            size, alpha = (8, 1.0) if x.size <= 100 else (2, 0.4)
+            label = "wanted" + f": {x.size:,} of {len(fit.at):,} points" * (x.size < len(fit.at))
+            axes.plot(x, y, "x", color=RED, label=label, zorder=1.5, ms=size, alpha=alpha)
+
+
+def _draw_curve(names: tuple[str, str], report: Report, axes: Axes) -> None:
+    (travel, x_label), (force, y_label) = (_shown(report, n, report.steps[n]) for n in names)
+    _draw_wanted(report, names, axes)
+    unstable, loads = report.steps["stable"] == 0, report.steps["load_factor"]
+    # Each stretch between two rows takes its style from the row that it starts at.
+    for dashed, style in ((False, "-"), (True, "--")):
+        chosen = unstable[:-1] == dashed
+        pairs = [np.stack([v[:-1], v[1:]], axis=1)[chosen] for v in (travel, force)]
+        joined = np.append(np.diff(np.flatnonzero(chosen)) == 1, False)[: chosen.sum()]
+        gaps = [
+            np.column_stack([pair, np.where(joined, pair[:, 1], np.nan)]).ravel() for pair in pairs
+        ]
+        axes.plot(*gaps, style, color=BLUE, label="unstable" if dashed and chosen.any() else None)
+    if travel.size <= 41:
+        axes.plot(travel, force, "o", color=BLUE, markersize=4)
+    whole_path = report.case.analysis.path == "arclength"
+    for index, (kind, load_factor) in enumerate(report.critical_points):
+        label = f"{kind}, load factor {load_factor:.4g}" if index < 4 else None
+        if whole_path:
+            row = abs(loads - load_factor).argmin()
+            axes.plot(
+                travel[row], force[row], "D" if kind == "limit" else "s", color=RED, label=label
+            )
+        else:  # between two rows, where only the driven quantity is known
+            by_travel = np.allclose(np.diff(travel), np.diff(travel)[:1], rtol=1e-6, atol=0)
+            line, driven = (axes.axvline, travel) if by_travel else (axes.axhline, force)
+            line(np.interp(load_factor, loads, driven), color=RED, linestyle=":", label=label)
+    if axes.get_legend_handles_labels()[0]:
+        axes.legend()
+    axes.set(
+        xlabel=x_label,
+        ylabel=y_label,
+        title="Force and travel" if names == main_curve(report) else "The curve to match",
+    )
+    # A spring pushed the negative way still reads from left to right, and upward.
+    if travel[-1] < travel[0]:
+        axes.invert_xaxis()
+    if force[min(1, force.size - 1)] < force[0]:
+        axes.invert_yaxis()
+
+
+def _draw_profile(name: str, report: Report, axes: Axes) -> None:
+    dimension, u = numeric_key(report.case, name).dimension, np.linspace(0, 1, 801)
+    size = report.units.size(dimension)
+
+    def line(case: Case | None, **style: Any) -> None:
+        profile = case and parameters.find(case, name)[0]
+        if isinstance(profile, Varying):
+            axes.plot(u, np.asarray(profile(as_array(u))) / size, **style)
+
+    line(report.before, color=GREY, linestyle="--", label="before")
+    line(report.case, color=BLUE, label="after")
+    low, high = axes.get_ylim()
+    for variable in report.case.design.variables if report.case.design else ():
+        if variable.parameter == name:
+            bounds = np.array([np.min(variable.min), np.max(variable.max)]) / size
+            axes.hlines(bounds, 0, 1, color=RED, linestyle=":", label="bounds")
+    label = report.units.label(name, dimension)
+    axes.set(xlabel=ALONG, ylabel=label, xlim=(0, 1), title="Profile before and after")
+    axes.set_ylim(min(low, 0.0), high + 0.15 * (high - min(low, 0.0)))
+    axes.legend()
+
+
+def report_png(report: Report) -> bytes:
+    curves, left_out = [main_curve(report)], []
+    for fit in _fits(report):
+        if any(_shows(report, names, fit) for names in curves):
+            continue
+        if fit.measure in report.steps and len(curves) < _MOST_CURVES:
+            curves.append((fit.against, fit.measure))
+        else:
+            left_out.append(f"the curve of {fit.measure}")
+    panels: list[Callable[[Report, Axes], None]] = [partial(_draw_curve, names) for names in curves]
+    panels.append(draw_stress)
+    for name, values in report.design.variables.items() if report.design else ():
+        if numeric_key(report.case, name).form is not Form.PROFILE or np.size(values) == 1:
+            continue
+        if len(panels) < _MOST_PANELS:
+            panels.append(partial(_draw_profile, name))
+        else:
+            left_out.append(f"the profile {name}")
+
+    rows = (len(panels) + 2) // 2
+    figure = Figure(figsize=(11.5, 4.1 * rows), layout="constrained")
+    grid = figure.add_gridspec(rows, 2)
+    # With a cell to spare the part takes two, side by side if it is wide.
+    fields, cells = report.fields, [0]
+    if len(panels) % 2 == 0:
+        rest = {axis: fields[axis] - fields[f"u{axis}"] for axis in "xy"}
+        width, height = (np.ptp([fields[axis], rest[axis]]) for axis in "xy")
+        cells = [0, 1] if width > 1.6 * height and not leaves_the_plane(report) else [0, 2]
+    draw_part(report, figure, grid[cells[0] : cells[-1] + 1])
+    places = [cell for cell in range(2 * rows) if cell not in cells]
+    for draw, cell in zip(panels, places, strict=True):
+        axes = figure.add_subplot(grid[cell])
+        axes.grid(alpha=0.25)
+        draw(report, axes)
+    if left_out:
+        note = f"Not drawn: {', '.join(left_out)}."
+        figure.supxlabel(textwrap.fill(note, 140, max_lines=3), color=GREY, fontsize="medium")
+    title = ": ".join(part for part in (STATUS[report.status], report.case.title) if part)
+    return as_png(figure, title, "black" if report.status == "ok" else RED)
+
+
+def as_png(figure: Figure, title: str, colour: str = "black") -> bytes:
+    # Matplotlib's own wrapping would read dollar signs as mathematics.
+    lines = textwrap.wrap(plain_line(title), int(8 * figure.get_figwidth()), max_lines=3)
+    if lines:
+        figure.suptitle("\n".join(lines), fontweight="bold", color=colour, parse_math=False)
+    image = io.BytesIO()
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # it is drawn as a box
+        figure.savefig(image, format="png", dpi=120)
+    return image.getvalue()

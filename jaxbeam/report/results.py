@@ -1,0 +1,128 @@
+"""The results of a command as plain data, and as JSON and CSV."""
+
+import csv
+import io
+import json
+from collections.abc import Iterable
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+import jax
+import numpy as np
+
+from jaxbeam.analysis.solution import Solution, reached_part
+from jaxbeam.analysis.warnings import Warning
+from jaxbeam.casefile.document import FORMAT
+from jaxbeam.io.units import Units, si_units
+from jaxbeam.measures.catalogue import catalogue
+from jaxbeam.measures.fields import field_dimensions
+from jaxbeam.measures.stability import CriticalPoint
+from jaxbeam.model.case import Case
+from jaxbeam.model.keys import Dimension
+from jaxbeam.optimize.result import DesignResult
+from jaxbeam.runtime.compiling import compiling_ahead
+from jaxbeam.runtime.settings import with_default_settings
+from jaxbeam.studies.sensitivity import Sensitivity
+
+
+@dataclass(frozen=True)
+class Report:
+    case: Case
+    units: Units
+    status: str = "ok"
+    message: str = ""
+    """Why the status is not ok."""
+    warnings: list[Warning] = field(default_factory=list)
+    steps: dict[str, np.ndarray] = field(default_factory=dict)
+    fields: dict[str, np.ndarray] = field(default_factory=dict)
+    critical_points: list[CriticalPoint] = field(default_factory=list)
+    design: DesignResult | None = None
+    before: Case | None = None
+    """The case that a design started from."""
+    sensitivity: Sensitivity | None = None
+    solution: Solution | None = None
+    """The part of it that was reached."""
+
+    @property
+    def dimensions(self) -> dict[str, Dimension]:
+        """Of every measure and field."""
+        measures = {name: measure.dimension for name, measure in catalogue(self.case).items()}
+        return measures | field_dimensions(self.case)
+
+
+def every_measure(solution: Solution) -> object:
+    """What `measured` reads. What compiles longest must not be left to the end."""
+    return solution.fields, solution["buckling_factor"], [solution[name] for name in solution]
+
+
+@with_default_settings
+def measured(solution: Solution) -> dict[str, Any]:
+    """The steps that were reached, and the fields of the last of them."""
+    reached = reached_part(solution)
+    if reached is None:
+        return {"steps": {name: np.zeros(0) for name in solution}}
+    with compiling_ahead():
+        every_measure(reached)
+    return {
+        "steps": {name: np.asarray(reached[name]) + 0.0 for name in reached},
+        "fields": {name: np.asarray(values) + 0.0 for name, values in reached.fields.items()},
+        "warnings": reached.warnings,
+        "critical_points": reached.critical_points,
+        "solution": reached,
+    }
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.ndarray | np.generic | jax.Array):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {name: _plain(entry) for name, entry in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(entry) for entry in value]
+    return None if isinstance(value, float) and not np.isfinite(value) else value
+
+
+def as_json(document: dict[str, Any]) -> str:
+    return json.dumps(_plain(document), allow_nan=False)
+
+
+def rows_as_csv(rows: Iterable[Iterable[Any]]) -> str:
+    """A number that is not finite leaves its cell empty."""
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows(_plain(list(row)) for row in rows)
+    return text.getvalue()
+
+
+def json_text(report: Report) -> str:
+    document: dict[str, Any] = {"format": FORMAT, "status": report.status}
+    if report.message:
+        document["message"] = report.message
+    document |= {
+        "warnings": [warning._asdict() for warning in report.warnings],
+        "steps": report.steps
+        | {
+            "stable": [None if np.isnan(flag) else bool(flag) for flag in report.steps["stable"]],
+            "iterations": report.steps["iterations"].astype(int),
+        },
+        "fields": report.fields,
+        "critical_points": [point._asdict() for point in report.critical_points],
+    }
+    if (design := report.design) is not None:
+        document["design"] = {
+            "variables": design.variables,
+            "objective": design.objective,
+            "iterations": design.iterations,
+            "requirements": [asdict(check) for check in design.requirements],
+            "fit": [asdict(misfit) for misfit in design.fit],
+            "starts_agreeing": design.starts_agreeing,
+        }
+    if (sensitivity := report.sensitivity) is not None:
+        document |= {"sensitivity": dict(sensitivity), "relative_sensitivity": sensitivity.relative}
+    return as_json(document)
+
+
+def csv_text(report: Report, columns: dict[str, np.ndarray]) -> str:
+    """In SI, like the JSON, with the unit in each header."""
+    units, dimensions = si_units(report.units.consistent), report.dimensions
+    header = [units.label(name, dimensions[name]) for name in columns]
+    return rows_as_csv([header, *zip(*columns.values(), strict=True)])

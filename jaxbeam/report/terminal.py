@@ -1,0 +1,121 @@
+"""The short tables that a command prints for a person."""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+from rich import box
+from rich.console import Console, RenderableType
+from rich.table import Table
+from rich.text import Text
+
+from jaxbeam.io.console import say
+from jaxbeam.measures.catalogue import find_measure
+from jaxbeam.model.design import AUTO
+from jaxbeam.model.faults import plain_line
+from jaxbeam.optimize.result import DesignResult, RequirementResult
+from jaxbeam.optimize.variables import numeric_key
+from jaxbeam.report.highlights import main_columns, main_rows, without_noise
+from jaxbeam.report.results import Report
+
+MOST_ROWS = 21
+_RELATIONS = {"equals": "=", "min": "at least", "max": "at most"}
+
+
+def new_table(headers: list[str], left: tuple[int, ...] = ()) -> Table:
+    """`left` are the columns that hold words."""
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    for index, header in enumerate(headers):
+        table.add_column(Text(header), justify="left" if index in left else "right", no_wrap=True)
+    return table
+
+
+def show(title: str, parts: Iterable[RenderableType]) -> None:
+    # Wide enough for any table: a terminal may wrap it, but no digit is cut off.
+    console = Console(markup=False, highlight=False, emoji=False, width=1000)
+    with console.capture() as printed:
+        for part in (*([plain_line(title), ""] if title else []), *parts):
+            console.print(part, soft_wrap=isinstance(part, str))
+    say(printed.get().removesuffix("\n"))
+
+
+def _steps_table(report: Report) -> Iterator[RenderableType]:
+    (names, left_out), dimensions = main_columns(report), report.dimensions
+    table = new_table([f"{name}\n{report.units.name(dimensions[name])}" for name in names])
+    columns = [without_noise(report, name) / report.units.size(dimensions[name]) for name in names]
+    rows, count = main_rows(report, names, MOST_ROWS), report.steps["load_factor"].size
+    for row in rows:
+        remark = "unstable" * int(report.steps["stable"][row] == 0)
+        table.add_row(*(f"{column[row]:.5g}" for column in columns), *([remark] if remark else []))
+    yield table
+    notes = [f"{rows.size} of {count:,} rows, with the extremes of each column"] * (
+        rows.size < count
+    )
+    notes += [f"no room for {_some_of(left_out)}"] * bool(left_out)
+    if notes:
+        yield f"({'; '.join(notes)}; --json and --out give all)"
+
+
+def _some_of(names: list[str]) -> str:
+    return ", ".join(names[:6]) + f" and {len(names) - 6:,} more" * (len(names) > 6)
+
+
+def describe(report: Report, check: RequirementResult) -> str:
+    def text(value: float) -> str:
+        return report.units.text(value, find_measure(report.case, check.measure).dimension, 6)
+
+    wanted = f"{_RELATIONS[check.relation]} {text(check.target)}"
+    share = f" ({check.missed_by / abs(check.target):.2%})" if check.target else ""
+    outcome = "met" if check.met else f"MISSED by {text(check.missed_by)}{share}"
+    is_last = check.load_factor in (None, 1.0)
+    when = "" if is_last else f" at load factor {check.load_factor:.4g}"
+    return f"{check.measure} is {text(check.value)}{when}, wanted {wanted}: {outcome}"
+
+
+def _design_lines(report: Report, design: DesignResult) -> list[str]:
+    units, table = report.units, design.case.design
+    lines = [
+        f"{'Design' if design.ok else 'Best design found'}, after {design.iterations} iterations"
+    ]
+    for name, values in design.variables.items():
+        dimension = numeric_key(design.case, name).dimension
+        numbers = " ".join(f"{v:.5g}" for v in np.atleast_1d(values) / units.size(dimension))
+        lines.append(f"  {units.label(name, dimension)}: {numbers}")
+    assert table is not None
+    if table.starts > 1:
+        lines[0] += f"; {design.starts_agreeing} of {table.starts} starts did as well"
+    for fit, misfit in zip(table.fit, design.fit, strict=True):
+        rms, worst = (
+            units.text(value, find_measure(design.case, misfit.measure).dimension, 3)
+            for value in (misfit.rms, misfit.worst)
+        )
+        curve = f"{misfit.measure} against {misfit.against} misses the curve"
+        lines.append(f"  {curve} by {rms} rms ({100 * misfit.relative:.3g}%), and {worst} at worst")
+        along = find_measure(design.case, misfit.against).dimension
+        notes = [f"the offset found is {units.text(misfit.offset, along)}"] * (fit.offset == AUTO)
+        notes += [f"{misfit.points:,} of its {len(fit.at):,} points count"] * (
+            misfit.points < len(fit.at)
+        )
+        lines += [f"    {'; '.join(notes)}"] * bool(notes)
+    if design.objective is not None and (name := str(table.minimize or table.maximize or "")):
+        value = units.text(design.objective, find_measure(design.case, name).dimension, 6)
+        lines.append(f"  {name} is {value}, {'minimised' if table.minimize else 'maximised'}")
+    return [*lines, *(f"  {describe(report, check)}" for check in design.requirements), ""]
+
+
+def _parts(report: Report) -> Iterator[RenderableType]:
+    if report.design is not None:
+        yield from _design_lines(report, report.design)
+    if not report.fields:
+        return
+    yield from _steps_table(report)
+    sizes = [name for name in ("length", "volume", "mass") if name in report.steps]
+    texts = (report.units.text(report.steps[n][0], report.dimensions[n]) for n in sizes)
+    yield "\n" + ", ".join(map(" ".join, zip(sizes, texts, strict=True)))
+    for kind, load_factor in report.critical_points:
+        yield f"{kind} point at load factor {load_factor:.7g}"
+    if not report.critical_points and np.isfinite(factor := report.steps["buckling_factor"][0]):
+        yield f"estimated to buckle at load factor {factor:.4g}"
+
+
+def print_report(report: Report) -> None:
+    show(report.case.title, _parts(report))

@@ -1,0 +1,1 @@
+"""Compiling, the disk cache, and all that is special to JAX and XLA."""

@@ -10,11 +10,11 @@ from scipy.optimize import lsq_linear
 
 from jaxbeam.continuation.following import follow
 from jaxbeam.continuation.path import Outcome
-from jaxbeam.measures.peak import peak
 from jaxbeam.runtime.native import largest
 from jaxbeam.shooting import blocks
 from jaxbeam.shooting.bounded import least_squares
 from jaxbeam.shooting.implicit import as_roots
+from jaxbeam.shooting.peak import peak
 from jaxbeam.shooting.problem import Problem, Segment
 from jaxbeam.shooting.stepper import STAGE_FRACTIONS, STAGES, StagedDopri8
 

@@ -12,9 +12,9 @@ from scipy.interpolate import make_interp_spline
 from scipy.spatial.transform import Rotation
 
 import jaxbeam as jb
-from jaxbeam.measures.stress import CRITERIA, LoadedSection, worst_in_section
 from jaxbeam.model.box import Box
 from jaxbeam.model.shapes import Resultants
+from jaxbeam.rods.stress import CRITERIA, LoadedSection, worst_in_section
 
 G = E / 2.6
 WIRE = jb.Circle(diameter=1e-3)

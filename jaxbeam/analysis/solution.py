@@ -8,18 +8,22 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.core import eval_context
 from jaxtyping import Array
 
 from jaxbeam.analysis.warnings import Warning, find_warnings
 from jaxbeam.continuation.path import Outcome
 from jaxbeam.measures import catalogue as measures
 from jaxbeam.measures.equilibria import Equilibria
-from jaxbeam.measures.fields import field_dimensions, last_fields
+from jaxbeam.measures.fields import field_dimensions, fields_of
+from jaxbeam.measures.readout import Readout, traced_steps
 from jaxbeam.measures.stability import CriticalPoint, critical_points
+from jaxbeam.measures.steps import Steps
 from jaxbeam.model.case import Case
-from jaxbeam.model.values import expect_64_bits, is_traced
-from jaxbeam.runtime.compiling import is_outermost, padded
+from jaxbeam.model.values import expect_64_bits
+from jaxbeam.runtime.arrays import is_traced
 from jaxbeam.runtime.settings import with_default_settings
+from jaxbeam.runtime.tracing import is_outermost, known
 
 
 class Solution(eqx.Module):
@@ -55,8 +59,8 @@ class Solution(eqx.Module):
         if measure.needs_space and self._case.analysis.model != "spatial":
             return self._for_each(partial(_measured_in_space, name))
         if self._is_plain:
-            return jax.device_put(measures.plain_values(measure, self._case, self._equilibria))
-        return self._for_each(lambda one: measure.compute(one._case, one._equilibria))
+            return jax.device_put(readout_of(self)[name])
+        return self._for_each(lambda one: jnp.asarray(measure.compute(one._case, steps_of(one))))
 
     def keys(self) -> list[str]:
         return list(measures.applicable(self._case))
@@ -69,18 +73,19 @@ class Solution(eqx.Module):
     def fields(self) -> dict[str, Array]:
         """The last step at `analysis.samples` evenly spaced stations."""
         expect_64_bits()
-        if self._is_plain:  # as many rows as the measures take, to share their programs
-            rows = padded(np.asarray(self._equilibria.row)[-measures.STEPS_AT_ONCE :])
-            values = last_fields(self._case, self._equilibria._replace(row=rows))
+        if self._is_plain:
+            values = jax.device_put(readout_of(self).fields())
         else:
-            values = self._for_each(lambda one: last_fields(one._case, one._equilibria))
+            values = self._for_each(_traced_fields)
         return {name: values[name] for name in field_dimensions(self._case)}
 
     @property
     @with_default_settings
     def warnings(self) -> list[Warning]:
         """Reasons for doubt, each with a `code` and a `message`. Not under `jit` or `vmap`."""
-        return find_warnings(self._case, self._alone("warnings"))
+        case, solved = known((self._case, self._alone("warnings")))
+        with eval_context():
+            return find_warnings(Readout(case, solved))
 
     @property
     @with_default_settings
@@ -123,6 +128,19 @@ def _measured_in_space(name: str, solution: Solution) -> Array:
         raise KeyError(f'"{name}" along a whole path needs analysis.model = "spatial".')
     in_space = solve_at(physical(solution._case, spatial=True), solution._stops)
     return in_space[name][solution._equilibria.row]
+
+
+def readout_of(solution: Solution) -> Readout:
+    return Readout(solution._case, solution._equilibria)
+
+
+def steps_of(solution: Solution) -> Steps:
+    return traced_steps(solution._case, solution._equilibria)
+
+
+def _traced_fields(solution: Solution) -> dict[str, Array]:
+    last = steps_of(with_rows(solution, np.array([-1])))
+    return jax.tree.map(jnp.asarray, fields_of(solution._case, last))
 
 
 def with_rows(solution: Solution, rows: np.ndarray) -> Solution:

@@ -1,28 +1,28 @@
 """The entry point: from a case to its solution."""
 
 import dataclasses
-from collections.abc import Callable
 from typing import Any, cast
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import lax
 from jax.core import eval_context
 from jaxtyping import Array
 
 from jaxbeam.analysis.diagnosis import explain_failure
 from jaxbeam.analysis.solution import Solution
 from jaxbeam.assembly import meshing
+from jaxbeam.assembly.lowering import Structure, lower
 from jaxbeam.continuation.path import Outcome, Path
 from jaxbeam.measures.equilibria import Equilibria
 from jaxbeam.model.case import Case, expect_case, is_spatial
 from jaxbeam.model.faults import CaseError
 from jaxbeam.model.schema import known_faults
-from jaxbeam.model.values import expect_64_bits, is_traced
+from jaxbeam.model.values import expect_64_bits
 from jaxbeam.rods.rod import Rod
-from jaxbeam.runtime.compiling import compiling_ahead, is_outermost, jit_light, padded
+from jaxbeam.runtime.arrays import is_traced
 from jaxbeam.runtime.settings import with_default_settings
+from jaxbeam.runtime.tracing import is_staging, known
 from jaxbeam.shooting.implicit import as_roots
 
 
@@ -57,20 +57,9 @@ def step_factors(case: Case) -> np.ndarray:
     return np.arange(case.analysis.steps + 1) / case.analysis.steps
 
 
-@jit_light
+@jax.jit
 def _differentiable(rod: Rod, load_factor: Array, states: Array) -> Array:
     return as_roots(rod, load_factor, states)
-
-
-def _known(leaf: Array) -> Array | np.ndarray:
-    """The numbers of a leaf, where they can be had: under `grad` alone they can."""
-    leaf = lax.stop_gradient(leaf) if is_traced(leaf) else leaf
-    return leaf if is_traced(leaf) else np.asarray(leaf)
-
-
-def _is_staging() -> bool:
-    """Whether this code is being traced by `jit`, even if all its numbers are known."""
-    return not is_outermost() and is_traced(lax.optimization_barrier(np.zeros(())))
 
 
 def physical(case: Case, spatial: bool = False) -> Case:
@@ -87,37 +76,26 @@ def physical(case: Case, spatial: bool = False) -> Case:
 def solve_at(case: Case, load_factors: np.ndarray | Array) -> Solution:
     """Solve at the rising `load_factors`, the first of which is 0. Does not raise `SolveError`."""
     case, stops = physical(case), cast(Array, load_factors)
-    numbers = jax.tree.map(_known, case)
-    if not (is_traced((numbers, stops)) or _is_staging()):
+    numbers = known(case)
+    if not (is_traced((numbers, stops)) or is_staging()):
         try:
             with eval_context():  # even under `grad`, this part has plain numbers
-                found = meshing.follow_known(numbers, stops, meshing.spare_for(numbers))
-            return assemble(case, found, stops)
+                found, structure = meshing.follow_known(numbers, stops)
         except CaseError:
             if not is_traced(case):
                 raise
+        else:
+            if not is_traced(case):
+                return solution_of(case, found, structure, stops)
+            return assemble(case, meshing.tightened(found, structure), stops)
     if faults := known_faults(case):
         raise CaseError(faults)
     return assemble(case, meshing.follow_traced(numbers, stops), stops)
 
 
-@with_default_settings
-def compile_ahead(case: Case, use: Callable[[Solution], object]) -> None:
-    """Compile a solve, and what `use` reads from it, on every core at once.
-
-    `use` is given a solution of zeros.
-    """
-    case, stops = physical(case), cast(Array, step_factors(case))
-    mesh = meshing.first_mesh(case, meshing.spare_for(case))[0]
-    with compiling_ahead():
-        blank = meshing.run_pass(case, mesh, padded(stops))
-        if case.analysis.path != "arclength":  # which has an unknown number of rows
-            use(assemble(case, blank, stops))
-
-
 def _whole_path_rows(path: Path) -> Any:
     """The rows in use; after a failure, one more that is NaN."""
-    reached, outcome = _known(path.reached), _known(path.outcome)
+    reached, outcome = known((path.reached, path.outcome))
     finished = outcome == Outcome.FINISHED
     if is_traced(reached):  # their number is not known, so the last is repeated to fill the room
         rows = jnp.arange(path.loads.size)
@@ -125,13 +103,15 @@ def _whole_path_rows(path: Path) -> Any:
     return np.arange(int(reached) + int(not finished))
 
 
-def assemble(case: Case, last: meshing.Pass, stops: Array) -> Solution:
-    """The solution that `last` found, as a differentiable function of the case."""
-    rod, edges, breaks = meshing.build_rod(case, last.mesh)
-    path = last.path
+def solution_of(case: Case, found: meshing.Pass, structure: Structure, stops: Array) -> Solution:
+    (rod, edges, breaks), path = structure, found.path
     whole_path = case.analysis.path == "arclength"
     rows = cast(Array, _whole_path_rows(path) if whole_path else np.arange(stops.size))
     if is_traced(rod):
-        loads, states = path.loads[: rows.size], path.states[: rows.size]
-        path = path._replace(loads=loads, states=_differentiable(rod, loads, states))
-    return Solution(case, Equilibria(rod, edges, path, rows), last.preloaded, breaks, stops)
+        path = path._replace(states=_differentiable(rod, path.loads, path.states))
+    return Solution(case, Equilibria(rod, edges, path, rows), found.preloaded, breaks, stops)
+
+
+def assemble(case: Case, found: meshing.Pass, stops: Array) -> Solution:
+    """The solution that was `found`, as a differentiable function of the case."""
+    return solution_of(case, found, lower(case, found.mesh), stops)

@@ -6,17 +6,18 @@ meant, but is more often the wrong support.
 
 from typing import NamedTuple
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from jaxbeam.measures.catalogue import STEPS_AT_ONCE
-from jaxbeam.measures.equilibria import Equilibria, series_of
+from jaxbeam.measures.readout import Readout
+from jaxbeam.measures.steps import Steps
+from jaxbeam.measures.totals import straining
 from jaxbeam.model.case import Case
 from jaxbeam.model.load import AXES, Displacement
 from jaxbeam.model.support import ENDS, Support, held_by
-from jaxbeam.runtime.compiling import jit_light, padded
+from jaxbeam.runtime.arrays import (
+    xp,
+)
 from jaxbeam.shooting import dense
 
 
@@ -31,14 +32,12 @@ class _Tension(NamedTuple):
     """The axial force times the unloaded tangent, summed along the beam."""
 
 
-@jit_light
-def _tension(solved: Equilibria, series: Array) -> _Tension:
-    rod, states = solved.rod, dense.at_nodes(series[-1])
+def _tension(step: Steps) -> _Tension:
+    rod, states = step.rod, dense.at_nodes(step.series[0])
     weights = rod.segments.width[:, None] * dense.NODE_WEIGHTS
-    axial = jax.vmap(jax.vmap(rod.resultants))(states, rod.interior).axial
-    tension, tangent = jnp.maximum(axial, 0.0), rod.interior.tangent
+    energy, axial = (values[0] for values in straining(rod, step.series))
+    tension, tangent = xp.maximum(axial, 0.0), rod.interior.tangent
     stretching = 0.5 * tension**2 * rod.interior.force_compliance[..., 0]
-    energy = jax.vmap(jax.vmap(rod.energy_density))(states, rod.interior)
     moved = states[..., rod.kinds[0]]
     along = (moved * tangent[..., : moved.shape[-1]]).sum(axis=-1) ** 2
     return _Tension(
@@ -75,14 +74,14 @@ def _remedy(support: Support, holder: str, axis: str) -> str:
     return f"choose a support that leaves {axis} free"
 
 
-def stretched_by_supports(case: Case, solved: Equilibria) -> str:
+def stretched_by_supports(readout: Readout) -> str:
     """What to tell the user, if stretching holds over half of the strain energy."""
+    case, solved = readout.case, readout.solved
     held = [axis for axis in AXES if _holder(case, 0, axis) and _holder(case, 1, axis)]
     if not (case.analysis.stretch and set(held) & set(AXES[: solved.rod.kinds[0].stop])):
         return ""
-    rows = solved._replace(row=padded(np.asarray(solved.row)[-STEPS_AT_ONCE:]))
-    share, is_sideways, pull = jax.device_get(_tension(rows, series_of(rows)))
-    axis = max(held, key=lambda axis: abs(pull[AXES.index(axis)]))
+    share, is_sideways, pull = _tension(readout.last_step)
+    axis = max(held, key=lambda axis: float(abs(pull[AXES.index(axis)])))
     # An axis all but square to the beam, such as z under a planar one, is not what stretches it.
     lengthwise = abs(pull[AXES.index(axis)]) > 0.3 * np.linalg.norm(pull)
     if not (share > 0.5 and is_sideways and lengthwise):

@@ -7,11 +7,8 @@ from jaxtyping import Array
 
 from jaxbeam.analysis.stretching import stretched_by_supports
 from jaxbeam.analysis.waviness import waviness
-from jaxbeam.assembly.sharing import jit_of_beam
-from jaxbeam.measures.catalogue import find_measure, plain_values
-from jaxbeam.measures.envelope import blank_of
 from jaxbeam.measures.equilibria import Equilibria
-from jaxbeam.model.case import Case
+from jaxbeam.measures.readout import Readout
 from jaxbeam.model.centerline import Helix
 from jaxbeam.model.section import has_stresses, shape_at
 from jaxbeam.shooting.mesh import within
@@ -28,19 +25,15 @@ class Warning(NamedTuple):
     message: str
 
 
-def _measure(name: str, case: Case, solved: Equilibria) -> np.ndarray:
-    return plain_values(find_measure(case, name), case, solved)
-
-
 def _first_load(solved: Equilibria, where: np.ndarray) -> float:
     return float(np.asarray(solved.path.loads)[np.asarray(solved.row)[where][0]])
 
 
-def _thick(case: Case, solved: Equilibria) -> list[Warning]:
-    blank = blank_of(case, solved.edges)
-    depths = 2 * np.asarray(blank.halves)[..., : 2 if case.analysis.model == "spatial" else 1]
+def _thick(readout: Readout) -> list[Warning]:
+    case, geometry = readout.case, readout.geometry
+    depths = 2 * geometry.halves[..., : 2 if case.analysis.model == "spatial" else 1]
     length = (1 + 1e-9) / depths.max()
-    radius = (1 + 1e-9) / max((abs(np.asarray(blank.curvature)) * depths[..., 0]).max(), 1e-300)
+    radius = (1 + 1e-9) / max((abs(geometry.curvature) * depths[..., 0]).max(), 1e-300)
     is_coil = isinstance(case.centerline, Helix) and case.centerline.pitch != 0
     if radius < (LEAST_COIL_RADIUS_TO_DEPTH if is_coil else LEAST_RADIUS_TO_DEPTH):
         finding = f"The tightest bend has a radius of only {radius:.3g} times the thickness"
@@ -52,14 +45,14 @@ def _thick(case: Case, solved: Equilibria) -> list[Warning]:
     return [Warning("thick", f"{finding}. {advice}")]
 
 
-def _yielding(case: Case, solved: Equilibria) -> list[Warning]:
-    if case.material.yield_strength is None or not has_stresses(case.section):
+def _yielding(readout: Readout) -> list[Warning]:
+    if readout.case.material.yield_strength is None or not has_stresses(readout.case.section):
         return []
-    factors = _measure("safety_factor", case, solved)
+    factors = readout["safety_factor"]
     beyond = factors < 1 - 1e-6  # a design may sit exactly on the limit
     if not beyond.any():
         return []
-    first = _first_load(solved, beyond)
+    first = _first_load(readout.solved, beyond)
     message = (
         f"The stress is past the yield strength at load factor {first:.4g}, and reaches "
         f"{1 / np.nanmin(factors):.3g} times it. The part would take a set; these results "
@@ -68,12 +61,12 @@ def _yielding(case: Case, solved: Equilibria) -> list[Warning]:
     return [Warning("yield", message)]
 
 
-def _contact(case: Case, solved: Equilibria) -> list[Warning]:
-    gaps = _measure("clearance", case, solved)
+def _contact(readout: Readout) -> list[Warning]:
+    gaps = readout["clearance"]
     # A design may sit exactly on the limit.
-    if not (crossing := gaps < -1e-7 * float(solved.rod.scales.length)).any():
+    if not (crossing := gaps < -1e-7 * float(readout.solved.rod.scales.length)).any():
         return []
-    first = _first_load(solved, crossing)
+    first = _first_load(readout.solved, crossing)
     message = (
         f"The beam runs into itself by load factor {first:.4g}. Contact forces are not modelled: "
         "from there on it passes through itself, and the results are not those of a real part."
@@ -81,10 +74,11 @@ def _contact(case: Case, solved: Equilibria) -> list[Warning]:
     return [Warning("contact", message)]
 
 
-def _instabilities(case: Case, solved: Equilibria) -> list[Warning]:
+def _instabilities(readout: Readout) -> list[Warning]:
     def when(load: Array) -> str:
         return f"at load factor {float(load):.5g}" if load else "under its preload"
 
+    case, solved = readout.case, readout.solved
     path, found = solved.path, []
     if not np.isinf(path.buckled_at):
         sequel = "the steps beyond follow the buckled shape. A real part may go either way"
@@ -94,8 +88,8 @@ def _instabilities(case: Case, solved: Equilibria) -> list[Warning]:
     if not np.isinf(path.snapped_at):
         sequel = "the steps beyond show the stable state that it jumps to"
         found.append(Warning("snap", f"The beam snaps {when(path.snapped_at)}; {sequel}."))
-    if (unstable := _measure("stable", case, solved) == 0).any():
-        first = _first_load(solved, unstable)
+    if (unstable := readout["stable"] == 0).any():
+        first = _first_load(readout.solved, unstable)
         cause = (
             "small-deflection theory does not buckle" if case.analysis.linear else "it is unstable"
         )
@@ -110,14 +104,11 @@ def _instabilities(case: Case, solved: Equilibria) -> list[Warning]:
     return found
 
 
-@jit_of_beam
-def _is_deep(case: Case, edges: Array) -> Array:
+def _sideways(readout: Readout) -> list[Warning]:
+    case, edges = readout.case, readout.solved.edges
     shape = shape_at(case.section, within(edges[:-1, None], edges[1:, None], np.linspace(0, 1, 3)))
-    return (shape.i_out_of_plane < shape.i_in_plane * (1 - 1e-9)).any()
-
-
-def _sideways(case: Case, solved: Equilibria) -> list[Warning]:
-    if case.analysis.model == "spatial" or not _is_deep(case, solved.edges):
+    is_deep = (shape.i_out_of_plane < shape.i_in_plane * (1 - 1e-9)).any()
+    if case.analysis.model == "spatial" or not is_deep:
         return []
     message = (
         "The section bends more easily out of the plane than in it, so the beam may tip over "
@@ -126,16 +117,16 @@ def _sideways(case: Case, solved: Equilibria) -> list[Warning]:
     return [Warning("sideways", message)]
 
 
-def _stretched(case: Case, solved: Equilibria) -> list[Warning]:
-    message = stretched_by_supports(case, solved)
+def _stretched(readout: Readout) -> list[Warning]:
+    message = stretched_by_supports(readout)
     return [Warning("stretched", message)] if message else []
 
 
-def _wavy(case: Case, solved: Equilibria) -> list[Warning]:
-    message = waviness(case, solved)
+def _wavy(readout: Readout) -> list[Warning]:
+    message = waviness(readout)
     return [Warning("wavy", message)] if message else []
 
 
-def find_warnings(case: Case, solved: Equilibria) -> list[Warning]:
+def find_warnings(readout: Readout) -> list[Warning]:
     checks = (_wavy, _instabilities, _contact, _yielding, _stretched, _sideways, _thick)
-    return [warning for check in checks for warning in check(case, solved)]
+    return [warning for check in checks for warning in check(readout)]

@@ -1,15 +1,11 @@
 """Notice a centerline through points that is not the curve that they were taken from."""
 
-import jax
 import numpy as np
-from jaxtyping import Array
 
-from jaxbeam.measures.envelope import blank_of
-from jaxbeam.measures.equilibria import Equilibria
+from jaxbeam.measures.readout import Readout
 from jaxbeam.model import cubic
-from jaxbeam.model.case import Case
 from jaxbeam.model.centerline import Points
-from jaxbeam.runtime.compiling import jit_light
+from jaxbeam.runtime.arrays import xp
 from jaxbeam.shooting.dense import NODE_FRACTIONS
 from jaxbeam.shooting.mesh import NARROWEST
 
@@ -27,16 +23,12 @@ _LEAST_SWINGS = 6
 _FRACTIONS = np.linspace(0, 1, 17)[:, None]
 
 
-@jit_light
-def _spline(points: Array) -> tuple[Array, Array]:
-    return cubic.chordal_spline(points)
-
-
 def _overshoots(points: np.ndarray, thickness: float) -> np.ndarray:
     """How far the spline bows from each side, where the points give no reason for it; else 0."""
-    sides, slopes = np.diff(points @ [1, 1j]), jax.device_get(_spline(points))[1] @ [1, 1j]
+    sides = np.diff(points @ [1, 1j])
+    slopes = np.asarray(cubic.chordal_spline(xp.asarray(points))[1]) @ [1, 1j]
     lengths, t = abs(sides), _FRACTIONS
-    leaving, arriving = ((ends * sides.conj()).imag for ends in (slopes[:-1], slopes[1:]))
+    leaving, arriving = (np.imag(ends * sides.conj()) for ends in (slopes[:-1], slopes[1:]))
     bows = abs(t * (1 - t) * ((1 - t) * leaving - t * arriving)).max(axis=0)
     turns = np.pad(abs(np.angle(sides[1:] / sides[:-1])), 1)
     # A curve that took the whole turn at each end of a side would bow by a quarter of this.
@@ -70,15 +62,15 @@ def _jumps_about(u: np.ndarray, curvature: np.ndarray, thickness: float, knots: 
     return bool((counts - np.maximum.accumulate(counts * ~is_quick) >= _LEAST_SWINGS).any())
 
 
-def waviness(case: Case, solved: Equilibria) -> str:
+def waviness(readout: Readout) -> str:
     """What to tell the user, if the centerline overshoots its points or follows their rounding."""
-    if not isinstance(centerline := case.centerline, Points) or centerline.x.size < 3:
+    if not isinstance(centerline := readout.case.centerline, Points) or centerline.x.size < 3:
         return ""
-    blank, edges = jax.device_get((blank_of(case, solved.edges), solved.edges))
+    geometry, solved, edges = readout.geometry, readout.solved, np.asarray(readout.solved.edges)
     real, length = np.diff(edges) > NARROWEST, float(solved.rod.scales.length)
     points = np.column_stack([centerline.x, centerline.y])
     knots = np.append(0.0, np.cumsum(np.linalg.norm(np.diff(points, axis=0), axis=1)))
-    thickness = 2 * float(blank.halves[real, :, 0].mean())
+    thickness = 2 * float(geometry.halves[real, :, 0].mean())
     if centerline.tolerance is None and (bows := _overshoots(points, thickness * length)).any():
         side = int(bows.argmax())
         return (
@@ -88,7 +80,8 @@ def waviness(case: Case, solved: Equilibria) -> str:
             "centerline.tolerance to keep straight sides straight, or use a DXF file."
         )
     u = (edges[:-1, None] + np.diff(edges)[:, None] * NODE_FRACTIONS)[real].ravel()
-    if not _jumps_about(u, blank.curvature[real].ravel(), thickness, knots / knots[-1]):
+    curvature = np.asarray(geometry.curvature)[real].ravel()
+    if not _jumps_about(u, curvature, thickness, knots / knots[-1]):
         return ""
     remedy = "Give centerline.tolerance, a little above the rounding of the points"
     if centerline.tolerance is not None:

@@ -4,23 +4,12 @@ Its force grows without bound on the way there, and its bends shrink to nothing.
 solver would follow them on ever finer meshes, so geometry tells it when to stop.
 """
 
-import jax
 import numpy as np
-from jaxtyping import Array
 
 from jaxbeam.assembly.lowering import Lowering
-from jaxbeam.assembly.sharing import jit_of_beam
 from jaxbeam.model.case import Case
 from jaxbeam.model.load import Displacement
-from jaxbeam.rods.rod import Ends
-
-
-@jit_of_beam
-def _ends(case: Case) -> tuple[Ends, Array]:
-    """With the way from the start to the end, in lengths of the beam."""
-    beam = Lowering(case)
-    start, end = beam.tips()
-    return beam.ends(), (end - start) / beam.scales.length
+from jaxbeam.runtime.arrays import on_host
 
 
 def taut_load_factor(case: Case) -> float:
@@ -28,7 +17,8 @@ def taut_load_factor(case: Case) -> float:
     driven = any(isinstance(load, Displacement) for load in case.loads)
     if case.analysis.stretch or case.analysis.linear or not driven:
         return np.inf
-    ends, span = jax.device_get(_ends(case))
+    lowering = Lowering(on_host(case))
+    ends, span = lowering.ends, (lowering.tips[1] - lowering.tips[0]) / lowering.scales.length
     turns = slice(3 if case.analysis.model == "spatial" else 5, 6)
     # A rigid arm that may swing adds its own length to the reach.
     swings = ~ends.held[:, turns].all(axis=1) | ends.motion[..., turns].any(axis=(1, 2))

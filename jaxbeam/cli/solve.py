@@ -2,7 +2,8 @@
 
 from pathlib import Path
 
-from jaxbeam.analysis.solve import compile_ahead, solve
+from jaxbeam.analysis.preparing import prepare_solve
+from jaxbeam.analysis.solve import solve
 from jaxbeam.casefile.reader import read_case
 from jaxbeam.cli.running import command, deliver, note_caution, reported
 from jaxbeam.io.console import (
@@ -10,7 +11,7 @@ from jaxbeam.io.console import (
     Status,
 )
 from jaxbeam.report import folder
-from jaxbeam.report.results import Report, every_measure, measured
+from jaxbeam.report.results import Report, measured
 
 
 @command
@@ -21,7 +22,7 @@ def solve_command(path: Path, _: Interruption, as_json: bool, out: Path | None) 
         folder.prepare(out, folder.RESULTS, file.inputs)
 
     def work(status: Status) -> Report:
-        compile_ahead(file.case, every_measure)
+        prepare_solve(file.case)
         solution = solve(file.case)
         status("Measuring")
         return Report(file.case, file.units, **measured(solution))

@@ -45,7 +45,7 @@ def extrapolate(problem: Problem, states: States, tangent: States, load: Scalar)
         going = jnp.where(high < jnp.inf, high - low > 1e-5 * (load + high) + 1e-30, low < farthest)
         return trial, lower, upper, going & (~too_taut | (high < jnp.inf))
 
-    blank = blank_morse_index(problem)
+    blank = blank_morse_index(problem.capacity)
     start = (jnp.zeros(()), (jnp.zeros(()), blank), (jnp.full((), jnp.inf), blank), jnp.array(True))
     _, (low, below), (high, above), _ = lax.while_loop(lambda carry: carry[3], probe, start)
     estimate = load + low + (high - low) * crossing(below, above)

@@ -1,12 +1,16 @@
 """What following a load path gives, and what it carries along the way."""
 
 from enum import IntEnum
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
-import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
-from jaxbeam.shooting.morse import MorseIndex
+from jaxbeam.runtime.arrays import (
+    xp,
+)
+from jaxbeam.runtime.native import take
+from jaxbeam.shooting.morse import MorseIndex, blank_morse_index
 from jaxbeam.shooting.problem import Scalar, State, States
 
 MAX_CRITICAL_POINTS = 32
@@ -95,22 +99,57 @@ class ContinuationState(NamedTuple):
     least_drag: Scalar
 
 
-def blank_path(start: States, rows: int, load: Scalar) -> Path:
-    zero, never, nowhere = jnp.array(0), jnp.full((), jnp.inf), jnp.zeros_like(start)
-    return Path(
-        loads=jnp.zeros(rows),
-        states=jnp.zeros((rows, *start.shape)),
-        iterations=jnp.zeros(rows, int),
-        stable=jnp.zeros(rows, bool),
+class Schedule(NamedTuple):
+    """What is asked of one run of the path follower, which fills a window of the path's rows."""
+
+    first_row: Int[Array, ""]
+    stops: Float[Array, " stop"]
+    """The loads of the window's rows, and of the next one."""
+    last_stop: Scalar
+    spacing: Scalar
+    """Between the first two stops."""
+    whole_path: Bool[Array, ""]
+    """Whether every point is a row, stable or not, until the load reaches the last stop."""
+    most_rows: Int[Array, ""]
+    tolerance: Scalar
+
+    def stop_of(self, row: Array) -> Scalar:
+        own = take(self.stops, row - self.first_row)
+        return xp.where(self.whole_path & (row > 0), self.last_stop, own)
+
+
+def first_state(start: States, stops: Array, window: int) -> ContinuationState:
+    """Its path has no table of states: apart from it, that is never copied."""
+    zero, none, never, load = xp.array(0), xp.zeros(()), xp.array(np.inf), stops[0]
+    nowhere, segments = xp.zeros(start.shape), len(start) - 1
+    origin = Point(load, start, nowhere, xp.ones(()), nowhere, blank_morse_index(segments))
+    path = Path(
+        loads=xp.zeros(window),
+        states=cast(Array, None),
+        iterations=xp.zeros(window, int),
+        stable=xp.zeros(window, bool),
         reached=zero,
-        outcome=zero + Outcome.RUNNING,
+        outcome=xp.array(int(Outcome.RUNNING)),
         load=load,
-        excess=jnp.zeros(start.shape[0] - 1),
-        extent=jnp.zeros(start.shape[1]),
+        excess=xp.zeros(segments),
+        extent=xp.zeros(start.shape[1]),
         critical=CriticalPoints(
-            zero, jnp.zeros(MAX_CRITICAL_POINTS), jnp.zeros(MAX_CRITICAL_POINTS, bool)
+            zero, xp.zeros(MAX_CRITICAL_POINTS), xp.zeros(MAX_CRITICAL_POINTS, bool)
         ),
         first_critical=NearCritical(load, nowhere, nowhere, nowhere),
         buckled_at=never,
         snapped_at=never,
+    )
+    return ContinuationState(
+        path=path,
+        row=zero,
+        current=origin,
+        previous=origin,
+        step=stops[-1] - load,
+        attempts=zero,
+        iterations=zero,
+        fresh=xp.array(True),
+        bracketing=zero,
+        drag=none,
+        least_drag=none,
     )

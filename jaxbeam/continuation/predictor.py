@@ -5,8 +5,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jaxtyping import Array
 
-from jaxbeam.continuation.path import ContinuationState
-from jaxbeam.runtime.native import take
+from jaxbeam.continuation.path import ContinuationState, Schedule
 from jaxbeam.shooting.newton import relative
 from jaxbeam.shooting.problem import Problem, Scalar, States
 
@@ -26,15 +25,13 @@ class Prediction(NamedTuple):
     """Whether there is such a plane."""
 
 
-def predict(
-    problem: Problem, state: ContinuationState, stops: Array, whole_path: bool
-) -> Prediction:
+def predict(problem: Problem, state: ContinuationState, schedule: Schedule) -> Prediction:
     current, previous = state.current, state.previous
     step = jnp.minimum(state.step, 1 / problem.reach(current.tangent))
-    if whole_path:  # about as many rows to each stretch of the curve as there are stops
-        pace = jnp.where(state.row > 1, relative(current.tangent, state.path.extent), 0.0)
-        step = jnp.minimum(step, (stops[1] - stops[0]) / jnp.maximum(pace / 2, 1.0))
-    stop = take(stops, jnp.where(whole_path & (state.row > 0), stops.size - 1, state.row))
+    # A whole path has about as many rows to each stretch of the curve as there are stops.
+    pace = jnp.where(state.row > 1, relative(current.tangent, state.path.extent), 0.0)
+    spacing = jnp.where(schedule.whole_path, schedule.spacing / jnp.maximum(pace / 2, 1.0), jnp.inf)
+    step, stop = jnp.minimum(step, spacing), schedule.stop_of(state.row)
     remaining, resting = stop - current.load, state.fresh | (state.drag > 0)
     at_stop = jnp.where(resting, remaining <= 0, (current.sense > 0) & (remaining <= 1.1 * step))
     step = jnp.where(current.sense > 0, jnp.minimum(step, remaining / 2), step)

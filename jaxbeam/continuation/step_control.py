@@ -91,8 +91,7 @@ def assess(
     prediction: Prediction,
     converged: Array,
     found: Point,
-    *,
-    whole_path: bool,
+    whole_path: Array,
 ) -> Assessment:
     current, fresh = state.current, state.fresh
     magnitude = jnp.maximum(

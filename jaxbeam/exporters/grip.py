@@ -6,7 +6,7 @@ import numpy as np
 
 from jaxbeam.exporters.mesh import ACROSS, LAYERS, Equation, Freedom, QuadMesh, on_both_axes
 from jaxbeam.exporters.scales import FileUnits
-from jaxbeam.exporters.strip import Sections, Strip
+from jaxbeam.exporters.strip import CrossSections, Strip
 
 
 class Spring(NamedTuple):
@@ -93,7 +93,7 @@ class Grip:
         return springs
 
 
-def _rigidities(sections: Sections, scales: FileUnits) -> np.ndarray:
+def _rigidities(sections: CrossSections, scales: FileUnits) -> np.ndarray:
     """EA and EI."""
     modulus = sections.profiles["material.youngs_modulus"] * scales.stress
     axial = modulus * sections.profiles["section.width"] * scales.length * sections.thickness

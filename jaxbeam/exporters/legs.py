@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 import shapely
 
-from jaxbeam.exporters.strip import Sections, Strip
+from jaxbeam.exporters.strip import CrossSections, Strip
 from jaxbeam.model.faults import CaseError, Fault
 
 LONGEST_MITRE = 10
@@ -73,7 +73,7 @@ def _extend_outside(leg: Leg, following: Leg, strip: Strip, index: int, turn: fl
     following.edges[side] = np.vstack([next_edge[0] - backward * along[1], next_edge])
 
 
-def _trim_inside(leg: Leg, following: Leg, samples: Sections, index: int, turn: float) -> bool:
+def _trim_inside(leg: Leg, following: Leg, samples: CrossSections, index: int, turn: float) -> bool:
     """Cut both inner edges back to where they cross. Gives whether they do, near the corner."""
     side, centre = int(turn < 0), samples.centre[index]
     outward = [leg.edges[side][::-1], following.edges[side]]

@@ -1,30 +1,28 @@
 """The unloaded part as plain numbers, sampled finely enough to draw straight lines between."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-import jax
 import numpy as np
-from jaxtyping import Array
 
-from jaxbeam.assembly.sharing import fitted
 from jaxbeam.exporters.refusals import SURVEY
 from jaxbeam.exporters.scales import FileUnits
 from jaxbeam.model import parameters
 from jaxbeam.model.case import Case, profiles_of
-from jaxbeam.model.centerline import Centerline, curve_of, too_tight
-from jaxbeam.model.curves import Station
+from jaxbeam.model.centerline import Centerline, curve_of, fitted, too_tight
 from jaxbeam.model.faults import CaseError, Fault, refusal
-from jaxbeam.model.profile import Formula, Varying, breaks_of
+from jaxbeam.model.profile import Formula, breaks_of, values_at
 from jaxbeam.model.schema import all_rules, broken
-from jaxbeam.runtime.compiling import jit_light
+from jaxbeam.runtime.arrays import (
+    on_host,
+    xp,
+)
 
 MAX_SAMPLES = 2_000_000
 HAIR = 1e-13
 """A step in u that clears rounding, to look at one side of a break."""
-_BATCH = 4096
 
 
-class Sections(NamedTuple):
+class CrossSections(NamedTuple):
     """Cross-sections at the places `u`. Lengths are in the file's unit."""
 
     u: np.ndarray
@@ -41,15 +39,6 @@ class Sections(NamedTuple):
         return np.stack([self.centre + reach, self.centre - reach])
 
 
-@jit_light
-def _measure(
-    centerline: Centerline, profiles: dict[str, Varying], u: Array
-) -> tuple[Array, Array, Station, dict[str, Array]]:
-    curve = curve_of(centerline)
-    values = {place: profile(u) for place, profile in profiles.items()}
-    return curve.length, curve.breaks, jax.vmap(curve.at)(u), values
-
-
 class Strip:
     """A planar beam of rectangular section.
 
@@ -58,7 +47,7 @@ class Strip:
     """
 
     def __init__(self, case: Case, scales: FileUnits) -> None:
-        self._scale, self.unit = scales.length, scales.unit
+        self._scale, self.unit, case = scales.length, scales.unit, on_host(case)
         self._centerline = fitted(case.centerline)
         if faults := broken(all_rules(self._centerline, "centerline")):
             raise CaseError(faults)
@@ -67,8 +56,8 @@ class Strip:
             for place, profile in profiles_of(case).items()
             if not place.startswith("design.")
         }
-        length, joints = _measure(self._centerline, self._profiles, np.zeros(_BATCH))[:2]
-        self.length = float(length) * scales.length
+        self._curve = curve_of(self._centerline)
+        self.length, joints = float(self._curve.length) * scales.length, self._curve.breaks
 
         survey = self.at(SURVEY)
         _check_functions(case, survey)
@@ -87,12 +76,10 @@ class Strip:
         _check_functions(case, self.samples)
         _check_bends(self._centerline, self.samples)
 
-    def at(self, u: np.ndarray) -> Sections:
-        # Batches of one size, so that one compiled program serves every call.
-        batches = np.pad(u, (0, -u.size % _BATCH), mode="edge").reshape(-1, _BATCH)
-        parts = [_measure(self._centerline, self._profiles, batch)[2:] for batch in batches]
-        station, values = jax.tree.map(lambda *leaves: np.concatenate(leaves)[: u.size], *parts)
-        return Sections(
+    def at(self, u: np.ndarray) -> CrossSections:
+        station: Any = on_host(self._curve.at(xp.asarray(u)))
+        values = {p: np.asarray(values_at(f, xp.asarray(u))) for p, f in self._profiles.items()}
+        return CrossSections(
             u,
             station.position[:, :2] * self._scale,
             station.tangent[:, :2],
@@ -105,7 +92,7 @@ class Strip:
         """The index of the last sample before each break."""
         return np.searchsorted(self.samples.u, self.breaks) - 1
 
-    def _jumps(self, place: str, survey: Sections) -> np.ndarray:
+    def _jumps(self, place: str, survey: CrossSections) -> np.ndarray:
         """Where a function of u is not continuous, by bisection of its sudden changes."""
         values = survey.profiles[place]
         change, slight = abs(np.diff(values)), 1e-6 * abs(values).max()
@@ -154,7 +141,7 @@ class Strip:
         return np.sort(np.concatenate(places))
 
 
-def _check_functions(case: Case, sections: Sections) -> None:
+def _check_functions(case: Case, sections: CrossSections) -> None:
     """A function of u is the one kind of profile whose values no rule has seen."""
     faults = []
     for place, values in sections.profiles.items():
@@ -167,7 +154,7 @@ def _check_functions(case: Case, sections: Sections) -> None:
         raise CaseError(faults)
 
 
-def _check_bends(centerline: Centerline, sections: Sections) -> None:
+def _check_bends(centerline: Centerline, sections: CrossSections) -> None:
     tight = ~(abs(sections.curvature) * sections.thickness < 2)
     if tight.any():
         raise refusal(

@@ -1,28 +1,25 @@
 """Every measure, defined once with its dimension: a result with one value a load step."""
 
 from collections.abc import Callable, Mapping
-from functools import lru_cache, partial
-from typing import NamedTuple
+from functools import lru_cache
+from typing import Any, NamedTuple
 
-import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from jaxbeam.assembly.sharing import jit_of_beam
-from jaxbeam.measures import clearance, equilibria, outline, stability, stress
-from jaxbeam.measures.envelope import blank_of, envelope_of
-from jaxbeam.measures.equilibria import Equilibria, PerStep, series_of
-from jaxbeam.measures.peak import highest
+from jaxbeam.measures import clearance, outline, points, stability, stress, totals
+from jaxbeam.measures.steps import Parts, PerStep, Steps
 from jaxbeam.model.case import Case
 from jaxbeam.model.faults import suggest
 from jaxbeam.model.keys import Dimension
-from jaxbeam.model.section import has_stresses, shape_at
+from jaxbeam.model.section import has_stresses
 from jaxbeam.model.support import ENDS
-from jaxbeam.runtime.compiling import jit_light, padded
-from jaxbeam.shooting.dense import NODE_FRACTIONS, NODE_WEIGHTS
-from jaxbeam.shooting.mesh import within
+from jaxbeam.rods.stress import CRITERIA
+from jaxbeam.runtime.arrays import (
+    xp,
+)
+from jaxbeam.shooting.peak import highest
 
-STEPS_AT_ONCE = 64
 _IN_PLANE = (0, 1, 5)
 MOTIONS = ("ux", "uy", "uz", "rx", "ry", "rz")
 WRENCHES = ("fx", "fy", "fz", "mx", "my", "mz")
@@ -35,8 +32,8 @@ class Worst(NamedTuple):
     The worst alone has a kink wherever it moves, and at an optimum it is everywhere at once.
     """
 
-    parts: Callable[[Case, Equilibria, Array], Array]
-    """At each step, the values within the stretches between some limits."""
+    parts: Callable[..., Parts]
+    """From the steps, some limits and the measure's arguments, to the values between the limits."""
     sense: int = 1
     """1 if the larger the measure the worse, and -1 if the smaller."""
     reciprocal: bool = False
@@ -44,10 +41,21 @@ class Worst(NamedTuple):
     rows: str = "all"
     """Where a limit on it holds by default: in "all" rows, the "loaded" ones, or the "last"."""
 
+    def of_all(self, steps: Steps, *arguments: Array) -> PerStep:
+        largest = highest(self.parts(steps, steps.in_use(steps.edges), *arguments)) + 0.0
+        if not self.reciprocal:
+            return largest
+        return xp.where(largest == 0, np.inf, 1 / xp.where(largest == 0, 1.0, largest))
+
 
 class Measure(NamedTuple):
     dimension: Dimension
-    compute: Callable[[Case, Equilibria], PerStep]
+    function: Callable[..., PerStep]
+    """Of the steps and the `arguments`."""
+    arguments: tuple[Any, ...] = ()
+    """Arrays that tell it from the others of its family, which thus share their kernels."""
+    probe: str = ""
+    """The place of this probe is one more argument."""
     lacking: str = ""
     """Why the case does not have this measure, if it does not."""
     in_plane: bool = True
@@ -55,88 +63,29 @@ class Measure(NamedTuple):
     """Whether it takes the spatial equations, even under loads in the plane."""
     worst: Worst | None = None
 
+    def arguments_in(self, case: Case) -> tuple[Any, ...]:
+        return (*self.arguments, case.probes[self.probe]) if self.probe else self.arguments
 
-@jit_of_beam
-def _sizes(case: Case, solved: Equilibria) -> dict[str, PerStep]:
-    edges, length = solved.edges, solved.rod.scales.length
-    u = within(edges[:-1, None], edges[1:, None], NODE_FRACTIONS)
-    volumes = shape_at(case.section, u).area * NODE_WEIGHTS * jnp.diff(edges)[:, None] * length
-    sizes = {"length": length, "volume": volumes.sum()}
-    if case.material.density is not None:
-        sizes["mass"] = (volumes * case.material.density(u)).sum()
-    return {name: size * solved.solved for name, size in sizes.items()}
+    def compute(self, case: Case, steps: Steps) -> PerStep:
+        return self.function(steps, *self.arguments_in(case))
 
 
-def _size(name: str, case: Case, solved: Equilibria) -> PerStep:
-    return _sizes(case, solved)[name]
+def _worst_of(dimension: Dimension, worst: Worst, *arguments: Any, **others: Any) -> Measure:
+    return Measure(dimension, worst.of_all, arguments, worst=worst, **others)
 
 
-def _end_motion(end: int, direction: int, _: Case, solved: Equilibria) -> PerStep:
-    return equilibria.end_motions(solved, np.int64(end))[direction]
-
-
-def _probe_motion(name: str, direction: int, case: Case, solved: Equilibria) -> PerStep:
-    return equilibria.probe_motions(solved, series_of(solved), case.probes[name])[direction]
-
-
-def _end_wrench(end: int, direction: int, _: Case, solved: Equilibria) -> PerStep:
-    return equilibria.end_wrenches(solved, np.int64(end))[direction]
-
-
-def _end_stiffness(end: int, direction: int, _: Case, solved: Equilibria) -> PerStep:
-    return equilibria.end_stiffness(solved, np.int64(end), np.int64(direction))
-
-
-def _stresses(name: str, of_yield: bool, case: Case, solved: Equilibria, limits: Array) -> Array:
-    strip, criterion = stress.strip_of(case, solved), stress.CRITERIA[name]
-    return stress.stretch_peaks(
-        strip, solved, series_of(solved), criterion, np.bool_(of_yield), limits
-    )
-
-
-def _gaps(case: Case, solved: Equilibria, limits: Array) -> Array:
-    return clearance.gaps(envelope_of(case, solved, series_of(solved)), solved, limits)
-
-
-def _clearance(case: Case, solved: Equilibria) -> PerStep:
-    return clearance.least_gap(envelope_of(case, solved, series_of(solved)), solved)
-
-
-def _extents(axis: int, case: Case, solved: Equilibria, limits: Array) -> Array:
-    return outline.extents(
-        envelope_of(case, solved, series_of(solved)), solved, limits, np.int64(axis)
-    )
-
-
-def _unloaded(parts: Callable[..., Array], case: Case, solved: Equilibria, limits: Array) -> Array:
-    return parts(blank_of(case, solved.edges), solved, limits)
-
-
-@partial(jit_light, static=("reciprocal",))
-def _largest(parts: Array, reciprocal: bool) -> PerStep:
-    largest = highest(parts) + 0.0
-    if not reciprocal:
-        return largest
-    return jnp.where(largest == 0, jnp.inf, 1 / jnp.where(largest == 0, 1.0, largest))
-
-
-def _worst_of(dimension: Dimension, worst: Worst, in_plane: bool = True) -> Measure:
-    def compute(case: Case, solved: Equilibria) -> PerStep:
-        return _largest(worst.parts(case, solved, solved.edges), worst.reciprocal)
-
-    return Measure(dimension, compute, in_plane=in_plane, worst=worst)
-
-
+_EXTENTS, _STRESSES = Worst(outline.extents), Worst(stress.stresses, rows="loaded")
+_YIELD_SHARES = Worst(stress.stresses, -1, True, "loaded")
 _OUTLINE = {
-    "clearance": Measure(Dimension.LENGTH, _clearance, worst=Worst(_gaps, -1)),
+    "clearance": Measure(Dimension.LENGTH, clearance.least_gap, worst=Worst(clearance.gaps, -1)),
     **{
-        f"extent.{name}": _worst_of(Dimension.LENGTH, Worst(partial(_extents, axis)), name != "z")
+        f"extent.{name}": _worst_of(
+            Dimension.LENGTH, _EXTENTS, np.int64(axis), in_plane=name != "z"
+        )
         for axis, name in enumerate(("x", "y", "z", "radius"))
     },
-    "taper": _worst_of(Dimension.NUMBER, Worst(partial(_unloaded, outline.tapers), rows="last")),
-    "bend_radius": _worst_of(
-        Dimension.LENGTH, Worst(partial(_unloaded, outline.bends), -1, True, "last")
-    ),
+    "taper": _worst_of(Dimension.NUMBER, Worst(outline.tapers, rows="last")),
+    "bend_radius": _worst_of(Dimension.LENGTH, Worst(outline.bends, -1, True, "last")),
 }
 
 
@@ -144,11 +93,16 @@ def _directional(
     point: str,
     names: tuple[str, ...],
     dimensions: tuple[Dimension, Dimension],
-    compute: Callable[..., Array],
+    function: Callable[..., Array],
 ) -> dict[str, Measure]:
+    end = (np.int64(ENDS.index(point)),) if point in ENDS else ()
     return {
         f"{point}.{name}": Measure(
-            dimensions[direction // 3], partial(compute, direction), in_plane=direction in _IN_PLANE
+            dimensions[direction // 3],
+            function,
+            (*end, np.int64(direction)),
+            probe="" if end else point,
+            in_plane=direction in _IN_PLANE,
         )
         for direction, name in enumerate(names)
     }
@@ -174,48 +128,36 @@ def _catalogue(
     motion = Dimension.LENGTH, Dimension.ANGLE
     wrench = Dimension.FORCE, Dimension.MOMENT
     stiffness = Dimension.STIFFNESS, Dimension.ROTARY_STIFFNESS
-    measures = {"load_factor": Measure(Dimension.NUMBER, lambda _, s: equilibria.counters(s)[0])}
-    for end, point in reversed(list(enumerate(ENDS))):
-        measures |= _directional(point, MOTIONS, motion, partial(_end_motion, end))
-        measures |= _directional(point, WRENCHES, wrench, partial(_end_wrench, end))
-        measures |= _directional(point, STIFFNESSES, stiffness, partial(_end_stiffness, end))
+    measures = {"load_factor": Measure(Dimension.NUMBER, totals.load_factor)}
+    for end in reversed(ENDS):
+        measures |= _directional(end, MOTIONS, motion, points.end_motion)
+        measures |= _directional(end, WRENCHES, wrench, points.end_wrench)
+        measures |= _directional(end, STIFFNESSES, stiffness, points.end_stiffness)
     for name in probes:
-        measures |= _directional(name, MOTIONS, motion, partial(_probe_motion, name))
+        measures |= _directional(name, MOTIONS, motion, points.probe_motion)
 
     for name, measure in measures.items():
         if name.rpartition(".")[2] in STIFFNESSES and not measure.in_plane:
             measures[name] = measure._replace(lacking=no_space, needs_space=True)
-    for name in stress.CRITERIA:
-        worst = Worst(partial(_stresses, name, False), rows="loaded")
-        measures[name] = _worst_of(Dimension.STRESS, worst)._replace(lacking=no_stress)
-    shares = Worst(partial(_stresses, "stress.von_mises", True), -1, True, "loaded")
+    for name, criterion in CRITERIA.items():
+        measures[name] = _worst_of(
+            Dimension.STRESS, _STRESSES, criterion, np.False_, lacking=no_stress
+        )
+    of_yield = CRITERIA["stress.von_mises"], np.True_
     return measures | {
-        "safety_factor": _worst_of(Dimension.NUMBER, shares)._replace(
-            lacking=no_stress or no_yield
+        "safety_factor": _worst_of(
+            Dimension.NUMBER, _YIELD_SHARES, *of_yield, lacking=no_stress or no_yield
         ),
-        "deflection": Measure(
-            Dimension.LENGTH, lambda _, s: equilibria.deflection(s, series_of(s))
-        ),
+        "deflection": Measure(Dimension.LENGTH, totals.deflection),
         **_OUTLINE,
-        "energy": Measure(Dimension.ENERGY, lambda _, s: equilibria.energy(s, series_of(s))),
-        "volume": Measure(Dimension.VOLUME, partial(_size, "volume")),
-        "mass": Measure(Dimension.MASS, partial(_size, "mass"), no_density),
-        "length": Measure(Dimension.LENGTH, partial(_size, "length")),
-        "buckling_factor": Measure(Dimension.NUMBER, lambda _, s: stability.buckling_factor(s)),
-        "stable": Measure(Dimension.NUMBER, lambda _, s: stability.stable(s)),
-        "iterations": Measure(Dimension.NUMBER, lambda _, s: equilibria.counters(s)[1]),
+        "energy": Measure(Dimension.ENERGY, totals.energy),
+        "volume": Measure(Dimension.VOLUME, totals.volume),
+        "mass": Measure(Dimension.MASS, totals.mass, lacking=no_density),
+        "length": Measure(Dimension.LENGTH, totals.length),
+        "buckling_factor": Measure(Dimension.NUMBER, stability.buckling_factor),
+        "stable": Measure(Dimension.NUMBER, stability.stable),
+        "iterations": Measure(Dimension.NUMBER, totals.iterations),
     }
-
-
-def plain_values(measure: Measure, case: Case, solved: Equilibria) -> np.ndarray:
-    """For known numbers. Some steps at a time, which bounds the memory and the programs."""
-    rows = np.asarray(solved.row)
-    many = rows.size > STEPS_AT_ONCE
-    parts = (
-        np.resize(rows, (-(-rows.size // STEPS_AT_ONCE), STEPS_AT_ONCE)) if many else [padded(rows)]
-    )
-    values = [measure.compute(case, solved._replace(row=part)) for part in parts]
-    return np.concatenate(values)[: rows.size]
 
 
 def applicable(case: Case) -> dict[str, Measure]:

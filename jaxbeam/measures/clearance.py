@@ -1,5 +1,7 @@
 """The gaps between parts of the beam that face each other, with their derivatives."""
 
+from functools import partial
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -7,22 +9,27 @@ from jax import lax
 from jaxtyping import Array, Float
 
 from jaxbeam.measures.envelope import Envelope
-from jaxbeam.measures.equilibria import Equilibria, PerStep, outermost, segment_at
+from jaxbeam.measures.equilibria import outermost, segment_at
 from jaxbeam.measures.facing import APART, RESOLUTION, Pair, closest_pairs, posts_of
 from jaxbeam.measures.outline import corners
-from jaxbeam.measures.peak import highest, vertex
+from jaxbeam.measures.steps import PerStep, Steps
+from jaxbeam.runtime.arrays import (
+    pick,
+    xp,
+)
 from jaxbeam.runtime.compiling import jit_light
 from jaxbeam.shooting.mesh import within
+from jaxbeam.shooting.peak import highest, vertex
 
 _MOST_STRETCHES = 512
 _POSTS = np.arange(3) / 3
 """Fractions of a segment, which turns by less than a radian."""
 
 
-def _coarse_limits(solved: Equilibria) -> Array:
+def _coarse_limits(steps: Steps) -> Array:
     """The edges of the mesh; of a very fine one, only some."""
-    count = min(solved.edges.size - 1, _MOST_STRETCHES)
-    return solved.edges[jnp.arange(count + 1) * jnp.maximum(solved.rod.used, count) // count]
+    count = min(steps.edges.size - 1, _MOST_STRETCHES)
+    return pick(steps.edges, np.arange(count + 1) * xp.maximum(steps.rod.used, count) // count)
 
 
 def _least_gap(envelope: Envelope, pair: Pair, low: Array, high: Array) -> Array:
@@ -40,11 +47,10 @@ def _least_gap(envelope: Envelope, pair: Pair, low: Array, high: Array) -> Array
 
 
 @jit_light
-def gaps(envelope: Envelope, solved: Equilibria, limits: Array) -> Float[Array, "step stretch"]:
-    """The least gap in each stretch between `limits`; twice the length where nothing is faced."""
-    coarse, edges = lax.stop_gradient((_coarse_limits(solved), solved.edges))
+def _gaps(envelope: Envelope, coarse: Array, is_corner: Array, limits: Array) -> Array:
+    coarse, edges = lax.stop_gradient((coarse, envelope.edges))
     u = jnp.append(coarse[:-1, None] + jnp.diff(coarse)[:, None] * _POSTS, 1.0)
-    segments, passed = segment_at(edges, u), jnp.cumsum(corners(solved) * 1.0)
+    segments, passed = segment_at(edges, u), jnp.cumsum(is_corner * 1.0)
 
     def at_step(terms: Array) -> Array:
         loaded = envelope.with_terms(terms)
@@ -52,10 +58,15 @@ def gaps(envelope: Envelope, solved: Equilibria, limits: Array) -> Float[Array, 
         pairs = closest_pairs(loaded, posts, passed, jnp.stack(outermost(edges)), limits)
         return jax.vmap(_least_gap, (None, 0, 0, 0))(loaded, pairs, limits[:-1], limits[1:])
 
-    return jax.vmap(at_step)(envelope.terms) * solved.rod.scales.length * solved.solved[:, None]
+    return jax.vmap(at_step)(envelope.terms)
 
 
-@jit_light
-def least_gap(envelope: Envelope, solved: Equilibria) -> PerStep:
-    least = -highest(-gaps(envelope, solved, _coarse_limits(solved)))
-    return jnp.where(least >= APART * solved.rod.scales.length, jnp.inf, least)
+def gaps(steps: Steps, limits: Array) -> Float[Array, "step stretch"]:
+    """The least gap in each stretch between `limits`; twice the length where nothing is faced."""
+    kernel = partial(_gaps, steps.envelope, _coarse_limits(steps), corners(steps))
+    return steps.by_stretch(kernel, limits) * steps.rod.scales.length * steps.solved[:, None]
+
+
+def least_gap(steps: Steps) -> PerStep:
+    least = -highest(-gaps(steps, steps.in_use(_coarse_limits(steps))))
+    return xp.where(least >= APART * steps.rod.scales.length, np.inf, least)

@@ -1,22 +1,34 @@
 """The state of the beam along its length, at the last step."""
 
+from typing import Any
+
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
+from jaxbeam.assembly.geometry import Sections
 from jaxbeam.measures import stress
-from jaxbeam.measures.envelope import blank_of
-from jaxbeam.measures.equilibria import Equilibria, segment_at, series_of, state_in
+from jaxbeam.measures.equilibria import segment_at, state_in
+from jaxbeam.measures.steps import Steps
 from jaxbeam.model.case import Case
 from jaxbeam.model.keys import Dimension, Form, keys_of
-from jaxbeam.model.profile import Varying
+from jaxbeam.model.profile import Varying, values_at
 from jaxbeam.model.schema import children
 from jaxbeam.model.section import has_stresses
 from jaxbeam.model.shapes import safe_sqrt
+from jaxbeam.rods.rod import Rod
+from jaxbeam.rods.stress import CRITERIA, section_fields
+from jaxbeam.runtime.arrays import (
+    repeat_last,
+    xp,
+)
 from jaxbeam.runtime.compiling import jit_light
 from jaxbeam.shooting.dense import through_nodes
 from jaxbeam.shooting.mesh import keep_inside
+
+_PLACES_AT_ONCE = 256
+"""The usual 201 samples fit."""
 
 
 def field_dimensions(case: Case) -> dict[str, Dimension]:
@@ -30,45 +42,52 @@ def field_dimensions(case: Case) -> dict[str, Dimension]:
     dimensions |= dict.fromkeys(("bending_moment", "torque"), Dimension.MOMENT)
     if has_stresses(case.section):
         parts = [f"stress.{part}" for part in ("bending", "torsion", "sigma1", "sigma2")]
-        dimensions |= dict.fromkeys([*parts, *stress.CRITERIA], Dimension.STRESS)
+        dimensions |= dict.fromkeys([*parts, *CRITERIA], Dimension.STRESS)
     return dimensions
 
 
-def last_fields(case: Case, solved: Equilibria) -> dict[str, Array]:
-    strip, centres = stress.strip_of(case, solved), blank_of(case, solved.edges).centre
-    places = np.linspace(0, 1, case.analysis.samples)
-    return _fields_at(strip, centres, solved, series_of(solved), places)
+def fields_of(case: Case, step: Steps) -> dict[str, Array]:
+    """At the first of the steps."""
+    places, geometry = np.linspace(0, 1, case.analysis.samples), step.geometry
+    size = places.size if step.count is None else _PLACES_AT_ONCE
+    given = geometry.sections, geometry.centre, step.rod, step.edges, step.series[0]
+    blocks = [
+        _fields_at(*given, repeat_last(places[first : first + size], size))
+        for first in range(0, places.size, size)
+    ]
+    values = jax.tree.map(lambda *parts: xp.concatenate(parts)[: places.size], *blocks)
+    inside = values.pop("u")
+    values = {name: value * step.solved[0] for name, value in values.items()}
+    for name, profile in children(case.section).items():
+        if isinstance(profile, Varying):
+            values[f"section.{name}"] = values_at(profile, inside)
+    values |= _beam_diagrams(values, step.rod.scales.length) | {"u": places}
+    return {name: values[name] for name in field_dimensions(case)}
 
 
 @jit_light
 def _fields_at(
-    strip: stress.Strip, centres: Array, solved: Equilibria, series: Array, places: Array
+    sections: Sections, centres: Array, rod: Rod, edges: Array, series: Array, places: Array
 ) -> dict[str, Array]:
-    rod, edges, section = solved.rod, solved.edges, strip.section
-    terms = jnp.concatenate([series[-1], through_nodes(centres), strip.terms], axis=-1)
+    unloaded = stress.unloaded_terms(sections, rod)
+    terms = jnp.concatenate([series, through_nodes(centres), unloaded], axis=-1)
 
-    def at(place: Array) -> dict[str, Array]:
+    def at(place: Array) -> dict[str, Any]:
         segment = segment_at(edges, place)
-        columns = state_in(edges, terms, segment, place)
-        state, centre, geometry = jnp.split(columns, [rod.size, rod.size + 3])
+        everything = state_in(edges, terms, segment, place)
+        state, centre, columns = jnp.split(everything, [rod.size, rod.size + 3])
         u = keep_inside(edges[segment], edges[segment + 1], place)
         moved = (rod.motion(state, jnp.zeros(3)) * rod.scales.motions)[:3]
-        loads = stress.resultants_at(rod, state, geometry)
-        values = {
+        loads = stress.resultants_at(rod, state, columns)
+        return {
+            "u": u,
             **dict(zip(("x", "y", "z"), centre * rod.scales.length + moved, strict=True)),
             **dict(zip(("ux", "uy", "uz"), moved, strict=True)),
             **{name: 0.0 if load is None else load for name, load in loads._asdict().items()},
+            **stress.in_section(section_fields, sections, loads, columns, u),
         }
-        if has_stresses(section):
-            values |= stress.section_fields(stress.section_at(section, rod, state, geometry, u))
-        values = {name: value * solved.solved[-1] for name, value in values.items()}
-        for name, profile in children(section).items():
-            if isinstance(profile, Varying):
-                values[f"section.{name}"] = profile(u)
-        return values | {"u": place}
 
-    values = jax.vmap(at)(places)
-    return values | _beam_diagrams(values, rod.scales.length)
+    return jax.vmap(at)(places)
 
 
 def _beam_diagrams(loads: dict[str, Array], length: Array) -> dict[str, Array]:
@@ -77,7 +96,7 @@ def _beam_diagrams(loads: dict[str, Array], length: Array) -> dict[str, Array]:
     in_plane = abs(loads["moment_z"]).max() + abs(loads["shear_y"]).max() * length
 
     def diagram(main: Array, other: Array) -> Array:
-        return jnp.where(out_of_plane <= 1e-9 * in_plane, main, safe_sqrt(main**2 + other**2))
+        return xp.where(out_of_plane <= 1e-9 * in_plane, main, safe_sqrt(main**2 + other**2))
 
     return {
         "axial_force": loads["axial"],

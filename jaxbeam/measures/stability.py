@@ -3,12 +3,19 @@
 import dataclasses
 from typing import NamedTuple
 
-import jax.numpy as jnp
 import numpy as np
-from jax import lax
+from jaxtyping import Array
 
 from jaxbeam.continuation.critical import critical_load, path_tangent
-from jaxbeam.measures.equilibria import Equilibria, PerStep
+from jaxbeam.continuation.path import Path
+from jaxbeam.measures.equilibria import Equilibria
+from jaxbeam.measures.steps import PerStep, Steps
+from jaxbeam.rods.rod import Rod
+from jaxbeam.runtime.arrays import (
+    constant,
+    pick,
+    xp,
+)
 from jaxbeam.runtime.compiling import jit_light
 
 
@@ -19,29 +26,35 @@ class CriticalPoint(NamedTuple):
 
 
 def critical_points(solved: Equilibria) -> list[CriticalPoint]:
-    found, loads, limit = map(np.asarray, lax.stop_gradient(solved.path.critical))
+    found, loads, limit = map(np.asarray, constant(solved.path.critical))
     return [
         CriticalPoint("limit" if limit[i] else "bifurcation", float(loads[i])) for i in range(found)
     ]
 
 
 @jit_light
-def buckling_factor(solved: Equilibria) -> PerStep:
-    rod, path = solved.rod, solved.path
-    last = jnp.maximum(path.reached - 1, 0)
+def _buckling_factor(rod: Rod, ends: Array, loads: Array, path: Path) -> Array:
+    """`ends` are the states of the path's first row and of its last, at these `loads`."""
     if rod.linear:  # the path is its own tangent; what can buckle is the exact beam along it
-        rod, tangent = dataclasses.replace(rod, linear=False), path.states[last] - path.states[0]
-        factor = critical_load(rod, path.states[0], tangent / path.loads[last], path.loads[0], path)
-    else:
-        states, load = path.states[last], path.loads[last]
-        factor = critical_load(rod, states, path_tangent(rod, states, load), load, path)
-    return factor * solved.solved
+        exact = dataclasses.replace(rod, linear=False)
+        return critical_load(exact, ends[0], (ends[1] - ends[0]) / loads[1], loads[0], path)
+    return critical_load(rod, ends[1], path_tangent(rod, ends[1], loads[1]), loads[1], path)
 
 
-@jit_light
-def stable(solved: Equilibria) -> PerStep:
+def _factor(rod: Rod, path: Path) -> Array:
+    rows = np.arange(2) * xp.maximum(path.reached - 1, 0)
+    # Without its rows, whose number would tell one case's kernel from another's.
+    summary = path._replace(loads=None, states=None, iterations=None, stable=None)
+    return _buckling_factor(rod, pick(path.states, rows), pick(path.loads, rows), summary)
+
+
+def buckling_factor(steps: Steps) -> PerStep:
+    return _factor(steps.rod, steps.path) * steps.solved
+
+
+def stable(steps: Steps) -> PerStep:
     """1, 0, or NaN where a static test cannot tell."""
-    flags = solved.path.stable[solved.row]
-    if solved.rod.linear:
-        flags = ~(solved.load_factor > buckling_factor(lax.stop_gradient(solved)))
-    return jnp.where(solved.rod.conservative, flags, jnp.nan) * solved.solved
+    flags = pick(steps.path.stable, steps.row)
+    if steps.rod.linear:
+        flags = ~(steps.load_factor > _factor(*constant((steps.rod, steps.path))))
+    return xp.where(steps.rod.conservative, flags, np.nan) * steps.solved

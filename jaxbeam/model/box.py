@@ -4,12 +4,14 @@ from functools import partial
 from typing import Any
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
 from jaxbeam.model import torsion
 from jaxbeam.model.shapes import Fibre, Resultants, Solid, Sweep, safe_sqrt
+from jaxbeam.runtime.arrays import (
+    xp,
+)
 
 _QUADRANTS = np.array([[1.0, 1.0], [1.0, -1.0], [-1.0, 1.0], [-1.0, -1.0]])
 
@@ -17,15 +19,19 @@ _QUADRANTS = np.array([[1.0, 1.0], [1.0, -1.0], [-1.0, 1.0], [-1.0, -1.0]])
 def _box_crowding(x: Array) -> tuple[Array, Array]:
     """The means of 1 / (1 - x t) and of 3 t² / (1 - x t), for t from -1 to 1."""
     gentle = abs(x) < 0.05  # where the closed form cancels
-    safe = jnp.where(gentle, 0.5, x)
+    safe = xp.where(gentle, 0.5, x)
     series = 1 + x**2 * (3 / 5 + x**2 * (3 / 7 + x**2 * (3 / 9 + x**2 * 3 / 11)))
-    second = jnp.where(gentle, series, 3 * (jnp.arctanh(safe) - safe) / safe**3)
+    second = xp.where(gentle, series, 3 * (xp.arctanh(safe) - safe) / safe**3)
     return 1 + second * x**2 / 3, second
 
 
 class Box(Solid):
     thickness: Array
     width: Array
+
+    @property
+    def dimensions(self) -> tuple[Array, Array]:
+        return self.thickness, self.width
 
     @property
     def area(self) -> Array:
@@ -43,7 +49,7 @@ class Box(Solid):
     def _sides(self) -> tuple[Array, Array]:
         """The long one first. `maximum` would halve both derivatives at the square."""
         wide = self.width >= self.thickness
-        return jnp.where(wide, self.width, self.thickness), jnp.where(
+        return xp.where(wide, self.width, self.thickness), xp.where(
             wide, self.thickness, self.width
         )
 
@@ -78,10 +84,10 @@ class Box(Solid):
         shearing = 1.5 / self.area * (1 - share**2)
         along_z = (self.width >= self.thickness) == is_long
         return Fibre(
-            signs[0] * self.thickness / 2 * jnp.where(along_z, 1.0, share),
-            signs[1] * self.width / 2 * jnp.where(along_z, share, 1.0),
-            jnp.where(along_z, 0.0, -signs[1] * shearing),
-            jnp.where(along_z, signs[0] * shearing, 0.0),
+            signs[0] * self.thickness / 2 * xp.where(along_z, 1.0, share),
+            signs[1] * self.width / 2 * xp.where(along_z, share, 1.0),
+            xp.where(along_z, 0.0, -signs[1] * shearing),
+            xp.where(along_z, signs[0] * shearing, 0.0),
             twisting,
         )
 
@@ -102,9 +108,9 @@ class Box(Solid):
 
     def landmarks(self, loads: Resultants) -> Fibre:
         """The corners, and the centre in the direction of the shear."""
-        shear = jnp.stack([loads.shear_y, loads.shear_z])
+        shear = xp.stack([loads.shear_y, loads.shear_z])
         size = safe_sqrt(shear @ shear)
-        centre = 1.5 / self.area * shear / jnp.where(size > 0, size, 1.0)
+        centre = 1.5 / self.area * shear / xp.where(size > 0, size, 1.0)
         y, z = np.append(_QUADRANTS, np.zeros((1, 2)), axis=0).T
         is_centre = y == 0
         return Fibre(
@@ -117,14 +123,14 @@ class Box(Solid):
 
     def outermost(self, direction: Array) -> Fibre:
         """A corner; or the middle of a side, where the direction is square to it."""
-        signs = jnp.where(direction < 0, -1.0, 1.0)
+        signs = xp.where(direction < 0, -1.0, 1.0)
         square_to = abs(direction[::-1]) < 1e-6 * abs(direction)  # to a side at ±y, at ±z
         long, short = self._sides
         wide = self.width >= self.thickness
-        on_long, on_short = jnp.where(wide, square_to, square_to[::-1])
+        on_long, on_short = xp.where(wide, square_to, square_to[::-1])
         corner = Fibre(signs[0] * self.thickness / 2, signs[1] * self.width / 2, 0.0, 0.0, 0.0)
         return jax.tree.map(
-            lambda *options: jnp.select([on_long, on_short], options[:2], options[2]),
+            lambda *options: xp.select([on_long, on_short], options[:2], options[2]),
             self._on_side(signs, long / 2, True),
             self._on_side(signs, short / 2, False),
             corner,

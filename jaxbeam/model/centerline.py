@@ -4,7 +4,6 @@ from abc import abstractmethod
 from collections.abc import Iterable, Iterator
 from dataclasses import KW_ONLY
 
-import jax.numpy as jnp
 import numpy as np
 from equinox import field
 from jaxtyping import Array
@@ -15,7 +14,13 @@ from jaxbeam.model.fairing import Fairing, fair_curve
 from jaxbeam.model.faults import refusal
 from jaxbeam.model.keys import Dimension, count, flag, number, numbers
 from jaxbeam.model.schema import Rule, Table
-from jaxbeam.model.values import as_array, is_traced, optional_array, tuple_of
+from jaxbeam.model.values import as_array, optional_array, tuple_of
+from jaxbeam.runtime.arrays import (
+    is_traced,
+    pick,
+    stack_last,
+    xp,
+)
 
 MAX_DEGREE = 11
 """Of a Bézier curve. CAD splines seldom pass 5."""
@@ -97,8 +102,8 @@ def _join(pieces: Iterable[Piece], heading: Array) -> Curve:
         is_arc = isinstance(piece, Arc)
         rows.append((piece.radius, piece.sweep, corner) if is_arc else (piece.length, 0.0, corner))
         corner = 0.0
-    sizes, sweeps, corners = (jnp.array(column, float) for column in zip(*rows, strict=True))
-    lengths = sizes * jnp.where(sweeps == 0, 1.0, abs(sweeps))
+    sizes, sweeps, corners = (xp.array(column, float) for column in zip(*rows, strict=True))
+    lengths = sizes * xp.where(sweeps == 0, 1.0, abs(sweeps))
     return Arcs(lengths, sweeps, corners, heading)
 
 
@@ -111,10 +116,15 @@ class Cosine(Centerline):
     half: bool = field(default=False, static=True, metadata=flag())
 
     def _curve(self) -> Curve:
-        def point(t: Array) -> Array:
-            return jnp.stack([self.span * t, self.rise * jnp.sin(jnp.pi * t) ** 2])
+        def derivatives(t: Array) -> tuple[Array, Array, Array]:
+            phase = np.pi * t
+            return (
+                stack_last(self.span * t, self.rise * xp.sin(phase) ** 2),
+                stack_last(self.span, np.pi * self.rise * xp.sin(2 * phase)),
+                stack_last(0.0, 2 * np.pi**2 * self.rise * xp.cos(2 * phase)),
+            )
 
-        return Parametric(point, jnp.array([0.0, 0.5 if self.half else 1.0]), self.heading)
+        return Parametric(derivatives, xp.array([0.0, 0.5 if self.half else 1.0]), self.heading)
 
 
 class Spiral(Centerline):
@@ -126,12 +136,19 @@ class Spiral(Centerline):
     turns: Array = field(converter=as_array, metadata=number(positive=True))
 
     def _curve(self) -> Curve:
-        def point(t: Array) -> Array:
-            radius = self.inner_radius + t * (self.outer_radius - self.inner_radius)
-            angle = 2 * jnp.pi * self.turns * t
-            return radius * jnp.stack([jnp.cos(angle), jnp.sin(angle)])
+        growth, sweep = self.outer_radius - self.inner_radius, 2 * np.pi * self.turns
 
-        return Parametric(point, jnp.array([0.0, 1.0]), self.heading)
+        def derivatives(t: Array) -> tuple[Array, Array, Array]:
+            radius = (self.inner_radius + t * growth)[..., None]
+            cos, sin = xp.cos(sweep * t), xp.sin(sweep * t)
+            outward, onward = stack_last(cos, sin), stack_last(-sin, cos)
+            return (
+                radius * outward,
+                growth * outward + radius * sweep * onward,
+                2 * growth * sweep * onward - radius * sweep**2 * outward,
+            )
+
+        return Parametric(derivatives, xp.array([0.0, 1.0]), self.heading)
 
 
 class Helix(Centerline):
@@ -143,7 +160,7 @@ class Helix(Centerline):
     turns: Array = field(converter=as_array, metadata=number(positive=True))
 
     def _curve(self) -> Curve:
-        return Screw(self.radius, 2 * jnp.pi * self.turns, self.pitch * self.turns, self.heading)
+        return Screw(self.radius, 2 * np.pi * self.turns, self.pitch * self.turns, self.heading)
 
 
 def _refuse_unequal(x: Array, y: Array) -> None:
@@ -178,8 +195,8 @@ class Points(Centerline):
 
     def _curve(self) -> Curve:
         if self.tolerance is not None:
-            return faired(self)._curve()
-        points = jnp.stack([self.x, self.y], axis=1)
+            return fitted(self)._curve()
+        points = xp.stack([self.x, self.y], axis=1)
         knots, slopes = cubic.chordal_spline(points)
         return Parametric(lambda t: cubic.hermite(knots, points, slopes, t), knots, self.heading)
 
@@ -203,10 +220,12 @@ class Faired(Centerline):
         return Parametric(lambda t: cubic.hermite(knots, points, slopes, t), knots, self.heading)
 
 
-def faired(points: Points) -> Faired:
-    assert points.tolerance is not None
-    fairing = fair_curve(jnp.stack([points.x, points.y], axis=1), points.tolerance)
-    return Faired(fairing=fairing, heading=points.heading)
+def fitted(centerline: Centerline) -> Centerline:
+    """With its fair curve found, if it is to have one."""
+    if not isinstance(centerline, Points) or centerline.tolerance is None:
+        return centerline
+    fairing = fair_curve(xp.stack([centerline.x, centerline.y], axis=1), centerline.tolerance)
+    return Faired(fairing=fairing, heading=centerline.heading)
 
 
 class Bezier(Centerline):
@@ -240,22 +259,31 @@ class Bezier(Centerline):
         yield Rule("x", apart[:, 0].all() & apart[:, -1].all(), message)
 
     def _curve(self) -> Curve:
-        weights = jnp.ones_like(self.x) if self.weights is None else jnp.asarray(self.weights)
+        weights = xp.ones_like(self.x) if self.weights is None else xp.asarray(self.weights)
         own = np.arange(0, self.x.size - 1, self.degree)[:, None] + np.arange(self.degree + 1)
-        controls = jnp.stack([self.x, self.y], axis=1)[own]
+        controls = xp.stack([self.x, self.y], axis=1)[own]
         # From each curve's own start, so that a drawing far from its origin loses no digits.
         starts, weights = controls[:, 0], weights[own][..., None]
-        homogeneous = jnp.concatenate([(controls - starts[:, None]) * weights, weights], axis=-1)
-        knots = jnp.arange(len(own) + 1.0)
+        homogeneous = xp.concatenate([(controls - starts[:, None]) * weights, weights], axis=-1)
+        knots = xp.arange(len(own) + 1.0)
 
-        def point(t: Array) -> Array:
+        def derivatives(t: Array) -> tuple[Array, Array, Array]:
             index = cubic.locate(knots, t)
-            rows = homogeneous[index]
-            for _ in range(self.degree):  # de Casteljau's algorithm
-                rows = rows[:-1] + (t - knots[index]) * (rows[1:] - rows[:-1])
-            return starts[index] + rows[0, :2] / rows[0, 2]
+            rows, share = pick(homogeneous, index), (t - index)[..., None, None]
+            value, slope, bend = rows, xp.zeros(3), xp.zeros(3)
+            for left in range(self.degree, 0, -1):  # de Casteljau's algorithm
+                sides = value[..., 1:, :] - value[..., :-1, :]
+                if left == 2:
+                    bend = self.degree * (self.degree - 1) * (sides[..., 1, :] - sides[..., 0, :])
+                value, slope = value[..., :-1, :] + share * sides, self.degree * sides[..., 0, :]
+            # The quotient rule, twice.
+            weight = value[..., 0, 2:]
+            point = value[..., 0, :2] / weight
+            velocity = (slope[..., :2] - point * slope[..., 2:]) / weight
+            curving = bend[..., :2] - 2 * velocity * slope[..., 2:] - point * bend[..., 2:]
+            return pick(starts, index) + point, velocity, curving / weight
 
-        return Parametric(point, knots, self.heading)
+        return Parametric(derivatives, knots, self.heading)
 
 
 CENTERLINES: dict[str, type[Centerline]] = {

@@ -11,7 +11,8 @@ from jaxbeam.model.faults import refusal
 from jaxbeam.model.keys import Dimension, count, flag, number, profile
 from jaxbeam.model.profile import Varying, as_profile, nonzero_profile
 from jaxbeam.model.schema import Rule, Table
-from jaxbeam.model.values import as_array, is_traced, is_zero, optional_array
+from jaxbeam.model.values import as_array, is_zero, optional_array
+from jaxbeam.runtime.arrays import is_traced
 
 AXES = ("x", "y", "z")
 _FORCE = number(Dimension.FORCE, implied=0.0)

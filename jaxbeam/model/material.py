@@ -7,7 +7,7 @@ from equinox import field
 from jaxtyping import Array
 
 from jaxbeam.model.keys import Dimension, number, profile
-from jaxbeam.model.profile import Varying, as_profile, optional_profile
+from jaxbeam.model.profile import Varying, as_profile, optional_profile, values_at
 from jaxbeam.model.schema import Rule, Table
 from jaxbeam.model.values import optional_array
 
@@ -50,9 +50,9 @@ class Material(Table):
 
 def moduli(material: Material, u: Array) -> tuple[Array, Array, Array]:
     """Young's modulus, the shear modulus and Poisson's ratio at `u`."""
-    youngs = material.youngs_modulus(u)
+    youngs = values_at(material.youngs_modulus, u)
     if material.shear_modulus is not None:
-        shear = material.shear_modulus(u)
+        shear = values_at(material.shear_modulus, u)
     else:
         ratio = USUAL_POISSON_RATIO if material.poisson_ratio is None else material.poisson_ratio
         shear = youngs / (2 * (1 + ratio))

@@ -11,7 +11,8 @@ from jaxbeam.model.faults import join_place, refusal, suggest, under
 from jaxbeam.model.keys import Dimension, Form, Key, keys_of
 from jaxbeam.model.profile import Profile, Varying, adjusted
 from jaxbeam.model.schema import Table, children
-from jaxbeam.model.values import as_array, is_traced
+from jaxbeam.model.values import as_array
+from jaxbeam.runtime.arrays import is_traced
 
 _ADJUSTMENTS = {"scale": np.float64(1.0), "offset": np.float64(0.0)}
 """Parameters of a profile as a whole, with the values that leave it as it is."""

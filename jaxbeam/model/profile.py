@@ -16,10 +16,17 @@ from jaxbeam.model import cubic, jumps
 from jaxbeam.model.faults import CaseError, refusal
 from jaxbeam.model.keys import MAX_POINTS, Dimension, choice, numbers
 from jaxbeam.model.schema import Rule, Table
-from jaxbeam.model.values import as_array, expect_64_bits, is_traced, is_zero, optional_array
+from jaxbeam.model.values import as_array, expect_64_bits, is_zero, optional_array
+from jaxbeam.runtime.arrays import (
+    is_traced,
+    pick,
+    xp,
+)
+from jaxbeam.runtime.compiling import jit_at_once
 from jaxbeam.runtime.settings import with_default_settings
 
 INTERPOLATIONS = ("linear", "spline", "step")
+_FORMULA_BATCH = 1024
 
 
 class Profile(Table):
@@ -59,21 +66,22 @@ class Profile(Table):
         return self.values.size + (self.interpolation == "step")
 
     def _knots(self) -> Array | np.ndarray:
-        """A NumPy array where they are fixed by the number of values alone."""
         return np.linspace(0, 1, self._knot_count) if self.u is None else self.u
 
-    def __call__(self, u: Array) -> Array:
-        values = jnp.asarray(self.values)
+    def _at(self, u: Array) -> Array:
+        values, knots = self.values, xp.asarray(self._knots())
         if values.size == 1:
-            return jnp.broadcast_to(values.reshape(()), jnp.shape(u))
-        knots = jnp.asarray(self._knots())
+            return xp.broadcast_to(values.reshape(()), np.shape(u))
         if self.interpolation == "spline":
-            return cubic.hermite(knots, values, cubic.monotone_slopes(knots, values), u)
+            return cubic.hermite(knots, values, cubic.monotone_slopes(knots, values), u)[0]
         index = cubic.locate(knots, u)
         if self.interpolation == "step":
-            return values[index]
-        slopes = jnp.diff(values) / jnp.diff(knots)
-        return values[index] + slopes[index] * (u - knots[index])
+            return pick(values, index)
+        slopes = xp.diff(values) / xp.diff(knots)
+        return pick(values, index) + pick(slopes, index) * (u - pick(knots, index))
+
+    def __call__(self, u: Array) -> Array:
+        return jnp.asarray(self._at(u))
 
 
 @with_default_settings
@@ -134,15 +142,41 @@ class Formula(Module):
 Varying = Profile | Formula
 
 
+@jit_at_once
+def _formula_at(formula: Formula, u: Array) -> Array:
+    return formula(u)
+
+
+@jit_at_once
+def _jumps_of(formula: Formula) -> Array:
+    return jumps.places_of_jumps(formula.program, formula.switching, formula.constants)
+
+
+def values_at(varying: Varying, u: Array) -> Array:
+    """As `varying(u)`, but in NumPy for known numbers."""
+    if isinstance(varying, Profile):
+        return varying._at(u)
+    if is_traced((varying, u)):
+        return varying(u)
+    # Batches of one size, so that a function is compiled only once.
+    size = np.size(u)
+    batches = np.resize(u, (-(-size // _FORMULA_BATCH) or 1, _FORMULA_BATCH))
+    values = xp.concatenate([_formula_at(varying, batch) for batch in batches])
+    return values[:size].reshape(np.shape(u))
+
+
+def has_even_knots(varying: Varying) -> bool:
+    """Then its breaks are fixed by the number of its values alone."""
+    return isinstance(varying, Profile) and varying.u is None
+
+
 def breaks_of(varying: Varying) -> Array | np.ndarray:
     """The places inside the beam where a profile is not smooth."""
     if isinstance(varying, Profile):
         return varying._knots()[1:-1]
     if varying.breaks is not None:
         return varying.breaks
-    if not varying.switching.room:
-        return np.zeros(0)
-    return jumps.places_of_jumps(varying.program, varying.switching, varying.constants)
+    return _jumps_of(varying) if varying.switching.room else np.zeros(0)
 
 
 def adjusted(varying: Varying, scale: Any = 1.0, offset: Any = 0.0) -> Varying:

@@ -2,11 +2,14 @@
 
 from typing import Any
 
-import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
 from jaxbeam.model.shapes import Fibre, Solid, Sweep
+from jaxbeam.runtime.arrays import (
+    norm,
+    xp,
+)
 
 
 class Ring(Solid):
@@ -15,12 +18,16 @@ class Ring(Solid):
     """Radii; the inner one is zero for a solid bar."""
 
     @property
+    def dimensions(self) -> tuple[Array, Array]:
+        return self.outer, self.inner
+
+    @property
     def area(self) -> Array:
-        return jnp.pi * (self.outer**2 - self.inner**2)
+        return np.pi * (self.outer**2 - self.inner**2)
 
     @property
     def i_in_plane(self) -> Array:
-        return jnp.pi * (self.outer**4 - self.inner**4) / 4
+        return np.pi * (self.outer**4 - self.inner**4) / 4
 
     @property
     def i_out_of_plane(self) -> Array:
@@ -44,8 +51,8 @@ class Ring(Solid):
         """A round section is never twisted, so its curvature is along y."""
 
         def disc(radius: Array) -> Array:
-            root = jnp.sqrt(1 - (curvature[0] * radius) ** 2)
-            return jnp.pi * radius**4 / (1 + root) ** 2 * jnp.stack([root**0, (1 + 2 * root) / 3])
+            root = xp.sqrt(1 - (curvature[0] * radius) ** 2)
+            return np.pi * radius**4 / (1 + root) ** 2 * xp.stack([root**0, (1 + 2 * root) / 3])
 
         about_z, about_y = disc(self.outer) - disc(self.inner)
         return about_z, about_y
@@ -62,12 +69,12 @@ class Ring(Solid):
         return Fibre(self.outer * cos, self.outer * sin, -shearing * sin, shearing * cos, twisting)
 
     def _around(self, arc: Any, place: Array) -> Fibre:
-        angle = jnp.pi * (arc[0] + place * arc[1])
-        return self._towards(jnp.cos(angle), jnp.sin(angle))
+        angle = np.pi * (arc[0] + place * arc[1])
+        return self._towards(xp.cos(angle), xp.sin(angle))
 
     def sweeps(self, planar: bool) -> list[Sweep]:
         arcs = [[0.0, 1.0]] if planar else [[start, 0.5] for start in (0.0, 0.5, 1.0, 1.5)]
         return [Sweep(Ring._around, np.array(arcs))]
 
     def outermost(self, direction: Array) -> Fibre:
-        return self._towards(*(direction / jnp.linalg.norm(direction)))
+        return self._towards(*(direction / norm(direction)))

@@ -4,17 +4,20 @@ from abc import abstractmethod
 from collections.abc import Iterator
 from dataclasses import KW_ONLY
 
-import jax.numpy as jnp
+import numpy as np
 from equinox import field
 from jaxtyping import Array
 
 from jaxbeam.model import shapes
 from jaxbeam.model.box import Box
 from jaxbeam.model.keys import Dimension, number, profile
-from jaxbeam.model.profile import Profile, Varying, as_profile, nonzero_profile
+from jaxbeam.model.profile import Profile, Varying, as_profile, nonzero_profile, values_at
 from jaxbeam.model.ring import Ring
 from jaxbeam.model.schema import Rule, Table
 from jaxbeam.model.values import optional_array
+from jaxbeam.runtime.arrays import (
+    xp,
+)
 
 THICK_WALL = "must be at most half of the diameter."
 _SIZE = profile(Dimension.LENGTH, positive=True)
@@ -47,7 +50,7 @@ class Rectangle(Section):
     width: Varying = field(converter=as_profile, metadata=_SIZE)
 
     def _shape(self, u: Array) -> shapes.Shape:
-        return Box(self.thickness(u), self.width(u))
+        return Box(values_at(self.thickness, u), values_at(self.width, u))
 
 
 class Circle(Section):
@@ -57,7 +60,7 @@ class Circle(Section):
     diameter: Varying = field(converter=as_profile, metadata=_SIZE)
 
     def _shape(self, u: Array) -> shapes.Shape:
-        return Ring(self.diameter(u) / 2, jnp.zeros_like(u))
+        return Ring(values_at(self.diameter, u) / 2, xp.zeros(np.shape(u)))
 
 
 class Tube(Section):
@@ -74,8 +77,8 @@ class Tube(Section):
             yield Rule("wall", ~((wall > diameter / 2) & (diameter > 0)), THICK_WALL)
 
     def _shape(self, u: Array) -> shapes.Shape:
-        radius = self.diameter(u) / 2
-        return Ring(radius, radius - self.wall(u))
+        radius = values_at(self.diameter, u) / 2
+        return Ring(radius, radius - values_at(self.wall, u))
 
 
 class Custom(Section):
@@ -88,9 +91,8 @@ class Custom(Section):
     torsion_constant: Varying = field(converter=as_profile, metadata=_SECOND_MOMENT)
 
     def _shape(self, u: Array) -> shapes.Shape:
-        return shapes.Properties(
-            (self.area(u), self.i_in_plane(u), self.i_out_of_plane(u), self.torsion_constant(u))
-        )
+        integrals = self.area, self.i_in_plane, self.i_out_of_plane, self.torsion_constant
+        return shapes.Properties(tuple(values_at(integral, u) for integral in integrals))
 
 
 SECTIONS: dict[str, type[Section]] = {
@@ -99,6 +101,8 @@ SECTIONS: dict[str, type[Section]] = {
     "tube": Tube,
     "custom": Custom,
 }
+SOLIDS = (Box, Ring)
+"""The shapes that have stresses. Each is made from its two `dimensions`."""
 
 
 def shape_at(section: Section, u: Array) -> shapes.Shape:
@@ -118,4 +122,8 @@ def is_twisted(section: Section) -> bool:
 
 
 def twist_at(section: Section, u: Array) -> Array:
-    return section.twist(u) if section.twist and is_twisted(section) else jnp.zeros_like(u)
+    return (
+        values_at(section.twist, u)
+        if section.twist and is_twisted(section)
+        else xp.zeros(np.shape(u))
+    )

@@ -7,10 +7,13 @@ from abc import abstractmethod
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-import jax.numpy as jnp
 import numpy as np
 from equinox import Module
 from jaxtyping import Array
+
+from jaxbeam.runtime.arrays import (
+    xp,
+)
 
 
 class Resultants(NamedTuple):
@@ -69,13 +72,18 @@ class Shape(Module):
     @property
     def extent(self) -> tuple[Array, Array]:
         """Along y and z; by default that of the rectangle that bends alike."""
-        return jnp.sqrt(12 * self.i_in_plane / self.area), jnp.sqrt(
+        return xp.sqrt(12 * self.i_in_plane / self.area), xp.sqrt(
             12 * self.i_out_of_plane / self.area
         )
 
 
 class Solid(Shape):
     """A shape whose outline is known, and with it its stresses."""
+
+    @property
+    @abstractmethod
+    def dimensions(self) -> tuple[Array, Array]:
+        """The arguments that make it."""
 
     @abstractmethod
     def curved_inertias(self, curvature: tuple[Array, Array]) -> tuple[Array, Array]:
@@ -116,7 +124,7 @@ class Solid(Shape):
 class Properties(Shape):
     """A shape known only by its integrals: area, i_in_plane, i_out_of_plane, torsion_constant."""
 
-    integrals: tuple[Array, Array, Array, Array]
+    integrals: tuple[Array, ...]
 
     @property
     def area(self) -> Array:
@@ -138,4 +146,4 @@ class Properties(Shape):
 def safe_sqrt(square: Array) -> Array:
     """The square root, with slope 0 and not NaN at 0, where every unloaded step lies."""
     vanishes = square <= 0
-    return jnp.where(vanishes, 0.0, jnp.sqrt(jnp.where(vanishes, 1.0, square)))
+    return xp.where(vanishes, 0.0, xp.sqrt(xp.where(vanishes, 1.0, square)))

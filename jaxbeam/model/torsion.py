@@ -4,9 +4,10 @@ His series converge slowly near a corner. Each is split into the part for an end
 has a fast expansion, and a remainder that falls exponentially.
 """
 
-import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
+
+from jaxbeam.runtime.arrays import xp
 
 _ODD = np.arange(1.0, 16.0, 2.0)
 _SUM_OF_ODD_FIFTH_POWERS = 1.0045237627951396
@@ -21,13 +22,13 @@ def _odd_sum(terms: Array, power: int) -> Array:
 
 
 def _decay(x: Array) -> Array:
-    return jnp.exp(-x[..., None] * _ODD)
+    return xp.exp(-x[..., None] * _ODD)
 
 
 def _near_corner(x: Array, sign: float) -> Array:
     """Up to π/2, the sum over odd n of sin(nx)/n² (sign 1) or (1 - exp(-nx))/n² (sign -1)."""
-    log = jnp.log(x)
-    series = (sign**_K * _LOG_TAN * jnp.exp(2 * _K * log[..., None])).sum(axis=-1)
+    log = xp.log(x)
+    series = (sign**_K * _LOG_TAN * xp.exp(2 * _K * log[..., None])).sum(axis=-1)
     return x / 2 * (1 + np.log(2) - log - series)
 
 
@@ -46,13 +47,13 @@ def long_side_stress(long: Array, short: Array, from_corner: Array) -> Array:
     x, side = np.pi * from_corner / short, np.pi * long / short
     near, far, whole = _decay(x), _decay(side - x), _decay(side)
     close = x < np.pi / 2
-    strip = jnp.where(
-        close, _near_corner(jnp.where(close, x, 1.0), -1.0), np.pi**2 / 8 - _odd_sum(near, 2)
+    strip = xp.where(
+        close, _near_corner(xp.where(close, x, 1.0), -1.0), np.pi**2 / 8 - _odd_sum(near, 2)
     )
     return 8 / np.pi**2 * short * (strip - _odd_sum((far - near * whole) / (1 + whole), 2))
 
 
 def short_side_stress(long: Array, short: Array, from_corner: Array) -> Array:
     x = np.pi * from_corner / short
-    remainder = _odd_sum(_one_less_tanh(long / short) * jnp.sin(x[..., None] * _ODD), 2)
+    remainder = _odd_sum(_one_less_tanh(long / short) * xp.sin(x[..., None] * _ODD), 2)
     return 8 / np.pi**2 * short * (_near_corner(x, 1.0) - remainder)

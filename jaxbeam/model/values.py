@@ -10,13 +10,10 @@ import numpy as np
 from jaxtyping import Array
 
 from jaxbeam.model.faults import CaseError, Fault, refusal
+from jaxbeam.runtime.arrays import is_traced
 
 MAX_ENTRIES = 1000
 """Of a list of tables, such as loads or pieces."""
-
-
-def is_traced(tree: Any) -> bool:
-    return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(tree))  # pyright: ignore[reportAttributeAccessIssue]
 
 
 def is_zero(value: Any) -> bool:

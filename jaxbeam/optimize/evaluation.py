@@ -12,7 +12,7 @@ from jax import lax
 from jaxtyping import Array
 
 from jaxbeam.analysis.solution import Solution
-from jaxbeam.analysis.solve import assemble
+from jaxbeam.analysis.solve import assemble, solution_of
 from jaxbeam.assembly import meshing
 from jaxbeam.continuation.path import Outcome
 from jaxbeam.model.case import Case
@@ -20,7 +20,6 @@ from jaxbeam.model.faults import CaseError
 from jaxbeam.optimize.goals import Reading, read
 from jaxbeam.optimize.variables import Layout, Space, unpack
 from jaxbeam.runtime.compiling import jit_heavy
-from jaxbeam.shooting.mesh import Mesh
 
 _TANGENTS_AT_ONCE = 48
 
@@ -66,16 +65,9 @@ def read_with_rates(
     return numbers, [rate.reshape(batches * size, -1)[: values.size].T for rate in rates]
 
 
-def _follow(space: Space, case: Case, stops: Array, known: Mesh | None = None) -> meshing.Pass:
-    return meshing.follow_known(
-        case, stops, meshing.spare_for(space.template, meshing.AMPLE), known
-    )
-
-
 def solve_afresh(space: Space, x: np.ndarray, stops: np.ndarray) -> Solution:
-    """With the room that the search has, so that it shares its compiled programs."""
-    case = space.case_at(x)
-    return assemble(case, _follow(space, case, cast(Array, stops)), cast(Array, stops))
+    case, loads = space.case_at(x), cast(Array, stops)
+    return solution_of(case, *meshing.follow_known(case, loads), loads)
 
 
 class Evaluator:
@@ -98,7 +90,7 @@ class Evaluator:
         """
         space, values = self.space, self.space.box.exact_values(coordinates)
         try:
-            found = _follow(space, space.case_at(coordinates), self.stops, self._mesh)
+            found, _ = meshing.follow_known(space.case_at(coordinates), self.stops, self._mesh)
         except CaseError:
             return None
         if int(found.path.outcome) != Outcome.FINISHED:

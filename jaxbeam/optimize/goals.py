@@ -6,11 +6,14 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from jaxbeam.analysis.solution import Solution, with_rows
+from jaxbeam.analysis.solution import Solution, steps_of, with_rows
 from jaxbeam.analysis.solve import step_factors
 from jaxbeam.measures.catalogue import Worst, find_measure
 from jaxbeam.model.case import Case
 from jaxbeam.model.design import Design, Measure, Requirement
+from jaxbeam.runtime.arrays import (
+    xp,
+)
 
 
 class Reading(NamedTuple):
@@ -90,18 +93,22 @@ def smoothed(case: Case, goal: Goal, stretches: int) -> Goal:
     return Goal(reading, -goal.sense, target and 1 / target)
 
 
+def stretch_limits(breaks: Array, stretches: int) -> Array:
+    """At least so many, and at least two between any two breaks."""
+    cuts = max(-(-stretches // (breaks.size - 1)), 2)
+    return xp.append(breaks[:-1, None] + xp.diff(breaks)[:, None] * (np.arange(cuts) / cuts), 1.0)
+
+
 def read(reading: Reading, solution: Solution) -> Array:
     solution = with_rows(solution, np.array(reading.rows))
     if callable(reading.measure):
         return jnp.ravel(jnp.asarray(reading.measure(solution), float))
     if not reading.stretches:
         return solution[reading.measure]
-    case, solved = solution._case, solution._equilibria
-    breaks, worst = solution._breaks, find_measure(case, reading.measure).worst
-    assert worst is not None
-    cuts = max(-(-reading.stretches // (breaks.size - 1)), 2)
-    limits = breaks[:-1, None] + jnp.diff(breaks)[:, None] * (np.arange(cuts) / cuts)
-    return worst.parts(case, solved, jnp.append(limits, 1.0)).ravel()
+    measure = find_measure(solution._case, reading.measure)
+    assert measure.worst is not None
+    limits = stretch_limits(solution._breaks, reading.stretches)
+    return measure.worst.parts(steps_of(solution), limits, *measure.arguments).ravel()
 
 
 def final_values(reading: Reading, solution: Solution) -> np.ndarray:

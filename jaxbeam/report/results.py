@@ -10,8 +10,9 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxbeam.analysis.solution import Solution, reached_part
-from jaxbeam.analysis.warnings import Warning
+from jaxbeam.analysis.preparing import prepare_measures
+from jaxbeam.analysis.solution import Solution, reached_part, readout_of
+from jaxbeam.analysis.warnings import Warning, find_warnings
 from jaxbeam.casefile.document import FORMAT
 from jaxbeam.io.units import Units, si_units
 from jaxbeam.measures.catalogue import catalogue
@@ -20,7 +21,6 @@ from jaxbeam.measures.stability import CriticalPoint
 from jaxbeam.model.case import Case
 from jaxbeam.model.keys import Dimension
 from jaxbeam.optimize.result import DesignResult
-from jaxbeam.runtime.compiling import compiling_ahead
 from jaxbeam.runtime.settings import with_default_settings
 from jaxbeam.studies.sensitivity import Sensitivity
 
@@ -50,23 +50,18 @@ class Report:
         return measures | field_dimensions(self.case)
 
 
-def every_measure(solution: Solution) -> object:
-    """What `measured` reads. What compiles longest must not be left to the end."""
-    return solution.fields, solution["buckling_factor"], [solution[name] for name in solution]
-
-
 @with_default_settings
 def measured(solution: Solution) -> dict[str, Any]:
     """The steps that were reached, and the fields of the last of them."""
     reached = reached_part(solution)
     if reached is None:
         return {"steps": {name: np.zeros(0) for name in solution}}
-    with compiling_ahead():
-        every_measure(reached)
+    prepare_measures(reached)
+    readout = readout_of(reached)
     return {
-        "steps": {name: np.asarray(reached[name]) + 0.0 for name in reached},
-        "fields": {name: np.asarray(values) + 0.0 for name, values in reached.fields.items()},
-        "warnings": reached.warnings,
+        "steps": {name: values + 0.0 for name, values in readout.values(reached).items()},
+        "fields": {name: np.asarray(values) + 0.0 for name, values in readout.fields().items()},
+        "warnings": find_warnings(readout),
         "critical_points": reached.critical_points,
         "solution": reached,
     }

@@ -7,12 +7,12 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from jaxbeam.analysis.solution import Solution, at_every_stop, reached_part, with_rows
-from jaxbeam.measures.stress import CRITERIA
 from jaxbeam.model.keys import Dimension
 from jaxbeam.model.values import as_array
 from jaxbeam.report.drawing import leaves_the_plane
 from jaxbeam.report.results import Report
 from jaxbeam.report.style import ALONG, BLUE, GREY, RED
+from jaxbeam.rods.stress import CRITERIA
 
 _VON_MISES = "stress.von_mises"
 _PARTS = {"stress.bending": "#e08a1e", "stress.torsion": "#2e8b57"}

@@ -18,6 +18,9 @@ import numpy as np
 from jaxtyping import Array, Bool, Float
 
 from jaxbeam.model.shapes import Resultants
+from jaxbeam.runtime.arrays import (
+    xp,
+)
 from jaxbeam.runtime.native import largest, total
 from jaxbeam.shooting.problem import Problem, Scalar, State, States
 
@@ -40,11 +43,11 @@ class Scales(NamedTuple):
 
     @property
     def motions(self) -> Float[Array, " 6"]:
-        return jnp.repeat(jnp.stack([self.length, jnp.ones_like(self.length)]), 3)
+        return xp.repeat(xp.array([self.length, 1.0]), 3)
 
     @property
     def wrenches(self) -> Float[Array, " 6"]:
-        return jnp.repeat(jnp.stack([self.force, self.moment]), 3)
+        return xp.repeat(xp.array([self.force, self.moment]), 3)
 
 
 class Local(NamedTuple):
@@ -89,7 +92,7 @@ class Rod(Problem):
     """Whether `load` raises the preload, rather than the other loads on top of it."""
     linear: bool = eqx.field(static=True)
     reads_rotation_vector: bool = eqx.field(static=True)
-    """Whether a spring or a prescribed rotation needs it; it is slow to compile in space."""
+    """Whether a spring or a prescribed rotation may need it; it is slow to compile in space."""
 
     directions: ClassVar[tuple[int, ...]]
     """Those of x, y, z, rx, ry, rz in which the theory moves."""

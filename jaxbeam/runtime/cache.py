@@ -94,6 +94,11 @@ class Folder:
         describer.dump(key)
         return self.path / (hashlib.sha256(description.getvalue()).hexdigest() + _SUFFIX)
 
+    def can_keep(self, key: Hashable) -> bool:
+        with suppress(Exception):
+            return bool(self._file(key))
+        return False
+
     def load(self, key: Hashable) -> Compiled | None:
         with suppress(Exception):  # whatever is wrong, compiling cures it
             file = self._file(key)

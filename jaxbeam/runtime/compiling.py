@@ -1,42 +1,40 @@
-"""`jax.jit` with less waiting for the compiler.
+"""Kernels: `jax.jit` with less waiting for the compiler.
 
-XLA's defaults suit large arrays. On these programs they take two to four times as long to compile
-as the options here, and run no faster. Only the outermost `jit` may set options, or be kept for
-another process, so within a user's own these are plain.
+Outside any transformation a kernel is compiled with lean options, on a core of its own, and is kept
+for later processes. It then gives NumPy arrays, so that what is done with them compiles nothing.
+Within a user's own `jit` it is a plain `jit`, which XLA inlines.
 """
 
 import inspect
 import os
+import secrets
 import threading
 from collections import OrderedDict
 from collections.abc import Callable, Hashable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from contextvars import ContextVar
 from functools import wraps
 from typing import Any, NamedTuple, Protocol, TypeVar
 
 import jax
 import numpy as np
-from jax._src.config import persistent_cache_min_compile_time_secs
-from jax.extend.core import find_top_trace
-from jax.stages import Compiled
+from jax.stages import Compiled, Lowered
+
+from jaxbeam.runtime.arrays import on_host
+from jaxbeam.runtime.tracing import is_outermost
+from jaxbeam.runtime.xla import compiler_options
 
 Result = TypeVar("Result")
 
-_OPTIONS = {
-    "xla_cpu_use_fusion_emitters": False,
-    "xla_cpu_parallel_codegen_split_count": 2,
-    "xla_llvm_disable_expensive_passes": True,
-    # These go over nested loops again and again, to do what LLVM does anyway.
-    "xla_disable_hlo_passes": "while-loop-invariant-code-motion,simplify-while-loops",
-}
 # Each takes memory mappings, of which Linux allows a process some 65,000.
 _MOST_PROGRAMS = 300
 
 
 class ProgramStore(Protocol):
     """Keeps compiled programs for later processes."""
+
+    def can_keep(self, key: Hashable) -> bool: ...
 
     def load(self, key: Hashable) -> Compiled | None: ...
 
@@ -50,6 +48,8 @@ class _Program(NamedTuple):
 
 
 store: ProgramStore | None = None
+announce: Callable[[bool], AbstractContextManager[object]] | None = None
+"""Entered, on any thread, while a kernel is traced or compiled. Told whether it will be kept."""
 _programs: OrderedDict[Hashable, _Program] = OrderedDict()
 _tracing = threading.RLock()
 _compilers = ThreadPoolExecutor(os.cpu_count(), "compiler")
@@ -57,31 +57,27 @@ _ahead = ContextVar("rehearsing", default=False)
 
 
 @contextmanager
-def compiling_ahead() -> Iterator[None]:
-    """Within this, programs give zeros and compile on other cores, while the next is traced."""
-    token = _ahead.set(True)
+def compiling_ahead(enabled: bool = True) -> Iterator[None]:
+    """Within this, kernels give zeros and compile on other cores, while the next is traced."""
+    token = _ahead.set(enabled)
     try:
         yield
     finally:
         _ahead.reset(token)
 
 
-def padded(entries: Any) -> Any:
-    """With the last repeated up to one of a few sizes, so that similar work shares its programs."""
-    count = len(entries)
-    grain = 4 if count <= 4 else 12 if count <= 24 else 2 ** (count.bit_length() - 1)
-    return np.asarray(entries)[np.minimum(np.arange(-(-count // grain) * grain), count - 1)]
+def finish_compiling() -> None:
+    """Wait until every kernel that was begun is compiled and kept."""
+    with _tracing:
+        begun = list(_programs.values())
+    for program in begun:
+        program.compiled.result()
 
 
 @jax.jit
 def _forget_when_jax_does() -> None:
     """Traced anew only after `jax.clear_caches`."""
     _programs.clear()
-
-
-def is_outermost() -> bool:
-    """Whether this code runs under no JAX transformation."""
-    return type(find_top_trace(())).__name__ == "EvalTrace"
 
 
 def _has_usual_settings() -> bool:
@@ -108,15 +104,18 @@ def _ready(compiled: Compiled) -> _Program:
     return _Program(done, compiled.out_info)
 
 
-def _start(key: Hashable, lower: Callable[[], jax.stages.Lowered], level: int) -> _Program:
+def _start(key: Hashable, lower: Callable[[str], Lowered], level: int) -> _Program:
     if store and (kept := store.load(key)):
         return _ready(kept)
-    lowered = lower()
-    options: Any = _OPTIONS | {"xla_backend_optimization_level": level}
+    is_kept = bool(store and store.can_keep(key))
+    with _announced(is_kept):
+        # What comes from JAX's own cache would be kept without its code. A new name is not there.
+        has_own_cache = jax.config.jax_compilation_cache_dir  # pyright: ignore[reportAttributeAccessIssue]
+        lowered = lower(f"_{secrets.token_hex(8)}" if is_kept and has_own_cache else "")
+        options = compiler_options(level)
 
     def finish() -> Compiled:
-        # Kept out of JAX's own cache: what comes from there is saved again without its code.
-        with persistent_cache_min_compile_time_secs(np.inf):
+        with _announced(is_kept):
             compiled = lowered.compile(options)
         if store:
             store.save(key, compiled)
@@ -128,7 +127,11 @@ def _start(key: Hashable, lower: Callable[[], jax.stages.Lowered], level: int) -
         return _ready(finish())
 
 
-def _program(key: Hashable, lower: Callable[[], jax.stages.Lowered], level: int) -> _Program:
+def _announced(is_kept: bool) -> AbstractContextManager[object]:
+    return nullcontext() if announce is None else announce(is_kept)
+
+
+def _program(key: Hashable, lower: Callable[[str], Lowered], level: int) -> _Program:
     with _tracing:
         _forget_when_jax_does.trace()
         program = _programs.pop(key, None)
@@ -159,16 +162,20 @@ def _jit(
         settings = tuple(arguments[index] for index in fixed)
         key = function.__module__, function.__qualname__, settings, structure, shapes
 
-        def lower() -> jax.stages.Lowered:
+        def lower(suffix: str) -> Lowered:
+            def named(*arguments: Any) -> Result:
+                return function(*arguments)
+
+            named.__name__ = function.__name__ + suffix
             given = [
                 a if i in fixed else jax.tree.map(_outline, a) for i, a in enumerate(arguments)
             ]
-            return plain.lower(*given)
+            return jax.jit(named, static_argnums=fixed).lower(*given)
 
         program = _program(key, lower, level)
         if _ahead.get():
             return jax.tree.map(lambda leaf: np.zeros(leaf.shape, leaf.dtype), program.results)
-        return program.compiled.result()(*dynamic)
+        return on_host(program.compiled.result()(*dynamic))
 
     return compiled
 
@@ -176,7 +183,7 @@ def _jit(
 def jit_heavy(
     function: Callable[..., Result], static: tuple[str, ...] = ()
 ) -> Callable[..., Result]:
-    """For a program whose running time matters. Its name must tell it from every other."""
+    """For a kernel whose running time matters. Its name must tell it from every other."""
     return _jit(function, 1, static)
 
 
@@ -185,3 +192,15 @@ def jit_light(
 ) -> Callable[..., Result]:
     """For one that does little work: it compiles twice as fast again, and runs at half speed."""
     return _jit(function, 0, static)
+
+
+def jit_at_once(function: Callable[..., Result]) -> Callable[..., Result]:
+    """`jit_light` for one whose numbers decide what else is compiled, so that zeros will not do."""
+    kernel = jit_light(function)
+
+    @wraps(function)
+    def run(*arguments: Any) -> Result:
+        with compiling_ahead(False):
+            return kernel(*arguments)
+
+    return run

@@ -6,7 +6,6 @@ to run, and faster to compile. Such code must stay clear of operations that XLA 
 (`@`, long reductions, LAPACK, sort, scatter), hence the helpers here.
 """
 
-import inspect
 from collections.abc import Callable
 from contextvars import ContextVar
 from functools import partial, reduce, wraps
@@ -17,11 +16,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 from jax.custom_batching import sequential_vmap
-from jax.experimental.xla_metadata import set_xla_metadata
 from jaxtyping import Array, ArrayLike
 
+from jaxbeam.runtime.arrays import xp
 from jaxbeam.runtime.compiling import jit_heavy
 from jaxbeam.runtime.settings import with_default_settings
+from jaxbeam.runtime.xla import as_small_call
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Tree = TypeVar("Tree")
@@ -32,33 +32,29 @@ _within_call = ContextVar("within_call", default=False)
 
 
 def single_xla_call(function: Function) -> Function:
-    """Compile `function` as one piece. It takes arrays, and settings by keyword.
+    """Compile `function` as one piece. It takes arrays alone.
 
     Only for use within `one_by_one`, which keeps JAX from pruning its arguments. Within another
     such function it is just a part of that one.
     """
-    settings = list(inspect.getfullargspec(function).kwonlyargs)
 
-    @partial(jax.jit, static_argnames=settings)
+    @jax.jit
     @wraps(function)
-    def inner(*arguments: Any, **keywords: Any) -> Any:
+    def inner(*arguments: Any) -> Any:
         # XLA aborts on such a call if it ignores an argument, so each one is touched.
         touched = [lax.slice(a, [0] * a.ndim, [1] * a.ndim) for a in jax.tree.leaves(arguments)]
         touched = [lax.reshape(lax.convert_element_type(a, np.float64), ()) for a in touched]
         token = _within_call.set(True)
         try:
-            return reduce(lax.add, touched), function(*arguments, **keywords)
+            return reduce(lax.add, touched), function(*arguments)
         finally:
             _within_call.reset(token)
 
     @wraps(function)
-    def marked(*arguments: Any, **keywords: Any) -> Any:
+    def marked(*arguments: Any) -> Any:
         if _within_call.get():
-            return function(*arguments, **keywords)
-        results = inner(*arguments, **keywords)
-        return cast(Any, set_xla_metadata(results, xla_cpu_small_call="true", inlineable="false"))[
-            1
-        ]
+            return function(*arguments)
+        return as_small_call(inner(*arguments))[1]
 
     return cast(Function, marked)
 
@@ -116,7 +112,7 @@ def put(tree: Tree, index: ArrayLike, entry: Tree) -> Tree:
 
 
 def choose(condition: ArrayLike, if_true: Tree, if_false: Tree) -> Tree:
-    return jax.tree.map(lambda a, b: jnp.where(condition, a, b), if_true, if_false)
+    return jax.tree.map(lambda a, b: xp.where(condition, a, b), if_true, if_false)
 
 
 def placed(template: np.ndarray, *blocks: tuple[int, int, Array]) -> Array:

@@ -6,6 +6,7 @@ from functools import wraps
 from typing import Any, ParamSpec, TypeVar
 
 import jax
+import numpy as np
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
@@ -30,6 +31,7 @@ def with_default_settings(function: Callable[Arguments, Result]) -> Callable[Arg
                     stack.enter_context(getattr(jax, name)(default))
             if (getattr(jax.config, "jax_transfer_guard", None) or "allow") != "allow":
                 stack.enter_context(jax.transfer_guard("allow"))
+            stack.enter_context(np.errstate(all="ignore"))  # as in JAX, a NaN is only a value
             return function(*arguments, **keywords)
 
     return entered

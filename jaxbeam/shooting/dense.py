@@ -9,6 +9,9 @@ from jax import lax
 from jaxtyping import Array, Float
 from numpy.polynomial import chebyshev, legendre
 
+from jaxbeam.runtime.arrays import (
+    xp,
+)
 from jaxbeam.shooting.problem import Problem, Scalar, State, States
 from jaxbeam.shooting.stepper import StagedDopri8
 
@@ -59,20 +62,20 @@ def _applied(matrix: np.ndarray, values: Array) -> Array:
 def evaluate(terms: Series, fraction: Array) -> State:
     """The state at a fraction of one segment, by Clenshaw's recurrence."""
     x = 2 * fraction - 1
-    current, following = terms[-1], jnp.zeros_like(terms[-1])
+    current, following = terms[-1], 0.0
     for index in range(NODES - 1, 0, -1):
         current, following = terms[index] + 2 * x * current - following, current
     return terms[0] + x * current - following
 
 
 def at_nodes(terms: Series) -> Float[Array, "*segment node state"]:
-    return jnp.matmul(_AT_NODES, terms)
+    return xp.matmul(_AT_NODES, terms)
 
 
 def through_nodes(values: Float[Array, "*segment node state"]) -> Series:
-    return jnp.matmul(_THROUGH_NODES, values)
+    return xp.matmul(_THROUGH_NODES, values)
 
 
 def slopes_at_nodes(values: Float[Array, "*segment node state"]) -> Array:
     """With respect to the fraction of the segment."""
-    return jnp.matmul(_SLOPES, values)
+    return xp.matmul(_SLOPES, values)

@@ -1,12 +1,21 @@
-"""Where the segments lie: an edge on every break, and short segments where the error is large."""
+"""Where the segments lie: an edge on every break, and short segments where the error is large.
 
-from typing import NamedTuple
+A finer mesh gives each segment the same share of the error (equidistribution; Ascher, Mattheij and
+Russell, 1995, section 9.1).
+"""
 
-import jax.numpy as jnp
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
 import numpy as np
-from jax import lax
 from jaxtyping import Array, ArrayLike, Float, Int
 
+from jaxbeam.runtime.arrays import (
+    constant,
+    pick,
+    repeat_last,
+    xp,
+)
 from jaxbeam.shooting.stepper import ERROR_ORDER
 
 # A segment narrower than this only separates two breaks that coincide.
@@ -27,59 +36,63 @@ class Mesh(NamedTuple):
         return self.interval.shape[-1] - 1
 
     def with_room(self, capacity: int) -> "Mesh":
-        """For known numbers."""
-        interval, fraction = (
-            np.pad(part, (0, capacity - self.capacity), "edge") for part in self[:2]
-        )
+        """For known numbers: with more room or less, but enough for the segments in use."""
+        interval, fraction = (repeat_last(part[: capacity + 1], capacity + 1) for part in self[:2])
         return self._replace(interval=interval, fraction=fraction)
 
     def edges(self, breaks: Array) -> Array:
-        padded = jnp.append(breaks, breaks[-1])
-        low, high = padded[self.interval], padded[self.interval + 1]
+        padded = xp.append(breaks, breaks[-1])
+        low, high = pick(padded, self.interval), pick(padded, self.interval + 1)
         return low + self.fraction * (high - low)
 
 
-def _distribute(breaks: Array, places: Array, demand: Array, capacity: int) -> Mesh:
+Room = Callable[[Any], int]
+"""From the segments that are wanted to the capacity; a traced number must not decide that."""
+
+
+def _distribute(breaks: Array, places: Array, demand: Array, room: Room) -> Mesh:
     """`demand` is the number of segments wanted up to each of the rising `places`."""
     intervals = breaks.size - 1
-    at_breaks = jnp.interp(breaks, places, demand)
-    shares = jnp.diff(at_breaks)
-    extra = jnp.maximum(jnp.ceil(shares - 0.05) - 1, 0).astype(int)
-    room = capacity - intervals
-    counts = 1 + jnp.where(extra.sum() > room, extra * room // jnp.maximum(extra.sum(), 1), extra)
+    at_breaks = xp.interp(breaks, places, demand)
+    shares = xp.diff(at_breaks)
+    extra = xp.maximum(xp.ceil(shares - 0.05) - 1, 0).astype(int)
+    capacity = room(wanted := intervals + extra.sum())
+    fitting = extra * (capacity - intervals) // xp.maximum(extra.sum(), 1)
+    counts = 1 + xp.where(wanted > capacity, fitting, extra)
 
-    ends = jnp.cumsum(counts)
-    edge = jnp.arange(capacity + 1)
-    interval = jnp.searchsorted(ends, edge, side="right")
-    own = jnp.minimum(interval, intervals - 1)
+    ends = xp.cumsum(counts)
+    edge = np.arange(capacity + 1)
+    interval = xp.searchsorted(ends, edge, side="right")
+    own = xp.minimum(interval, intervals - 1)
     position = edge - (ends - counts)[own]
-    place = jnp.interp(at_breaks[own] + shares[own] * position / counts[own], demand, places)
+    place = xp.interp(at_breaks[own] + shares[own] * position / counts[own], demand, places)
     inside = (position > 0) & (interval < intervals)
-    fraction = jnp.where(inside, (place - breaks[own]) / jnp.diff(breaks)[own], 0.0)
-    return Mesh(interval, fraction, ends[-1], intervals + extra.sum())
+    fraction = xp.where(inside, (place - pick(breaks, own)) / pick(xp.diff(breaks), own), 0.0)
+    return Mesh(interval, fraction, ends[-1], wanted)
 
 
-def even_mesh(breaks: Array, segments: ArrayLike, capacity: int) -> Mesh:
+def even_mesh(breaks: Array, segments: ArrayLike, room: Room) -> Mesh:
     """About `segments` equal segments between the rising `breaks`, which run from 0 to 1."""
-    unit = jnp.array([0.0, 1.0])
-    return _distribute(breaks, unit, unit * segments, capacity)
+    unit = xp.array([0.0, 1.0])
+    return _distribute(breaks, unit, unit * segments, room)
 
 
-def refine(mesh: Mesh, breaks: Array, excess: Array, goal: ArrayLike, capacity: int) -> Mesh:
+def refine(mesh: Mesh, breaks: Array, excess: Array, goal: ArrayLike, room: Room) -> Mesh:
     """The fewest segments whose errors sum to `goal`, given the errors `excess` on `mesh`."""
     edges = mesh.edges(breaks)
-    weight = jnp.nan_to_num(excess, nan=1e30, posinf=1e30) ** (1 / ERROR_ORDER)
+    weight = xp.nan_to_num(excess, nan=1e30, posinf=1e30) ** (1 / ERROR_ORDER)
     # Cutting a segment in m divides its error by m to the power ERROR_ORDER - 1.
     pieces = weight * (weight.sum() / goal) ** (1 / (ERROR_ORDER - 1))
-    pieces = jnp.where(jnp.diff(edges) > NARROWEST, jnp.clip(pieces, 0.8, 6.0), 0.0)
-    return _distribute(breaks, edges, jnp.append(0.0, jnp.cumsum(pieces)), capacity)
+    # An estimate is trusted only so far: least of all where it asks for longer segments.
+    pieces = xp.where(xp.diff(edges) > NARROWEST, xp.clip(pieces, 0.8, 6.0), 0.0)
+    return _distribute(breaks, edges, xp.append(0.0, xp.cumsum(pieces)), room)
 
 
 def keep_inside(low: Array, high: Array, place: Array) -> Array:
     """`place`, kept a hair inside two edges so that it falls on this side of any break there."""
     hair = NARROWEST / 10
-    inside = jnp.clip(jnp.clip(place, low + hair, high - hair), hair, 1 - hair)
-    return place + lax.stop_gradient(inside - place)
+    inside = xp.clip(xp.clip(place, low + hair, high - hair), hair, 1 - hair)
+    return place + constant(inside - place)
 
 
 def within(low: Array, high: Array, fraction: ArrayLike) -> Array:

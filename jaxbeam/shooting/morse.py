@@ -12,6 +12,9 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Float, Int
 
+from jaxbeam.runtime.arrays import (
+    xp,
+)
 from jaxbeam.runtime.native import index_of_largest, placed, product, put, take
 from jaxbeam.shooting.blocks import Blocks, eliminate
 from jaxbeam.shooting.problem import Problem, Scalar, States
@@ -24,8 +27,8 @@ class MorseIndex(NamedTuple):
     """Each segment must be short enough to be stable by itself, and is so while this is below 1."""
 
 
-def blank_morse_index(problem: Problem) -> MorseIndex:
-    return MorseIndex(jnp.array(0), jnp.zeros(()), jnp.zeros(problem.capacity))
+def blank_morse_index(segments: int) -> MorseIndex:
+    return MorseIndex(xp.array(0), xp.zeros(()), xp.zeros(segments))
 
 
 def _condense(form: Array, count: int) -> tuple[Array, Array, Scalar]:
@@ -87,7 +90,7 @@ def morse_index(problem: Problem, states: States, system: Blocks) -> MorseIndex:
         )
 
     nothing = -jnp.asarray(np.eye(2 * d, k=d) + np.eye(2 * d, k=-d))
-    blank = blank_morse_index(problem)
+    blank = blank_morse_index(problem.capacity)
     member, counted = lax.fori_loop(0, problem.used, absorb, (nothing, blank))
 
     def support(rows: Array, outward: float) -> tuple[Array, Array]:

@@ -13,7 +13,7 @@ from jaxtyping import Array
 from jaxbeam.analysis.diagnosis import explain_failure
 from jaxbeam.analysis.driving import main_measures
 from jaxbeam.analysis.solution import Solution
-from jaxbeam.analysis.solve import SolveError, assemble, physical, solve, step_factors
+from jaxbeam.analysis.solve import SolveError, physical, solution_of, solve, step_factors
 from jaxbeam.assembly import meshing
 from jaxbeam.model import parameters
 from jaxbeam.model.case import Case, expect_case, profiles_of
@@ -67,11 +67,13 @@ def values_and_rates(
 ) -> tuple[dict[str, float], dict[str, dict[str, Any]]]:
     """The measures of `change(case, at)` at load factor 1, and their derivatives by `at`."""
     changed, stops = change(case, cast(Array, at)), cast(Array, step_factors(case))
-    found = meshing.follow_known(changed, stops, meshing.spare_for(changed))
-    if not (solution := assemble(changed, found, stops)).ok:
+    found, structure = meshing.follow_known(changed, stops)
+    if not (solution := solution_of(changed, found, structure, stops)).ok:
         raise SolveError(explain_failure(solution), solution)
     readings = tuple(Reading(name, (-1,)) for name in measures)
-    numbers, rates = read_with_rates(case, at, found, stops, change, readings)
+    numbers, rates = read_with_rates(
+        case, at, meshing.tightened(found, structure), stops, change, readings
+    )
     values = {name: float(number[0]) for name, number in zip(measures, numbers, strict=True)}
     rows = (
         np.where(np.isfinite(n), r[0], np.nan) + 0.0 for n, r in zip(numbers, rates, strict=True)

@@ -9,6 +9,10 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array
 
+from jaxbeam.runtime.arrays import (
+    xp,
+)
+
 _SAMPLES = 7
 # Each window is centred on the top of a parabola from the last, whose error falls quadratically.
 _WINDOWS = (1, 1 / 4, 1 / 20, 1 / 300)
@@ -66,4 +70,4 @@ def greatest(values: Array) -> Array:
 
 def highest(values: Array) -> Array:
     """Along the last axis. Of equal values one is taken: their mean would move as none does."""
-    return jnp.take_along_axis(values, values.argmax(axis=-1, keepdims=True), axis=-1)[..., 0]
+    return xp.take_along_axis(values, values.argmax(axis=-1, keepdims=True), axis=-1)[..., 0]

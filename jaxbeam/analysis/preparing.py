@@ -1,0 +1,34 @@
+"""Compile the kernels of a solve before they are needed, on every core at once."""
+
+from typing import cast
+
+from jaxtyping import Array
+
+from jaxbeam.analysis.solution import Solution, readout_of
+from jaxbeam.analysis.solve import physical, solution_of, step_factors
+from jaxbeam.assembly import meshing
+from jaxbeam.measures.catalogue import catalogue
+from jaxbeam.model.case import Case
+from jaxbeam.runtime.compiling import compiling_ahead
+from jaxbeam.runtime.settings import with_default_settings
+
+
+def prepare_measures(solution: Solution) -> None:
+    """Those that this case lacks too, so that the next case finds them compiled."""
+    readout = readout_of(solution)
+    step, measures = readout.last_step, catalogue(readout.case)
+    one_of_each = {measure.function: measure for measure in measures.values()}
+    with compiling_ahead():
+        # What compiles longest must not be left to the end.
+        readout.fields()
+        for measure in (measures["buckling_factor"], *one_of_each.values()):
+            measure.compute(readout.case, step)
+
+
+@with_default_settings
+def prepare_solve(case: Case) -> None:
+    """With all its measures. Refuses an unsound case."""
+    case, stops = physical(case.replace({"analysis.path": "load"})), cast(Array, step_factors(case))
+    with compiling_ahead():
+        blank = solution_of(case, *meshing.follow_known(case, stops), stops)
+    prepare_measures(blank)

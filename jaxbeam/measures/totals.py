@@ -1,0 +1,75 @@
+"""Measures of the beam as a whole, and of the solve."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+from jaxbeam.measures.equilibria import spans
+from jaxbeam.measures.steps import PerStep, Steps
+from jaxbeam.model.shapes import safe_sqrt
+from jaxbeam.rods.rod import Local, Rod
+from jaxbeam.runtime.arrays import (
+    pick,
+    xp,
+)
+from jaxbeam.runtime.compiling import jit_light
+from jaxbeam.shooting import dense
+from jaxbeam.shooting.peak import highest, peak
+from jaxbeam.shooting.problem import Scalar, State
+
+
+class Straining(NamedTuple):
+    """In the rod's own units."""
+
+    energy_density: Float[Array, "step segment node"]
+    axial_force: Float[Array, "step segment node"]
+
+
+@jit_light
+def straining(rod: Rod, series: Array) -> Straining:
+    def at_node(state: State, local: Local) -> Straining:
+        return Straining(rod.energy_density(state, local), rod.resultants(state, local).axial)
+
+    return jax.vmap(jax.vmap(jax.vmap(at_node)), (0, None))(dense.at_nodes(series), rod.interior)
+
+
+def energy(steps: Steps) -> PerStep:
+    rod = steps.rod
+    integrals = straining(rod, steps.series).energy_density @ dense.NODE_WEIGHTS
+    return integrals @ rod.segments.width * rod.scales.moment * steps.solved
+
+
+@jit_light
+def _greatest_squares(displacements: Float[Array, "step segment term axis"]) -> Array:
+    def squared(terms: dense.Series, fraction: Array) -> Scalar:
+        return jnp.sum(dense.evaluate(terms, fraction) ** 2)
+
+    return jax.vmap(jax.vmap(lambda terms: peak(squared, terms)))(displacements)
+
+
+def deflection(steps: Steps) -> PerStep:
+    peaks = _greatest_squares(steps.series[..., steps.rod.kinds[0]])
+    largest = highest(xp.where(spans(steps.edges), peaks, 0.0))
+    return safe_sqrt(largest) * steps.rod.scales.length * steps.solved
+
+
+def length(steps: Steps) -> PerStep:
+    return steps.rod.scales.length * steps.solved
+
+
+def volume(steps: Steps) -> PerStep:
+    return steps.geometry.volume * steps.solved
+
+
+def mass(steps: Steps) -> PerStep:
+    return steps.geometry.mass * steps.solved
+
+
+def load_factor(steps: Steps) -> PerStep:
+    return steps.load_factor * steps.solved
+
+
+def iterations(steps: Steps) -> PerStep:
+    return pick(steps.path.iterations, steps.row) * steps.solved

@@ -52,7 +52,7 @@ def test_a_kept_program_serves_new_numbers_but_not_new_shapes_or_settings(folder
 
 def test_other_source_code_or_another_processor_compiles_anew(folder, monkeypatch):
     afresh()
-    monkeypatch.setattr(cache, "_circumstances", lambda: b"another")
+    monkeypatch.setattr(cache, "_circumstances", lambda: "another")
     assert afresh() == ([4, 9], 1)
 
 

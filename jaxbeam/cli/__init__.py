@@ -5,6 +5,7 @@ import io
 import os
 import signal
 import sys
+from contextlib import AbstractContextManager
 from enum import StrEnum
 from importlib.metadata import version
 from pathlib import Path
@@ -35,6 +36,12 @@ def _print_version(asked: bool) -> None:
         raise typer.Exit
 
 
+def _preloading() -> AbstractContextManager[None]:
+    from jaxbeam.runtime.cache import preloading
+
+    return preloading()
+
+
 @app.callback()
 def _options(
     _: Annotated[
@@ -48,17 +55,19 @@ def _options(
 @app.command("solve")
 def _solve(case: CaseArgument, as_json: JsonOption = False, out: OutOption = None) -> None:
     """Follow the beam from no load to full load."""
-    from jaxbeam.cli.solve import solve_command
+    with _preloading():
+        from jaxbeam.cli.solve import solve_command
 
-    raise typer.Exit(solve_command(case, as_json, out))
+        raise typer.Exit(solve_command(case, as_json, out))
 
 
 @app.command("design")
 def _design(case: CaseArgument, as_json: JsonOption = False, out: OutOption = None) -> None:
     """Optimise the [design] of a case, and solve the result; --out adds design.toml."""
-    from jaxbeam.cli.design import design_command
+    with _preloading():
+        from jaxbeam.cli.design import design_command
 
-    raise typer.Exit(design_command(case, as_json, out))
+        raise typer.Exit(design_command(case, as_json, out))
 
 
 @app.command("sensitivity")
@@ -76,9 +85,10 @@ def _sensitivity(
     out: OutOption = None,
 ) -> None:
     """Exact derivatives of measures with respect to parameters, at full load."""
-    from jaxbeam.cli.sensitivity import sensitivity_command
+    with _preloading():
+        from jaxbeam.cli.sensitivity import sensitivity_command
 
-    raise typer.Exit(sensitivity_command(case, of or [], wrt or [], as_json, out))
+        raise typer.Exit(sensitivity_command(case, of or [], wrt or [], as_json, out))
 
 
 @app.command("study")
@@ -91,9 +101,10 @@ def _study(
     out: OutOption = None,
 ) -> None:
     """Run the [study] of a case; --out keeps every sample, and goes on from where it stopped."""
-    from jaxbeam.cli.study import study_command
+    with _preloading():
+        from jaxbeam.cli.study import study_command
 
-    raise typer.Exit(study_command(case, scheduler, as_json, out))
+        raise typer.Exit(study_command(case, scheduler, as_json, out))
 
 
 class _Units(StrEnum):
@@ -124,6 +135,14 @@ def _example(
     from jaxbeam.cli.example import example_command
 
     raise typer.Exit(example_command(name))
+
+
+@app.command("warm-up")
+def _warm_up() -> None:
+    """Compile all the usual kernels now, as for a new machine or a container image."""
+    from jaxbeam.cli.warm_up import warm_up_command
+
+    raise typer.Exit(warm_up_command())
 
 
 def main() -> None:

@@ -72,11 +72,6 @@ def _step_back(
     return result.states, result.load
 
 
-def path_tangent(problem: Problem, states: States, load: Scalar) -> States:
-    rate = jax.jvp(lambda load: problem.residual(states, load), (load,), (jnp.ones(()),))[1]
-    return solve_linearised(problem, states, load, -rate)
-
-
 def _interpolated(problem: Problem, points: Array, loads: Array, mode: States) -> Scalar:
     """Take the load as a cubic in the stiffness of the buckling mode, and read it off at zero."""
 

@@ -28,15 +28,43 @@ def tell(message: str) -> None:
     print(message, file=sys.stderr)
 
 
+class _CompilingNotice:
+    """A line of the progress display, which shows while the compiler works on any thread."""
+
+    def __init__(self, bar: Progress) -> None:
+        self._bar, self._task = bar, bar.add_task("", total=None, visible=False)
+        self._busy, self._lock = 0, threading.Lock()
+
+    def _count(self, change: int, is_kept: bool) -> None:
+        sequel = "This happens once: later runs reuse it" if is_kept else "It will not be kept"
+        with self._lock:
+            self._busy += change
+            self._bar.update(self._task, description=f"Compiling. {sequel}", visible=self._busy > 0)
+
+    @contextmanager
+    def __call__(self, is_kept: bool) -> Iterator[None]:
+        self._count(1, is_kept)
+        try:
+            yield
+        finally:
+            self._count(-1, is_kept)
+
+
 @contextmanager
-def progress() -> Iterator[Status]:
+def progress(first: str = "Solving") -> Iterator[Status]:
+    from jaxbeam.runtime import compiling  # it imports JAX, which not every command needs
+
     console = Console(stderr=True)
     columns = TextColumn("{task.description}"), BarColumn(), TimeElapsedColumn()
     with Progress(
         *columns, console=console, transient=True, disable=not console.is_terminal
     ) as bar:
-        task = bar.add_task("Compiling and solving", total=None)
-        yield lambda text, **work: bar.update(task, description=text, **work)
+        task = bar.add_task(first, total=None)
+        earlier, compiling.announce = compiling.announce, _CompilingNotice(bar)
+        try:
+            yield lambda text, **work: bar.update(task, description=text, **work)
+        finally:
+            compiling.announce = earlier
 
 
 class Interruption:

@@ -2,6 +2,7 @@
 
 import math
 import re
+import shutil
 import unicodedata
 from dataclasses import dataclass, field
 from functools import cache, lru_cache
@@ -17,6 +18,7 @@ from jaxbeam.io.spellings import (
 )
 from jaxbeam.model.faults import CaseError, refusal
 from jaxbeam.model.keys import Dimension
+from jaxbeam.runtime.folders import cache_folder
 
 
 class Kind(NamedTuple):
@@ -59,6 +61,12 @@ def described(dimension: Dimension) -> str:
 def _registry() -> Any:
     import pint  # slow to import, and files without units do not need it
 
+    if folder := cache_folder():  # parsing its definitions takes most of a second
+        try:
+            folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+            return pint.UnitRegistry(cache_folder=folder / "units")
+        except Exception:  # not writable, or damaged; a later run writes it anew
+            shutil.rmtree(folder / "units", ignore_errors=True)
     return pint.UnitRegistry()
 
 

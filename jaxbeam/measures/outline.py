@@ -81,7 +81,7 @@ def _peaks(values: Float[Array, "segment node 2"], edges: Array, limits: Array) 
         return state_in(edges, terms, segment, u)
 
     def in_stretch(terms: Array, low: Array, high: Array) -> Array:
-        return jnp.append(*peak_and_samples(at, (terms, edges, low, high), np.arange(2.0)))
+        return jnp.append(*peak_and_samples(at, (terms, edges, low, high), (0.0, 1.0)))
 
     peaks = jax.vmap(jax.vmap(in_stretch, (None, 0, 0)), (2, None, None))(
         dense.through_nodes(values), limits[:-1], limits[1:]

@@ -14,7 +14,7 @@ from jaxbeam.runtime.arrays import (
 )
 from jaxbeam.runtime.compiling import jit_light
 from jaxbeam.runtime.native import take
-from jaxbeam.shooting.implicit import solve_linearised
+from jaxbeam.shooting.implicit import responses
 from jaxbeam.shooting.problem import Scalar, State, States
 
 # Beyond this, in units of EI/L³, a stiffness is a rigid constraint seen through rounding errors.
@@ -70,24 +70,33 @@ def end_wrench(steps: Steps, end: Array, direction: Array) -> PerStep:
 
 @jit_light
 def _stiffness(
-    rod: Rod, edges: Array, states: Array, loads: Array, end: Array, direction: Array
+    rod: Rod,
+    edges: Array,
+    states: Array,
+    loads: Array,
+    changes: Array,
+    end: Array,
+    direction: Array,
 ) -> PerStep:
-    """Nudge the end in one direction: the change in what acts there, over the change in motion."""
-    row = end * len(rod.directions) + jnp.argmax(np.array(rod.directions) == direction)
-    unit, edge = jnp.zeros(states.shape[1:]).at[0, row].set(1.0), end * rod.used
+    edge = end * rod.used
 
-    def at_step(states: States, load: Scalar) -> Scalar:
+    def at_step(states: States, load: Scalar, change: States) -> Scalar:
         def observed(changed: States) -> tuple[Scalar, Scalar]:
             motion = rod.motion(changed[edge], rod.ends.arm[end], rod.windings(states, load)[edge])
             return _end_wrench(rod, edges, changed, load, end)[direction], motion[direction]
 
-        push, give = jax.jvp(observed, (states,), (solve_linearised(rod, states, load, unit),))[1]
+        push, give = jax.jvp(observed, (states,), (change,))[1]
         rigid = abs(push) >= _RIGID * abs(give)
         return jnp.where(rigid, jnp.inf, push / jnp.where(rigid, 1.0, give))
 
-    return jax.vmap(at_step)(states, loads) * (rod.scales.wrenches / rod.scales.motions)[direction]
+    stiffness = jax.vmap(at_step)(states, loads, changes)
+    return stiffness * (rod.scales.wrenches / rod.scales.motions)[direction]
 
 
 def end_stiffness(steps: Steps, end: Array, direction: Array) -> PerStep:
-    given = steps.rod, steps.edges, steps.states, steps.load_factor
-    return _stiffness(*given, end, direction) * steps.solved
+    """Nudge the end in one direction: the change in what acts there, over the change in motion."""
+    rod, states, loads = steps.rod, steps.states, steps.load_factor
+    condition = end * len(rod.directions) + xp.argmax(np.array(rod.directions) == direction)
+    unit = (np.arange(states[0].size) == condition).reshape(states.shape[1:]) * 1.0
+    changes = responses(rod, states, loads, unit, None if steps.count is None else xp.zeros(()))
+    return _stiffness(rod, steps.edges, states, loads, changes, end, direction) * steps.solved

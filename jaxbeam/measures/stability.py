@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Array
 
-from jaxbeam.continuation.critical import critical_load, path_tangent
+from jaxbeam.continuation.critical import critical_load
 from jaxbeam.continuation.path import Path
 from jaxbeam.measures.equilibria import Equilibria
 from jaxbeam.measures.steps import PerStep, Steps
@@ -14,9 +14,11 @@ from jaxbeam.rods.rod import Rod
 from jaxbeam.runtime.arrays import (
     constant,
     pick,
+    repeat_last,
     xp,
 )
 from jaxbeam.runtime.compiling import jit_light
+from jaxbeam.shooting.implicit import responses
 
 
 class CriticalPoint(NamedTuple):
@@ -32,29 +34,32 @@ def critical_points(solved: Equilibria) -> list[CriticalPoint]:
     ]
 
 
-@jit_light
-def _buckling_factor(rod: Rod, ends: Array, loads: Array, path: Path) -> Array:
-    """`ends` are the states of the path's first row and of its last, at these `loads`."""
+_critical_load = jit_light(critical_load)
+
+
+def _factor(rod: Rod, path: Path, rows: int) -> Array:
+    """`rows` is how many the kernel for tangents takes at once."""
+    last = xp.maximum(path.reached - 1, 0)
+    states, load = pick(path.states, last), pick(path.loads, last)
     if rod.linear:  # the path is its own tangent; what can buckle is the exact beam along it
-        exact = dataclasses.replace(rod, linear=False)
-        return critical_load(exact, ends[0], (ends[1] - ends[0]) / loads[1], loads[0], path)
-    return critical_load(rod, ends[1], path_tangent(rod, ends[1], loads[1]), loads[1], path)
-
-
-def _factor(rod: Rod, path: Path) -> Array:
-    rows = np.arange(2) * xp.maximum(path.reached - 1, 0)
+        rod, tangent = dataclasses.replace(rod, linear=False), (states - path.states[0]) / load
+        states, load = path.states[0], path.loads[0]
+    else:
+        repeated = (repeat_last(xp.asarray(array)[None], rows) for array in (states, load))
+        tangent = responses(rod, *repeated, xp.zeros(states.shape), xp.ones(()))[0]
     # Without its rows, whose number would tell one case's kernel from another's.
     summary = path._replace(loads=None, states=None, iterations=None, stable=None)
-    return _buckling_factor(rod, pick(path.states, rows), pick(path.loads, rows), summary)
+    return _critical_load(rod, states, tangent, load, summary)
 
 
 def buckling_factor(steps: Steps) -> PerStep:
-    return _factor(steps.rod, steps.path) * steps.solved
+    rows = 1 if steps.count is None else steps.row.size
+    return _factor(steps.rod, steps.path, rows) * steps.solved
 
 
 def stable(steps: Steps) -> PerStep:
     """1, 0, or NaN where a static test cannot tell."""
     flags = pick(steps.path.stable, steps.row)
     if steps.rod.linear:
-        flags = ~(steps.load_factor > _factor(*constant((steps.rod, steps.path))))
+        flags = ~(steps.load_factor > _factor(*constant((steps.rod, steps.path)), 1))
     return xp.where(steps.rod.conservative, flags, np.nan) * steps.solved

@@ -6,7 +6,6 @@ from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import lax
 from jaxtyping import Array, Float
 
@@ -91,7 +90,7 @@ def _peaks(
 
         def in_stretch(low: Array, high: Array) -> Array:
             inputs = (sections, rod, edges, terms, criterion, of_yield, low, high)
-            return jnp.append(*peak_and_samples(_stress_between, inputs, np.arange(2.0)))
+            return jnp.append(*peak_and_samples(_stress_between, inputs, (0.0, 1.0)))
 
         peaks = jax.vmap(in_stretch)(limits[:-1], limits[1:])
         return jnp.where(spans(limits)[:, None], peaks, 0.0)

@@ -2,15 +2,18 @@
 
 from collections.abc import Iterable, Mapping
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from jaxbeam.casefile.reader import DESIGNED, UNFINISHED
 from jaxbeam.casefile.writer import case_text
 from jaxbeam.io.text import check_writable, writing
 from jaxbeam.io.units import Units
-from jaxbeam.optimize.design import Progress
 from jaxbeam.report.results import Report, csv_text, json_text
 from jaxbeam.runtime.drafts import write_whole
 from jaxbeam.runtime.settings import with_default_settings
+
+if TYPE_CHECKING:  # it imports optax, which a solve does not need
+    from jaxbeam.optimize.design import Progress
 
 RESULTS = ("result.json", "steps.csv", "fields.csv", "report.png")
 DESIGN = "design.toml"
@@ -37,7 +40,7 @@ def write_all(
     return [folder / name for name, content in contents.items() if content is not None]
 
 
-def write_draft(now: Progress, units: Units, folder: Path) -> None:
+def write_draft(now: "Progress", units: Units, folder: Path) -> None:
     state = f"after {now.iteration} iterations, with its requirements within {now.miss:.2g}"
     draft = f"{UNFINISHED} the best design so far, {state}.\n{case_text(now.best(), units)}"
     write_all(folder, dict.fromkeys(RESULTS) | {DESIGN: draft})

@@ -31,22 +31,28 @@ class LoadedSection(NamedTuple):
         return self.shape.stresses(self.loads, self.curvature, fibre)
 
 
+def _equivalent(section: LoadedSection, fibre: Fibre, criterion: Array) -> Array:
+    normal, shear = section.stresses(fibre)
+    square = criterion[1] * normal**2 + criterion[2] * shear**2
+    return criterion[0] * abs(normal) + safe_sqrt(square)
+
+
 def worst_in_section(section: LoadedSection, criterion: Array) -> Array:
-    def equivalent(section: LoadedSection, fibre: Fibre) -> Array:
-        normal, shear = section.stresses(fibre)
-        square = criterion[1] * normal**2 + criterion[2] * shear**2
-        return criterion[0] * abs(normal) + safe_sqrt(square)
-
     def along(sweep: Sweep) -> Array:
-        def at(inputs: tuple[LoadedSection, Array], place: Array) -> Array:
-            return equivalent(inputs[0], sweep.fibre(inputs[0].shape, inputs[1], place))
+        def at(inputs: tuple[LoadedSection, Array, Array], place: Array) -> Array:
+            section, criterion, label = inputs
+            return _equivalent(section, sweep.fibre(section.shape, label, place), criterion)
 
-        return jax.vmap(lambda label: peak(at, (section, label)))(sweep.labels)
+        if len(sweep.labels) == 1:  # each `vmap` traces the search once more
+            return peak(at, (section, criterion, sweep.labels[0]))[None]
+        return jax.vmap(lambda label: peak(at, (section, criterion, label)))(
+            jnp.asarray(sweep.labels)
+        )
 
     planar = section.loads.torque is None
     candidates = [along(sweep) for sweep in section.shape.sweeps(planar)]
     if not planar and (landmarks := section.shape.landmarks(section.loads)) is not None:
-        candidates.append(equivalent(section, landmarks))
+        candidates.append(_equivalent(section, landmarks, criterion))
     return greatest(jnp.concatenate(candidates))
 
 
@@ -82,6 +88,6 @@ def section_fields(section: LoadedSection) -> dict[str, Array]:
     )
     worst = jax.vmap(
         lambda loads, criterion: worst_in_section(section._replace(loads=loads), criterion)
-    )(loads, np.stack([criterion for _, criterion in parts.values()]))
+    )(loads, jnp.stack([criterion for _, criterion in parts.values()]))
     sigma1, sigma2 = _principal_stresses(section)
     return dict(zip(parts, worst, strict=True)) | {"stress.sigma1": sigma1, "stress.sigma2": sigma2}

@@ -10,29 +10,33 @@ import pickle
 import platform
 import sys
 import zlib
-from collections.abc import Hashable
-from contextlib import suppress
-from functools import cache
+from collections.abc import Hashable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager, suppress
+from functools import cache, partial
+from importlib.metadata import version
+from itertools import starmap
 from pathlib import Path
 from typing import Any
 
-import diffrax
 import equinox
 import jax
-import jaxlib
 import numpy as np
-import platformdirs
-from jax.experimental import serialize_executable
+from jax.experimental.serialize_executable import deserialize_and_load, serialize
 from jax.extend.core import Jaxpr
 from jax.stages import Compiled
-from numpy._core._multiarray_umath import __cpu_features__
 
 from jaxbeam.fingerprint import SOURCE
 from jaxbeam.runtime import compiling
 from jaxbeam.runtime.drafts import DRAFT_SUFFIX, write_whole
+from jaxbeam.runtime.folders import cache_folder
 
 MOST_BYTES = 500_000_000
 _SUFFIX = ".program"
+_DIGITS = 32
+_LAPACK = b"lapack_"
+_PRELOADED = 16
+"""About the kernels of one solve."""
 _OWN_PACKAGES = {"builtins", "copyreg", "equinox", "jax", "jaxbeam", "jaxlib", "numpy"}
 
 
@@ -64,14 +68,22 @@ class _MarkerUnpickler(pickle.Unpickler):
         return _MARKERS[pid]
 
 
+def _processor_features() -> Any:
+    """Machine code for one set of instructions crashes on another."""
+    with suppress(OSError), Path("/proc/cpuinfo").open() as lines:
+        for line in lines:
+            if line.startswith(("flags", "Features")):
+                return line
+    return platform.processor(), np.show_config("dicts").get("SIMD Extensions")  # pyright: ignore[reportOptionalMemberAccess]
+
+
 @cache
-def _circumstances() -> bytes:
-    """All besides its key that decides a program's machine code."""
-    digest = hashlib.sha256(SOURCE.encode())
-    versions = [library.__version__ for library in (jax, jaxlib, diffrax, equinox, np)]  # pyright: ignore[reportAttributeAccessIssue]
-    processor = platform.machine(), __cpu_features__, jax.default_backend()
-    digest.update(repr((sys.version, versions, processor, os.environ.get("XLA_FLAGS"))).encode())
-    return digest.digest()
+def _circumstances() -> str:
+    """A digest of all besides its key that decides a program's machine code."""
+    versions = [version(name) for name in ("jax", "jaxlib", "diffrax", "equinox", "numpy")]
+    processor = platform.machine(), _processor_features(), jax.default_backend()
+    facts = SOURCE, sys.version, versions, processor, os.environ.get("XLA_FLAGS")
+    return hashlib.sha256(repr(facts).encode()).hexdigest()[:_DIGITS]
 
 
 @cache
@@ -80,44 +92,75 @@ def _link_lapack() -> None:
     jax.jit(jax.numpy.linalg.cholesky).lower(np.eye(2))
 
 
+def _read(file: Path) -> tuple[bytes, tuple[Any, ...]]:
+    """The pickled results, and the parts of the program."""
+    return pickle.loads(zlib.decompress(file.read_bytes()))  # which has a checksum
+
+
+def _load(parts: tuple[Any, ...]) -> Compiled:
+    return deserialize_and_load(*parts, execution_devices=jax.devices()[:1])
+
+
 class Folder:
     """A `compiling.ProgramStore`."""
 
     def __init__(self, path: Path) -> None:
         self.path = path
+        self._loads: dict[Path, Future[Compiled]] = {}
+        """Those begun ahead, and those that failed."""
 
     def _file(self, key: Hashable) -> Path:
-        description = io.BytesIO(_circumstances())
-        description.seek(0, io.SEEK_END)
-        describer = _Describer(description)
+        describer = _Describer(description := io.BytesIO())
         describer.fast = True  # so that equal keys give equal bytes, whichever parts are shared
         describer.dump(key)
-        return self.path / (hashlib.sha256(description.getvalue()).hexdigest() + _SUFFIX)
+        own = hashlib.sha256(description.getvalue()).hexdigest()[:_DIGITS]
+        return self.path / f"{_circumstances()}-{own}{_SUFFIX}"
 
     def can_keep(self, key: Hashable) -> bool:
         with suppress(Exception):
             return bool(self._file(key))
         return False
 
-    def load(self, key: Hashable) -> Compiled | None:
+    def find(self, key: Hashable) -> compiling.Program | None:
+        self.stop_preloading()
         with suppress(Exception):  # whatever is wrong, compiling cures it
-            file = self._file(key)
-            content = zlib.decompress(file.read_bytes())  # which has a checksum
-            parts = _MarkerUnpickler(io.BytesIO(content)).load()
-            if b"lapack_" in parts[0]:
+            results, parts = _read(file := self._file(key))
+            tree, shapes = _MarkerUnpickler(io.BytesIO(results)).load()
+            if _LAPACK in parts[0]:
                 _link_lapack()
             with suppress(OSError):
                 os.utime(file)
-            devices = jax.devices()[:1]
-            return serialize_executable.deserialize_and_load(*parts, execution_devices=devices)
+            load = self._loads.pop(file, None)
+            if load is None or load.cancelled():
+                load = compiling.in_background(partial(_load, parts))
+            elif load.done() and load.exception():
+                return None
+            load.add_done_callback(lambda _: load.exception() and self._loads.update({file: load}))
+            return compiling.Program(load, tree.unflatten(starmap(jax.ShapeDtypeStruct, shapes)))
         return None
 
-    def save(self, key: Hashable, program: Compiled) -> None:
+    def preload(self) -> None:
+        """Load the programs that were last used, on another core, while this one imports."""
         with suppress(Exception):
-            file = self._file(key)
-            _MarkerPickler(content := io.BytesIO()).dump(serialize_executable.serialize(program))
+            files = self.path.glob(f"{_circumstances()}-*{_SUFFIX}")
+            pool = ThreadPoolExecutor(1, "preloader")
+            for file in sorted(files, key=lambda file: file.stat().st_mtime)[-_PRELOADED:]:
+                if _LAPACK not in (parts := _read(file)[1])[0]:
+                    self._loads[file] = pool.submit(_load, parts)
+            pool.shutdown(wait=False)
+
+    def stop_preloading(self) -> None:
+        for load in list(self._loads.values()):
+            load.cancel()
+
+    def save(self, key: Hashable, compiled: Compiled, results: Any) -> None:
+        with suppress(Exception):
+            file, (outlines, tree) = self._file(key), jax.tree.flatten(results)
+            shapes = [(outline.shape, outline.dtype) for outline in outlines]
+            _MarkerPickler(pickled := io.BytesIO()).dump((tree, shapes))
+            content = pickle.dumps((pickled.getvalue(), serialize(compiled)))
             self.path.mkdir(mode=0o700, parents=True, exist_ok=True)
-            write_whole(file, zlib.compress(content.getvalue(), 1))
+            write_whole(file, zlib.compress(content, 1))
             self._trim()
 
     def _trim(self) -> None:
@@ -130,11 +173,21 @@ class Folder:
 
 
 def keep_compiled_programs() -> None:
-    """In the user's cache folder, or in the one that they have chosen for JAX."""
-    chosen = os.environ.get("JAX_COMPILATION_CACHE_DIR")
-    if not SOURCE:  # frozen into an application, where one release looks like the next
+    # With no source it is frozen into an application, where one release looks like the next.
+    folder = cache_folder() if SOURCE else None
+    if folder and getattr(compiling.store, "path", None) != folder:
+        compiling.store = Folder(folder)
+
+
+@contextmanager
+def preloading() -> Iterator[None]:
+    """For a command, which most likely needs the kernels that the last one did."""
+    keep_compiled_programs()
+    if not isinstance(store := compiling.store, Folder) or compiling.has_programs():
+        yield
         return
-    if chosen is None:
-        compiling.store = Folder(platformdirs.user_cache_path("jaxbeam"))
-    elif chosen and "://" not in chosen:
-        compiling.store = Folder(Path(chosen).expanduser().absolute() / "jaxbeam")
+    store.preload()
+    try:
+        yield
+    finally:
+        store.stop_preloading()

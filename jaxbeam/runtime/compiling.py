@@ -21,14 +21,22 @@ import jax
 import numpy as np
 from jax.stages import Compiled, Lowered
 
-from jaxbeam.runtime.arrays import on_host
 from jaxbeam.runtime.tracing import is_outermost
 from jaxbeam.runtime.xla import compiler_options
 
 Result = TypeVar("Result")
 
+_Lower = Callable[[str], tuple[Lowered, Any]]
+"""Takes a suffix for the name of the program, and gives its results too."""
 # Each takes memory mappings, of which Linux allows a process some 65,000.
 _MOST_PROGRAMS = 300
+
+
+class Program(NamedTuple):
+    compiled: Future[Compiled]
+    """From a list of arrays to a list of arrays, so that loading it needs none of our classes."""
+    results: Any
+    """Their tree, with the shape and type of each."""
 
 
 class ProgramStore(Protocol):
@@ -36,24 +44,20 @@ class ProgramStore(Protocol):
 
     def can_keep(self, key: Hashable) -> bool: ...
 
-    def load(self, key: Hashable) -> Compiled | None: ...
+    def find(self, key: Hashable) -> Program | None:
+        """One that then fails to load is not found again."""
+        ...
 
-    def save(self, key: Hashable, program: Compiled) -> None: ...
-
-
-class _Program(NamedTuple):
-    compiled: Future[Compiled]
-    results: Any
-    """Their shapes and types."""
+    def save(self, key: Hashable, compiled: Compiled, results: Any) -> None: ...
 
 
 store: ProgramStore | None = None
 announce: Callable[[bool], AbstractContextManager[object]] | None = None
 """Entered, on any thread, while a kernel is traced or compiled. Told whether it will be kept."""
-_programs: OrderedDict[Hashable, _Program] = OrderedDict()
+_programs: OrderedDict[Hashable, Program] = OrderedDict()
 _tracing = threading.RLock()
 _compilers = ThreadPoolExecutor(os.cpu_count(), "compiler")
-_ahead = ContextVar("rehearsing", default=False)
+_ahead = ContextVar("ahead", default=False)
 
 
 @contextmanager
@@ -64,6 +68,10 @@ def compiling_ahead(enabled: bool = True) -> Iterator[None]:
         yield
     finally:
         _ahead.reset(token)
+
+
+def has_programs() -> bool:
+    return bool(_programs)
 
 
 def finish_compiling() -> None:
@@ -98,40 +106,39 @@ def _outline(array: Any) -> jax.ShapeDtypeStruct:
     return jax.ShapeDtypeStruct(array.shape, array.dtype)
 
 
-def _ready(compiled: Compiled) -> _Program:
-    done = Future[Compiled]()
-    done.set_result(compiled)
-    return _Program(done, compiled.out_info)
+def in_background(work: Callable[[], Compiled]) -> Future[Compiled]:
+    try:
+        return _compilers.submit(work)
+    except RuntimeError:  # the main thread has ended, and the pool with it
+        (done := Future[Compiled]()).set_result(work())
+        return done
 
 
-def _start(key: Hashable, lower: Callable[[str], Lowered], level: int) -> _Program:
-    if store and (kept := store.load(key)):
-        return _ready(kept)
+def _start(key: Hashable, lower: _Lower, level: int) -> Program:
+    if store and (kept := store.find(key)):
+        return kept
     is_kept = bool(store and store.can_keep(key))
     with _announced(is_kept):
         # What comes from JAX's own cache would be kept without its code. A new name is not there.
         has_own_cache = jax.config.jax_compilation_cache_dir  # pyright: ignore[reportAttributeAccessIssue]
-        lowered = lower(f"_{secrets.token_hex(8)}" if is_kept and has_own_cache else "")
+        lowered, results = lower(f"_{secrets.token_hex(8)}" if is_kept and has_own_cache else "")
         options = compiler_options(level)
 
     def finish() -> Compiled:
         with _announced(is_kept):
             compiled = lowered.compile(options)
         if store:
-            store.save(key, compiled)
+            store.save(key, compiled, results)
         return compiled
 
-    try:
-        return _Program(_compilers.submit(finish), lowered.out_info)
-    except RuntimeError:  # the main thread has ended, and the pool with it
-        return _ready(finish())
+    return Program(in_background(finish), results)
 
 
 def _announced(is_kept: bool) -> AbstractContextManager[object]:
     return nullcontext() if announce is None else announce(is_kept)
 
 
-def _program(key: Hashable, lower: Callable[[str], Lowered], level: int) -> _Program:
+def _program(key: Hashable, lower: _Lower, level: int) -> Program:
     with _tracing:
         _forget_when_jax_does.trace()
         program = _programs.pop(key, None)
@@ -162,20 +169,29 @@ def _jit(
         settings = tuple(arguments[index] for index in fixed)
         key = function.__module__, function.__qualname__, settings, structure, shapes
 
-        def lower(suffix: str) -> Lowered:
-            def named(*arguments: Any) -> Result:
-                return function(*arguments)
+        def lower(suffix: str) -> tuple[Lowered, Any]:
+            results = []
 
-            named.__name__ = function.__name__ + suffix
-            given = [
-                a if i in fixed else jax.tree.map(_outline, a) for i, a in enumerate(arguments)
-            ]
-            return jax.jit(named, static_argnums=fixed).lower(*given)
+            def flat(leaves: list[Any]) -> list[Any]:
+                given = iter(structure.unflatten(leaves))
+                result = function(
+                    *(a if i in fixed else next(given) for i, a in enumerate(arguments))
+                )
+                arrays, tree = jax.tree.flatten(result)
+                results.append(tree)
+                return arrays
+
+            flat.__name__ = function.__name__ + suffix
+            lowered = jax.jit(flat).lower([_outline(leaf) for leaf in leaves])
+            return lowered, results[0].unflatten(map(_outline, lowered.out_info))
 
         program = _program(key, lower, level)
         if _ahead.get():
             return jax.tree.map(lambda leaf: np.zeros(leaf.shape, leaf.dtype), program.results)
-        return on_host(program.compiled.result()(*dynamic))
+        if program.compiled.exception():  # such as a kept one that would not load
+            program = _program(key, lower, level)
+        arrays = program.compiled.result()(leaves)
+        return jax.tree.structure(program.results).unflatten(map(np.asarray, arrays))
 
     return compiled
 

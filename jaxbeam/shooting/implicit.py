@@ -9,11 +9,12 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float
 
+from jaxbeam.runtime.compiling import jit_light
 from jaxbeam.runtime.linear_map import linear_map
 from jaxbeam.runtime.native import one_by_one, single_xla_call
 from jaxbeam.runtime.settings import with_default_settings
 from jaxbeam.shooting import blocks
-from jaxbeam.shooting.jacobian import linearise_once
+from jaxbeam.shooting.jacobian import LOAD_RATE, linearise_once
 from jaxbeam.shooting.problem import Problem, Scalar, States
 
 Rows = Float[Array, "row edge state"]
@@ -23,10 +24,16 @@ Changes = tuple[Problem, Array | None]
 """Of a problem and its loads, with None for what stays."""
 
 
+Forcing = tuple[States, Scalar | None]
+"""A change of the residual, and any of the load."""
+
+
 @one_by_one
 @single_xla_call
-def _jacobian(problem: Problem, states: States, load: Scalar) -> blocks.Blocks:
-    return linearise_once(problem, states, load).blocks
+def _jacobian(problem: Problem, states: States, load: Scalar) -> tuple[blocks.Blocks, States]:
+    """By the states, and by the load."""
+    linear = linearise_once(problem, states, load)
+    return linear.blocks, linear.sides[..., LOAD_RATE]
 
 
 @one_by_one
@@ -41,16 +48,22 @@ def _solve_transposed(system: blocks.Blocks, rhs: States) -> States:
     return blocks.solve_transposed(system, rhs[..., None])[..., 0]
 
 
-def _forward(given: Given, rhs: States) -> States:
-    return _solve(_jacobian(*given), rhs)
+def _forward(given: Given, forcing: Forcing) -> States:
+    system, load_rate = _jacobian(*given)
+    return _solve(system, forcing[0] if forcing[1] is None else forcing[0] - forcing[1] * load_rate)
 
 
-def _backward(given: Given, rhs: States) -> States:
-    return _solve_transposed(_jacobian(*given), rhs)
+def _backward(given: Given, cotangent: States) -> Forcing:
+    system, load_rate = _jacobian(*given)
+    adjoint = _solve_transposed(system, cotangent)
+    return adjoint, -(adjoint * load_rate).sum()
 
 
-def _plain(given: Given, rhs: States) -> States:
-    (problem, states, load), system = given, _jacobian(*given)
+def _plain(given: Given, forcing: Forcing) -> States:
+    (problem, states, load), system = given, _jacobian(*given)[0]
+    rhs = forcing[0]
+    if forcing[1] is not None:
+        rhs -= jax.jvp(lambda load: problem.residual(states, load), (load,), (forcing[1],))[1]
     return lax.custom_linear_solve(
         lambda change: jax.jvp(lambda y: problem.residual(y, load), (states,), (change,))[1],
         rhs,
@@ -59,9 +72,24 @@ def _plain(given: Given, rhs: States) -> States:
     )
 
 
-def solve_linearised(problem: Problem, states: States, load: Scalar, rhs: States) -> States:
+def solve_linearised(
+    problem: Problem, states: States, load: Scalar, rhs: States, load_change: Scalar | None = None
+) -> States:
     """The change of the states that changes the residual by `rhs`; itself differentiable."""
-    return linear_map(_forward, _backward, _plain, (problem, states, load), rhs, rhs)
+
+    def backward(given: Given, cotangent: States) -> Forcing:
+        adjoint, by_load = _backward(given, cotangent)
+        return adjoint, by_load if moves_load else None
+
+    moves_load = load_change is not None
+    return linear_map(_forward, backward, _plain, (problem, states, load), (rhs, load_change), rhs)
+
+
+@jit_light
+def responses(problem: Problem, rows: Rows, loads: Array, rhs: States, load_change: Any) -> Rows:
+    """`solve_linearised` in each of several rows: one kernel for stiffnesses and tangents alike."""
+    solve = jax.vmap(solve_linearised, (None, 0, 0, None, None))
+    return solve(problem, rows, loads, rhs, load_change)
 
 
 def _moved(solve: Any, given: Given, changes: Changes) -> Rows:
@@ -74,7 +102,7 @@ def _moved(solve: Any, given: Given, changes: Changes) -> Rows:
             (problem, load),
             (changes[0], load_change),
         )
-        return solve((problem, states, load), -forcing)
+        return solve((problem, states, load), (-forcing, None))
 
     return jax.vmap(row)(*given[1:], changes[1])
 
@@ -97,7 +125,7 @@ def _pulled_back(given: Given, cotangents: Rows, zeros: Changes) -> Changes:
             return eqx.combine(part, problem).residual(states, load)
 
         def pull() -> tuple[Problem, Scalar]:
-            adjoint = -_backward((problem, states, load), cotangent)
+            adjoint = -_backward((problem, states, load), cotangent)[0]
             part, by_load = jax.vjp(residual, moving, load)[1](adjoint)
             return jax.tree.map(jnp.add, total, part), by_load
 

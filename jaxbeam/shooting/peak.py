@@ -1,22 +1,27 @@
 """The maximum of a function on [0, 1], with its true derivatives."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
+import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
+from jax.custom_derivatives import SymbolicZero
 from jaxtyping import Array
 
 from jaxbeam.runtime.arrays import (
     xp,
 )
+from jaxbeam.runtime.settings import with_default_settings
 
 _SAMPLES = 7
 # Each window is centred on the top of a parabola from the last, whose error falls quadratically.
 _WINDOWS = (1, 1 / 4, 1 / 20, 1 / 300)
 _STENCIL = 4e-5
+"""Wide enough for its second difference to stand above rounding, and no wider."""
 
 
 def vertex(left: Array, middle: Array, right: Array) -> tuple[Array, Array]:
@@ -28,37 +33,60 @@ def vertex(left: Array, middle: Array, right: Array) -> tuple[Array, Array]:
     return offset, value
 
 
-def locate_peak(function: Callable[[Any, Array], Array], inputs: Any) -> Array:
-    """Where `function(inputs, x)` is highest; not differentiated."""
-    inputs = lax.stop_gradient(inputs)
+Function = Callable[[Any, Array], Array]
+"""Of some inputs and a place. It must not close over a traced array."""
 
-    def zoom(centre: Array, width: Array) -> tuple[Array, None]:
-        places = jnp.clip(centre - width / 2, 0, 1 - width) + width * np.linspace(0, 1, _SAMPLES)
-        values = jax.vmap(function, (None, 0))(inputs, places)
-        best = jnp.argmax(values)
-        middle = jnp.clip(best, 1, _SAMPLES - 2)
-        offset, _ = vertex(values[middle - 1], values[middle], values[middle + 1])
-        return places[middle] + offset * width / (_SAMPLES - 1), None
 
-    return lax.stop_gradient(lax.scan(zoom, jnp.array(0.5), jnp.array(_WINDOWS))[0])
+def _stencil(centre: Array, places: tuple[float, ...]) -> Array:
+    centre = jnp.clip(centre, _STENCIL, 1 - _STENCIL)
+    return jnp.append(centre + _STENCIL * np.array([-1, 0, 1]), np.array(places))
+
+
+def _search(function: Function, inputs: Any, places: tuple[float, ...]) -> tuple[Array, Array]:
+    """The place of the peak, and the values on its stencil. One loop holds `function` only once."""
+    filled = places + (0.0,) * (_SAMPLES - 3 - len(places))
+
+    def zoom(centre: Array, width: Array) -> tuple[Array, Array]:
+        spread = jnp.clip(centre - width / 2, 0, 1 - width) + width * np.linspace(0, 1, _SAMPLES)
+        tried = jnp.where(width > 0, spread, _stencil(centre, filled))
+        values = jax.vmap(function, (None, 0))(inputs, tried)
+        middle = jnp.clip(jnp.argmax(values), 1, _SAMPLES - 2)
+        offset, _ = vertex(*lax.dynamic_slice_in_dim(values, middle - 1, 3))
+        closer = spread[0] + (middle + offset) * width / (_SAMPLES - 1)
+        return lax.stop_gradient(closer), values
+
+    centre, values = lax.scan(zoom, jnp.array(0.5), np.array([*_WINDOWS, 0.0]))
+    return centre, values[-1, : 3 + len(places)]
+
+
+@partial(jax.custom_jvp, nondiff_argnums=(0, 1))
+def _samples(function: Function, places: tuple[float, ...], inputs: Any) -> Array:
+    return _search(function, inputs, places)[1]
+
+
+@partial(_samples.defjvp, symbolic_zeros=True)
+@with_default_settings
+def _(function: Function, places: tuple[float, ...], given: Any, changes: Any) -> Any:
+    """Only the stencil is differentiated, not the search for it."""
+    stencil = _stencil(_search(function, lax.stop_gradient(given[0]), places)[0], places)
+    moving = jax.tree.map(lambda c: None if isinstance(c, SymbolicZero) else c, changes[0])
+    return eqx.filter_jvp(lambda it: jax.vmap(function, (None, 0))(it, stencil), given, (moving,))
 
 
 def peak_and_samples(
-    function: Callable[[Any, Array], Array], inputs: Any, places: np.ndarray
+    function: Function, inputs: Any, places: tuple[float, ...]
 ) -> tuple[Array, Array]:
-    """The highest `function(inputs, x)`, and its values at `places`, which compile as one.
+    """The highest `function(inputs, x)`, and its values at up to four `places`.
 
     The peak is the top of a parabola through three close samples, so that second derivatives take
     in how its place moves.
     """
-    centre = jnp.clip(locate_peak(function, inputs), _STENCIL, 1 - _STENCIL)
-    stencil = centre + _STENCIL * np.array([-1, 0, 1])
-    samples = jax.vmap(function, (None, 0))(inputs, jnp.append(stencil, places))
+    samples = _samples(function, places, inputs)
     return vertex(*samples[:3])[1], samples[3:]
 
 
-def peak(function: Callable[[Any, Array], Array], inputs: Any) -> Array:
-    return peak_and_samples(function, inputs, np.zeros(0))[0]
+def peak(function: Function, inputs: Any) -> Array:
+    return peak_and_samples(function, inputs, ())[0]
 
 
 def greatest(values: Array) -> Array:

@@ -61,8 +61,7 @@ class Lowering:
         self.theory = SpatialRod if self.in_space else PlanarRod
         self.centerline = fitted(case.centerline)
         self.curve = curve_of(self.centerline)
-        self.point_loads = PointLoads(case)
-        self._is_traced = is_traced(case)
+        self.profiles, self.point_loads = profiles_of(case), PointLoads(case)
         bending = self._compliances(SURVEY_PLACES, shape_at(case.section, SURVEY_PLACES))[1]
         self.scales = Scales(self.curve.length, constant(1 / bending.mean() / self.curve.length))
 
@@ -78,7 +77,7 @@ class Lowering:
     @cached_property
     def _ordered_breaks(self) -> tuple[Array, Array]:
         """With the rank among them of each point load."""
-        profiles = profiles_of(self.case).values()
+        profiles = self.profiles.values()
         # Evenly spaced knots cannot move, so those that coincide need only one edge.
         fixed = np.concatenate([np.zeros(0), *map(breaks_of, filter(has_even_knots, profiles))])
         fixed = fixed[np.unique(fixed.round(12), return_index=True)[1]]
@@ -163,15 +162,15 @@ class Lowering:
         locked = restraints.locks_length(self.ends, self.curve.at(SURVEY_PLACES).tangent)
         return table._replace(force_compliance=table.force_compliance + locked * _GIVE)
 
-    def structure(self, mesh: Mesh) -> Structure:
+    def structure(self, mesh: Mesh, shared: bool) -> Structure:
+        """A `shared` one holds the code that only some cases need, so that all share kernels."""
         edges, capacity = mesh.edges(self.breaks), mesh.capacity
         table = self._table(edges if is_traced(mesh.used) else edges[: mesh.used + 1])
         staged, interior = (
             Local(*(repeat_last(array[:, part], capacity) for array in table))
             for part in (slice(STAGES), slice(STAGES, None))
         )
-        # Known cases all share one kernel, so it holds the code that only some of them need.
-        reads_vector = not self._is_traced or restraints.needs_rotation_vector(self.case)
+        reads_vector = shared or restraints.needs_rotation_vector(self.case)
         rod = self.theory(
             segments=Segment(xp.diff(edges), self._jumps(mesh), staged),
             used=mesh.used,
@@ -188,9 +187,6 @@ class Lowering:
 
 
 @jax.jit  # traced once a program; and under `grad` alone, one call for its many small operations
-def _lower_traced(case: Case, mesh: Mesh) -> Structure:
-    return Lowering(case).structure(mesh)
-
-
 def lower(case: Case, mesh: Mesh) -> Structure:
-    return _lower_traced(case, mesh) if is_traced((case, mesh)) else Lowering(case).structure(mesh)
+    """For traced numbers."""
+    return Lowering(case).structure(mesh, shared=False)

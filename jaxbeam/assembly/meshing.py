@@ -15,7 +15,7 @@ from jaxbeam.assembly.soundness import geometric_rules
 from jaxbeam.assembly.taut import taut_load_factor
 from jaxbeam.continuation.following import follow
 from jaxbeam.continuation.path import NearCritical, Outcome, Path
-from jaxbeam.model.case import Case, profiles_of
+from jaxbeam.model.case import Case
 from jaxbeam.model.centerline import winds
 from jaxbeam.model.faults import CaseError
 from jaxbeam.model.profile import Formula
@@ -104,7 +104,7 @@ def _first_mesh(lowering: Lowering, spare: int, room: meshes.Room) -> Mesh:
     turning = norm(xp.diff(survey.tangent, axis=0)).sum()
     count = (4.5 + 1.5 * curl + 1.5 * turning) * (1e-8 / case.solver.tolerance) ** (1 / 7)
     # A narrow feature of a function could fall between the stages of a few long segments.
-    formulas = any(isinstance(profile, Formula) for profile in profiles_of(case).values())
+    formulas = any(isinstance(profile, Formula) for profile in lowering.profiles.values())
     count = xp.minimum(xp.nan_to_num(xp.maximum(count, 16 if formulas else 2)), 0.7 * spare)
     return meshes.even_mesh(lowering.breaks, xp.maximum(count, case.solver.segments or 0), room)
 
@@ -172,7 +172,7 @@ def follow_known(case: Case, stops: Array, known: Mesh | None = None) -> tuple[P
     lowering, room = sound_lowering(case := on_host(case)), partial(_shared_capacity, case)
 
     def run(mesh: Mesh) -> tuple[Pass, Structure]:
-        structure = lowering.structure(mesh)
+        structure = lowering.structure(mesh, shared=True)
         return run_pass(case, structure.rod, mesh, stops), structure
 
     if known and (found := run(known))[0].path.outcome != Outcome.COARSE:

@@ -7,7 +7,6 @@ import numpy as np
 from jaxbeam.assembly import restraints
 from jaxbeam.assembly.lowering import Lowering
 from jaxbeam.model import parameters, shapes
-from jaxbeam.model.case import profiles_of
 from jaxbeam.model.centerline import Faired, too_tight
 from jaxbeam.model.profile import Formula, values_at
 from jaxbeam.model.ring import Ring
@@ -25,7 +24,7 @@ def geometric_rules(lowering: Lowering) -> Iterator[Rule]:
     # Both sides of every break, and all along for what is smooth but narrow.
     places = within(breaks[:-1, None], breaks[1:, None], np.linspace(0, 1, 5)).ravel()
     places = xp.concatenate([places, np.linspace(0.001, 0.999, 257)])
-    for place, profile in profiles_of(case).items():
+    for place, profile in lowering.profiles.items():
         if isinstance(profile, Formula):
             values, key = values_at(profile, places), parameters.find(case, place)[1]
             yield Rule(place, xp.isfinite(values).all(), "must be finite all along the beam.")

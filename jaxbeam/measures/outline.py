@@ -67,7 +67,7 @@ def extents(steps: Steps, limits: Array, axis: Array) -> Parts:
     reaches = steps.by_stretch(partial(_reaches, steps.envelope, directions), limits)
     reaches = xp.where(spans(limits), reaches.swapaxes(1, 2), -np.inf)
     across = reaches + xp.where(axis == 3, 0.0, highest(reaches)[:, ::-1, None])
-    across = xp.where(spans(limits), across, 0.0).reshape(len(reaches), -1)
+    across = xp.where(spans(limits), across, 0.0).swapaxes(1, 2).reshape(len(reaches), -1)
     return across * steps.rod.scales.length * steps.solved[:, None]
 
 
@@ -104,7 +104,7 @@ def corners(steps: Steps) -> Array:
 
 
 def _unloaded_peaks(steps: Steps, values: Array, limits: Array, is_endless: Array) -> Parts:
-    peaks = steps.by_stretch(partial(_peaks, values, steps.edges), limits).ravel()
+    peaks = steps.by_stretch(partial(_peaks, values, steps.edges), limits).swapaxes(0, 1).ravel()
     return xp.where(is_endless, np.inf, peaks) * steps.solved[:, None]
 
 

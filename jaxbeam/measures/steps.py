@@ -6,12 +6,8 @@ same shapes, and shares its kernels. Traced ones come all at once.
 
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any
 
-import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import lax
 from jaxtyping import Array, Float
 
 from jaxbeam.assembly.geometry import Geometry
@@ -23,12 +19,13 @@ from jaxbeam.runtime.arrays import (
     repeat_last,
     xp,
 )
+from jaxbeam.runtime.blockwise import map_blocks, map_first
 from jaxbeam.runtime.compiling import jit_heavy
-from jaxbeam.runtime.native import put, take
 from jaxbeam.shooting import dense
 
 PerStep = Float[Array, " step"]
 Parts = Float[Array, "step part"]
+"""A few values for the first stretch, then as many for the next, and so on."""
 
 STEPS_AT_ONCE = 12
 """The usual ten steps and the unloaded one fit."""
@@ -36,19 +33,10 @@ _STRETCHES_AT_ONCE = 16
 """About the segments of a plain beam."""
 
 
-def map_steps(function: Callable[[Any], Array], steps: Any, count: Array | None) -> Array:
-    """One by one, which keeps the work in the processor's cache. Those past `count` give zeros."""
-    if count is None:
-        return lax.map(function, steps)
-    function = jax.jit(function)  # traced once, for its shape and for the loop
-    one = jax.eval_shape(function, take(steps, 0))
-    blank = jnp.zeros((len(jax.tree.leaves(steps)[0]), *one.shape))
-    return lax.fori_loop(0, count, lambda i, done: put(done, i, function(take(steps, i))), blank)
-
-
 @jit_heavy
 def _series(rod: Rod, states: Array, loads: Array, count: Array | None) -> Array:
-    return map_steps(lambda at: dense.series(rod, rod.interior, *at), (states, loads), count)
+    series = dense.series if count is None else dense.series_in_use
+    return map_first(lambda at: series(rod, rod.interior, *at), (states, loads), count)
 
 
 class Steps:
@@ -83,8 +71,32 @@ class Steps:
 
     def by_stretch(self, kernel: Callable[[Array], Array], limits: Array) -> Array:
         """`kernel` takes limits, and has the stretches between them along its second axis."""
+        count, size = limits.size - 1, _STRETCHES_AT_ONCE
         if self.count is None:
             return kernel(limits)
-        count, size = limits.size - 1, _STRETCHES_AT_ONCE
         blocks = (repeat_last(limits[i : i + size + 1], size + 1) for i in range(0, count, size))
         return xp.concatenate([kernel(block) for block in blocks], axis=1)[:, :count]
+
+
+class ForwardSteps(Steps):
+    """One step within a shared kernel of forward derivatives, whose loops skip what is padding."""
+
+    def __init__(self, solved: Equilibria, geometry: Geometry, stretches: Array | None) -> None:
+        super().__init__(solved, lambda: geometry, shared=False)
+        self._stretches = stretches
+        """How many of those between the limits are wanted; None for all."""
+
+    @cached_property
+    def series(self) -> Float[Array, "1 segment term state"]:
+        rod = self.rod
+        return dense.series_in_use(rod, rod.interior, self.states[0], self.load_factor[0])[None]
+
+    def by_stretch(self, kernel: Callable[[Array], Array], limits: Array) -> Array:
+        if self._stretches is None:
+            return kernel(limits)
+
+        def of_block(ends: tuple[Array, Array]) -> Array:
+            return kernel(xp.append(ends[0], ends[1][-1])).swapaxes(0, 1)
+
+        ends = limits[:-1], limits[1:]
+        return map_blocks(of_block, ends, _STRETCHES_AT_ONCE, self._stretches).swapaxes(0, 1)

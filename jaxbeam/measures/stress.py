@@ -11,11 +11,12 @@ from jaxtyping import Array, Float
 
 from jaxbeam.assembly.geometry import Sections
 from jaxbeam.measures.equilibria import place_between, spans, state_in
-from jaxbeam.measures.steps import Parts, Steps, map_steps
+from jaxbeam.measures.steps import Parts, Steps
 from jaxbeam.model.section import shape_at, twist_at
 from jaxbeam.model.shapes import Resultants, Solid
 from jaxbeam.rods.rod import Local, Rod
 from jaxbeam.rods.stress import LoadedSection, worst_in_section
+from jaxbeam.runtime.blockwise import map_first
 from jaxbeam.runtime.compiling import jit_heavy
 from jaxbeam.shooting.dense import through_nodes
 from jaxbeam.shooting.peak import peak_and_samples
@@ -95,7 +96,7 @@ def _peaks(
         peaks = jax.vmap(in_stretch)(limits[:-1], limits[1:])
         return jnp.where(spans(limits)[:, None], peaks, 0.0)
 
-    return map_steps(at_step, series, count)
+    return map_first(at_step, series, count)
 
 
 def stresses(steps: Steps, limits: Array, criterion: Array, of_yield: Array) -> Parts:

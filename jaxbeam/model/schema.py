@@ -6,12 +6,12 @@ from functools import partial
 from types import MappingProxyType
 from typing import Any, NamedTuple
 
-import equinox as eqx
 import numpy as np
 from jax.core import Tracer
 
 from jaxbeam.model.faults import CaseError, Fault, join_place, under
 from jaxbeam.model.keys import Form, Key, keys_of, misfit
+from jaxbeam.runtime.modules import Pytree
 
 
 class Rule(NamedTuple):
@@ -33,7 +33,7 @@ def _form_faults(field: dataclasses.Field, value: Any) -> list[Fault]:
     return [Fault(field.name, message)] if message else []
 
 
-class Table(eqx.Module):
+class Table(Pytree):
     """A table of the case file."""
 
     def __init_subclass__(cls) -> None:
@@ -49,7 +49,7 @@ class Table(eqx.Module):
         return iter(())
 
     def __check_init__(self) -> None:
-        stored = vars(self)  # several times faster than a module's own lookup
+        stored = vars(self)
         fields = dataclasses.fields(type(self))
         if faults := [f for field in fields for f in _form_faults(field, stored[field.name])]:
             raise CaseError(faults)
@@ -92,7 +92,7 @@ def all_rules(node: Any, place: str = "") -> Iterator[Rule]:
         stored = vars(table)
         for name, key in keys_of(type(table)).items():
             yield from _key_rules(join_place(where, name), key, stored[name])
-        for rule in type(table)._rules(table):  # a module's own lookup takes longer than the rules
+        for rule in table._rules():
             yield rule._replace(place=join_place(where, rule.place))
 
 

@@ -8,12 +8,12 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
-from equinox import Module
 from jaxtyping import Array
 
 from jaxbeam.runtime.arrays import (
     xp,
 )
+from jaxbeam.runtime.modules import Pytree
 
 
 class Resultants(NamedTuple):
@@ -48,7 +48,7 @@ class Sweep(NamedTuple):
     labels: np.ndarray
 
 
-class Shape(Module):
+class Shape(Pytree):
     @property
     @abstractmethod
     def area(self) -> Array: ...

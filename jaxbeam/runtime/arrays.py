@@ -17,7 +17,7 @@ Tree = TypeVar("Tree")
 
 
 def is_traced(tree: Any) -> bool:
-    return any(isinstance(leaf, Tracer) for leaf in jax.tree.leaves(tree))
+    return any(issubclass(kind, Tracer) for kind in set(map(type, jax.tree.leaves(tree))))
 
 
 def _either(on_host: Callable[..., Any], traced: Callable[..., Any]) -> Callable[..., Any]:

@@ -17,6 +17,8 @@ _OPTIONS = {
     "xla_cpu_use_fusion_emitters": False,
     "xla_cpu_parallel_codegen_split_count": 2,
     "xla_llvm_disable_expensive_passes": True,
+    # Handing a small sum to a library takes longer than doing it.
+    "xla_cpu_experimental_ynn_fusion_type": "",
     # These go over nested loops again and again, to do what LLVM does anyway.
     "xla_disable_hlo_passes": "while-loop-invariant-code-motion,simplify-while-loops",
 }

@@ -1,5 +1,6 @@
 """The solution between the edges, as one polynomial a segment."""
 
+from functools import partial
 from typing import Any
 
 import jax
@@ -12,7 +13,8 @@ from numpy.polynomial import chebyshev, legendre
 from jaxbeam.runtime.arrays import (
     xp,
 )
-from jaxbeam.shooting.problem import Problem, Scalar, State, States
+from jaxbeam.runtime.blockwise import map_blocks
+from jaxbeam.shooting.problem import BLOCK, Problem, Scalar, Segment, State, States
 from jaxbeam.shooting.stepper import StagedDopri8
 
 NODES = 9
@@ -35,19 +37,29 @@ Series = Float[Array, "*segment term state"]
 
 
 def series(problem: Problem, coefficients: Any, states: States, load: Scalar) -> Series:
-    """Chebyshev series of the states. `coefficients` are tabulated at `NODE_FRACTIONS`.
+    """Chebyshev series of the states. `coefficients` are tabulated at `NODE_FRACTIONS`."""
+    return _series(problem, load, (problem.segments, coefficients, states[:-1]))
 
-    Diffrax's interpolant is less accurate than its step. Each sweep integrates the slopes of the
+
+def series_in_use(problem: Problem, coefficients: Any, states: States, load: Scalar) -> Series:
+    """The same, at no cost for spare segments, but with forward derivatives only."""
+    given = problem.segments, coefficients, states[:-1]
+    return map_blocks(partial(_series, problem, load), given, BLOCK, problem.used)
+
+
+def _series(problem: Problem, load: Scalar, own: tuple[Segment, Any, States]) -> Series:
+    """Diffrax's interpolant is less accurate than its step. Each sweep integrates the slopes of the
     last approximation, holding both ends, and gains one order.
     """
-    dense = problem.step(states, load)
+    segments, coefficients, entries = own
+    dense = problem.step(segments, entries, load)
     entry, end = dense["y0"][:, None], dense["y1"][:, None]
     interpolant = StagedDopri8.interpolation_cls(t0=0.0, t1=1.0, **dense)
     given = jax.tree.map(lambda array: jnp.moveaxis(array, (1, 0), (-2, -1)), coefficients)
 
     def sweep(_: Array, terms: Float[Array, "state term segment"]) -> Array:
         slopes = problem.slope(_applied(_AT_NODES, terms), given, load)
-        terms = problem.segments.width * _applied(_INTEGRAL, slopes)
+        terms = segments.width * _applied(_INTEGRAL, slopes)
         missing = end - entry - terms.sum(axis=1, keepdims=True)
         return terms + _CONSTANT[:, None] * entry + _RAMP[:, None] * missing
 

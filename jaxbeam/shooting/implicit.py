@@ -92,6 +92,22 @@ def responses(problem: Problem, rows: Rows, loads: Array, rhs: States, load_chan
     return solve(problem, rows, loads, rhs, load_change)
 
 
+@one_by_one
+@single_xla_call
+def _solve_many(system: blocks.Blocks, rhs: blocks.Columns) -> blocks.Columns:
+    return blocks.solve(system, rhs)
+
+
+def state_changes(problem: Problem, states: States, load: Scalar, changes: Problem) -> Array:
+    """How a solution follows each of many `changes` of its problem, on one factorisation."""
+
+    def forcing(change: Problem) -> States:
+        return eqx.filter_jvp(lambda it: it.residual_in_use(states, load), (problem,), (change,))[1]
+
+    rhs = -jax.vmap(forcing, 0, 2)(changes)
+    return jnp.moveaxis(_solve_many(_jacobian(problem, states, load)[0], rhs), 2, 0)
+
+
 def _moved(solve: Any, given: Given, changes: Changes) -> Rows:
     """How the states of every row follow changes of the problem and of the loads."""
     problem = given[0]

@@ -4,16 +4,20 @@ from abc import abstractmethod
 from typing import Any, ClassVar, NamedTuple
 
 import diffrax
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
+from jaxbeam.runtime.blockwise import map_blocks
+from jaxbeam.runtime.modules import Pytree
 from jaxbeam.shooting.stepper import StagedDopri8
 
 State = Float[Array, " state"]
 States = Float[Array, "edge state"]
 Scalar = Float[Array, ""]
+
+BLOCK = 8
+"""So many segments side by side fill the processor's vector instructions."""
 
 
 class Segment(NamedTuple):
@@ -26,7 +30,7 @@ class Segment(NamedTuple):
     """The coefficients of the equations at each of `STAGE_FRACTIONS`."""
 
 
-class Problem(eqx.Module):
+class Problem(Pytree):
     """y' = slope(y, load) on each segment, with jumps between them and conditions at the ends.
 
     The conditions may couple the two ends. An unknown constant is a state with zero slope, and
@@ -92,20 +96,28 @@ class Problem(eqx.Module):
     def capacity(self) -> int:
         return self.segments.width.shape[0]
 
-    def step(self, states: States, load: Scalar) -> dict[str, Array]:
-        """Diffrax's dense data for a step across every segment, the segments along the last axis.
+    def step(self, segments: Segment, entries: States, load: Scalar) -> dict[str, Array]:
+        """Diffrax's dense data for a step across some segments, which lie along the last axis.
 
         There they fill vector instructions, which a state is too short to do.
         """
         term = diffrax.ODETerm(lambda _, y, coefficients: self.slope(y, coefficients, load))
-        entry = jax.vmap(self.after_jump, (0, 0, None), 1)(states[:-1], self.segments.jump, load)
-        given = jax.tree.map(lambda array: jnp.moveaxis(array, 0, -1), self.segments.coefficients)
-        return StagedDopri8().step(term, 0.0, self.segments.width, entry, given, None, False)[2]
+        entry = jax.vmap(self.after_jump, (0, 0, None), 1)(entries, segments.jump, load)
+        given = jax.tree.map(lambda array: jnp.moveaxis(array, 0, -1), segments.coefficients)
+        return StagedDopri8().step(term, 0.0, segments.width, entry, given, None, False)[2]
 
     @jax.jit  # traced once, however many derivatives need it
     def residual(self, states: States, load: Scalar) -> States:
         """The end conditions, then the gap that each segment leaves to the next."""
-        ends = self.step(states, load)["y1"].T
+        return self._residual(self.step(self.segments, states[:-1], load)["y1"].T, states, load)
+
+    def residual_in_use(self, states: States, load: Scalar) -> States:
+        """The same, at no cost for spare segments, but with forward derivatives only."""
+        given = self.segments, states[:-1]
+        ends = map_blocks(lambda it: self.step(*it, load)["y1"].T, given, BLOCK, self.used)
+        return self._residual(ends, states, load)
+
+    def _residual(self, ends: States, states: States, load: Scalar) -> States:
         in_use = jnp.arange(self.capacity)[:, None] < self.used
         boundary = self.boundary(states[0], states[self.used], load)
         return jnp.concatenate([boundary[None], jnp.where(in_use, ends, 0.0) - states[1:]])

@@ -23,8 +23,9 @@ from jaxbeam.model.profile import Formula, Profile, breaks_of
 from jaxbeam.model.schema import known_faults, tables_in
 from jaxbeam.model.values import as_array, as_names, expect_64_bits, is_zero
 from jaxbeam.optimize.checks import measure_faults, needs_space
-from jaxbeam.optimize.evaluation import Change, read_with_rates
 from jaxbeam.optimize.goals import Reading
+from jaxbeam.optimize.rates import RateReader
+from jaxbeam.optimize.tangents import Change
 from jaxbeam.optimize.variables import Layout, numeric_key, unpack
 from jaxbeam.runtime.settings import with_default_settings
 
@@ -71,9 +72,7 @@ def values_and_rates(
     if not (solution := solution_of(changed, found, structure, stops)).ok:
         raise SolveError(explain_failure(solution), solution)
     readings = tuple(Reading(name, (-1,)) for name in measures)
-    numbers, rates = read_with_rates(
-        case, at, meshing.tightened(found, structure), stops, change, readings
-    )
+    numbers, rates = RateReader(case, change, stops, readings)(at, found)
     values = {name: float(number[0]) for name, number in zip(measures, numbers, strict=True)}
     rows = (
         np.where(np.isfinite(n), r[0], np.nan) + 0.0 for n, r in zip(numbers, rates, strict=True)

@@ -1,0 +1,198 @@
+"""Forward derivatives of measures, in three stages of which only the first sees the case.
+
+    values → lowered arrays a → states y, by F_y dy = -F_a da → measures m(a, y)
+
+The first is small. The others are kernels that every design of a rod theory shares, one for the
+states and one for each family of measures, so a new design has little to compile.
+"""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from jaxbeam.assembly.geometry import Geometry, geometry_of
+from jaxbeam.assembly.lowering import Lowering
+from jaxbeam.assembly.meshing import Pass
+from jaxbeam.continuation.path import Path
+from jaxbeam.measures.catalogue import catalogue
+from jaxbeam.measures.equilibria import Equilibria
+from jaxbeam.measures.stability import buckling_factor
+from jaxbeam.measures.steps import ForwardSteps
+from jaxbeam.model.case import Case
+from jaxbeam.optimize.goals import Reading, stretch_limits
+from jaxbeam.rods.rod import Rod
+from jaxbeam.runtime.arrays import repeat_last, xp
+from jaxbeam.runtime.blockwise import map_first
+from jaxbeam.runtime.compiling import jit_heavy
+from jaxbeam.shooting.implicit import state_changes
+from jaxbeam.shooting.mesh import Mesh
+
+Change = Callable[[Case, Any], Case]
+"""Must compare equal to one that does the same, or it compiles anew."""
+
+CAPACITIES = (64, 128, 256)
+"""Derivatives pay for all their room. Most designs fit in the first."""
+_DIRECTIONS, _ROWS = 16, 4
+"""At once. An ordinary profile has about so many points, and most goals read a single row."""
+Changes = Float[Array, "row direction edge state"]
+
+
+class _Arrays(NamedTuple):
+    rod: Rod
+    edges: Array
+    geometry: Geometry
+
+
+class _Asked(NamedTuple):
+    """What one reading takes besides the steps."""
+
+    limits: Array | None
+    arguments: tuple[Array, ...]
+
+
+def _with_changes(function: Callable[[Any], Any], given: Any, changes: Any) -> tuple[Any, Any]:
+    """`changes` have a leading axis of directions, and None for what is not a float."""
+    floats, others = eqx.partition(given, eqx.is_inexact_array)
+
+    def of_floats(floats: Any) -> Any:
+        return eqx.partition(function(eqx.combine(floats, others)), eqx.is_inexact_array)
+
+    along = partial(jax.jvp, of_floats, (floats,), has_aux=True)
+    values, rates, rest = jax.vmap(lambda change: along((change,)), 0, (None, 0, None))(changes)
+    return eqx.combine(values, rest), rates
+
+
+@partial(jit_heavy, static=("change", "readings"))
+def _lowered(
+    template: Case,
+    values: Array,
+    directions: Array,
+    mesh: Mesh,
+    change: Change,
+    readings: tuple[tuple[str, int], ...],
+) -> tuple[Any, Any]:
+    """With how many stretches each reading has."""
+    counts = []
+
+    def lowered(values: Array) -> tuple[_Arrays, list[_Asked]]:
+        case = change(template, values)
+        (rod, edges, breaks), asked = Lowering(case).structure(mesh, shared=True), []
+        for name, stretches in readings:
+            limits = stretch_limits(breaks, stretches)
+            counts.append(np.array(limits.size - 1))
+            room = 2 * mesh.capacity * -(-(limits.size - 1) // (2 * mesh.capacity))
+            arguments = catalogue(case)[name].arguments_in(case)
+            asked.append(_Asked(repeat_last(limits, room + 1) if stretches else None, arguments))
+        arrays = _Arrays(rod, edges, geometry_of(case, edges, shared=True))
+        return jax.tree.map(jnp.asarray, (arrays, asked))
+
+    return _with_changes(lowered, values, directions), counts
+
+
+@jit_heavy
+def _state_changes(rod: Rod, changes: Rod, states: Array, loads: Array, count: Array) -> Changes:
+    return map_first(lambda row: state_changes(rod, *row, changes), (states, loads), count)
+
+
+@partial(jit_heavy, static=("function",))
+def _measured(
+    inputs: tuple[_Arrays, _Asked],
+    changes: tuple[_Arrays, _Asked],
+    stretches: Array,
+    ends: Path,
+    end_changes: Changes,
+    rows: tuple[Array, Array, Changes],
+    count: Array,
+    function: Callable[..., Array],
+) -> tuple[Array, Array]:
+    """`ends` holds the path's first and last row. `rows` are states, loads and their changes."""
+
+    def between(ends: Array, own: Array) -> Array:
+        return jnp.stack([ends[0], own, ends[1]])
+
+    def at_row(row: tuple[Array, Array, Array]) -> tuple[Array, Array]:
+        def read(given: tuple[tuple[_Arrays, _Asked], Array]) -> Array:
+            ((rod, edges, geometry), (limits, arguments)), states = given
+            loads = between(ends.loads, row[1])
+            path = ends._replace(states=states, loads=loads, reached=jnp.array(3))
+            solved = Equilibria(rod, edges, path, xp.array([1]))
+            if limits is None:
+                return function(ForwardSteps(solved, geometry, None), *arguments).ravel()
+            return function(ForwardSteps(solved, geometry, stretches), limits, *arguments).ravel()
+
+        moved = between(end_changes, row[2]).swapaxes(0, 1)
+        return _with_changes(read, (inputs, between(ends.states, row[0])), (changes, moved))
+
+    return map_first(at_row, rows, count)
+
+
+def _in_blocks(kernel: Callable[[np.ndarray, Array], Any], rows: np.ndarray) -> Any:
+    """`kernel` takes a full block of rows, and how many of them count."""
+    blocks = [rows[first : first + _ROWS] for first in range(0, rows.size, _ROWS)]
+    done = [kernel(repeat_last(block, _ROWS), xp.array(block.size)) for block in blocks]
+    return jax.tree.map(lambda *parts: np.concatenate(parts)[: rows.size], *done)
+
+
+def _along(
+    directions: np.ndarray,
+    template: Case,
+    values: np.ndarray,
+    found: Pass,
+    change: Change,
+    readings: tuple[Reading, ...],
+) -> list[tuple[Array, Array]]:
+    path, measures = found.path, catalogue(change(template, values))
+    names = tuple((str(reading.measure), reading.stretches) for reading in readings)
+    ((arrays, asked), (moved, moved_asked)), counts = _lowered(
+        template, values, directions, found.mesh, change, names
+    )
+
+    def of_states(rows: np.ndarray, count: Array) -> Changes:
+        return _state_changes(arrays.rod, moved.rod, path.states[rows], path.loads[rows], count)
+
+    outer, wanted = np.array([0, path.loads.size - 1]), [reading.rows for reading in readings]
+    if any(measures[name].function is buckling_factor for name, _ in names):
+        wanted.append(tuple(outer))
+    wanted = np.unique(np.concatenate(wanted))
+    changes = np.zeros((path.loads.size, _DIRECTIONS, *path.states.shape[1:]))
+    changes[wanted] = _in_blocks(of_states, wanted)
+    ends = path._replace(
+        states=path.states[outer], loads=path.loads[outer], iterations=None, stable=None
+    )
+
+    def of_reading(index: int, reading: Reading) -> tuple[Array, Array]:
+        measure, limits, stretches = measures[names[index][0]], asked[index].limits, counts[index]
+        function = measure.worst.parts if measure.worst and reading.stretches else measure.function
+        given = (arrays, asked[index]), (moved, moved_asked[index]), stretches, ends, changes[outer]
+
+        def of_rows(rows: np.ndarray, count: Array) -> tuple[Array, Array]:
+            own = path.states[rows], path.loads[rows], changes[rows]
+            return _measured(*given, own, count, function)
+
+        numbers, rates = _in_blocks(of_rows, np.array(reading.rows))
+        parts = None if limits is None else numbers.shape[1] // (limits.size - 1) * stretches
+        return numbers[:, :parts].ravel(), rates[..., :parts].swapaxes(1, 2).reshape(
+            -1, _DIRECTIONS
+        )
+
+    return [of_reading(*numbered) for numbered in enumerate(readings)]
+
+
+def read_with_rates(
+    template: Case, values: np.ndarray, found: Pass, change: Change, readings: tuple[Reading, ...]
+) -> tuple[list[Array], list[Array]]:
+    """For named measures of a finished path, with one of the `CAPACITIES`."""
+    blocks = [
+        _along(np.eye(_DIRECTIONS, values.size, first), template, values, found, change, readings)
+        for first in range(0, values.size, _DIRECTIONS)
+    ]
+    rates = [
+        xp.hstack([rate for _, rate in own])[:, : values.size] for own in zip(*blocks, strict=True)
+    ]
+    return [numbers for numbers, _ in blocks[0]], rates

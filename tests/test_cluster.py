@@ -178,7 +178,7 @@ def test_the_digest_sees_the_code_and_not_how_it_was_installed(tmp_path):
         (package / folder).mkdir(exist_ok=True)
         (package / folder / "__init__.py").write_text("pass")
     assert [fingerprint.source_digest(package)] == digests
-    (package / "cli.py").rename(package / "cli2.py")
+    (package / "_api.py").rename(package / "_api2.py")
     digests.append(fingerprint.source_digest(package))
     (package / "cli2.py").write_text("pass")
     assert len({*digests, fingerprint.source_digest(package)}) == 3

@@ -29,16 +29,20 @@ def test_the_stepper_is_diffraxs_dopri8():
     assert_allclose(staged, integrate(diffrax.Dopri8(), None), atol=1e-13)
 
 
-@pytest.mark.parametrize("count", [1, 5, 20])  # the longest product grows, and needs pivoting
-def test_block_solve_and_its_transpose_match_a_dense_solve(count):
-    rng, n, capacity = np.random.default_rng(0), 4, 20
-    first, last, *transfers = rng.normal(size=(capacity + 2, n, n))
+# The longest products grow, and need pivoting.
+@pytest.mark.parametrize("lasts", [[1], [5], [20], [3, 4, 19], [0, 2, 4, 6, 8, 10, 12, 14, 16]])
+def test_block_solve_and_its_transpose_match_a_dense_solve(lasts):
+    rng, n, capacity, count = np.random.default_rng(0), 4, 20, lasts[-1]
+    members = np.array([[0, *np.add(lasts[:-1], 1)], lasts], int).T
+    transfers = rng.normal(size=(capacity, n, n))
+    conditions = rng.normal(size=(len(lasts) * n, members.size * n))
     rhs = rng.normal(size=(capacity + 1, n, 2))
     dense = -np.eye((count + 1) * n)
-    dense[:n, :n], dense[:n, -n:] = first, last
     for i in range(count):
         dense[(i + 1) * n : (i + 2) * n, i * n : (i + 1) * n] = transfers[i]
-    system = blocks.Blocks(first, last, jnp.array(transfers), count)
+    at_ends = np.kron(np.eye(count + 1)[members.ravel()], np.eye(n))
+    dense[(members[:, :1] * n + np.arange(n)).ravel()] = conditions @ at_ends
+    system = blocks.Blocks(conditions, jnp.array(transfers), members)
     for solve, matrix in ((blocks.solve, dense), (blocks.solve_transposed, dense.T)):
         expected = np.linalg.solve(matrix, rhs[: count + 1].reshape(-1, 2))
         assert_allclose(solve(system, jnp.array(rhs))[: count + 1].reshape(-1, 2), expected)
@@ -48,9 +52,7 @@ def test_block_solve_survives_growth_that_overflows_a_product():
     count, growth = 400, 3.0
     cosh, sinh = np.cosh(growth), np.sinh(growth)
     transfers = jnp.tile(jnp.array([[cosh, sinh], [sinh, cosh]]), (count, 1, 1))
-    system = blocks.Blocks(
-        jnp.array([[1.0, 0], [0, 0]]), jnp.array([[0.0, 0], [1, 0]]), transfers, count
-    )
+    system = blocks.Blocks(jnp.eye(4)[::2], transfers, np.array([[0, count]]))
     rhs = jnp.zeros((count + 1, 2, 1)).at[0].set(1.0)
     values = blocks.solve(system, rhs)[:, 0, 0]
     edge = np.arange(count + 1)
@@ -69,8 +71,9 @@ class Periodic(Problem):
     def after_jump(self, state, jump, load):
         return state
 
-    def boundary(self, first, last, load):
-        return jnp.stack([first[0] - last[0], first[0]])
+    def boundary(self, ends, load):
+        first, last = ends[0]
+        return jnp.stack([first[0] - last[0], first[0]])[None]
 
     def magnitude(self, states):
         return largest(states, axis=0) + 1.0
@@ -82,9 +85,8 @@ class Periodic(Problem):
 def test_coupled_ends_and_an_extra_unknown():
     def constant(gain):
         times = (np.arange(8)[:, None] + STAGE_FRACTIONS) / 8
-        problem = Periodic(
-            Segment(np.full(8, 1 / 8), np.zeros(8), times), np.int64(8), np.False_, None, gain
-        )
+        segments = Segment(np.full(8, 1 / 8), np.zeros(8), times)
+        problem = Periodic(segments, np.array([[0, 8]]), np.False_, None, gain)
         path = follow(
             problem, np.zeros((9, 2)), np.array([0.0, 1.0]), np.float64(1e-10), False, True
         )

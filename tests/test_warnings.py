@@ -67,4 +67,4 @@ def test_a_beam_that_is_pulled_taut_fails_without_a_fine_mesh():
         jb.solve(case)
     solution = caught.value.solution
     assert np.isfinite(solution["end.fx"]).tolist() == [True, True, False]
-    assert solution._equilibria.rod.capacity <= meshing.capacity_for(4 * meshing.SPARE)
+    assert solution._equilibria.rod.used <= 4 * meshing.SPARE

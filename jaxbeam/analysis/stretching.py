@@ -15,9 +15,7 @@ from jaxbeam.measures.totals import straining
 from jaxbeam.model.case import Case
 from jaxbeam.model.load import AXES, Displacement
 from jaxbeam.model.support import ENDS, Support, held_by
-from jaxbeam.runtime.arrays import (
-    xp,
-)
+from jaxbeam.runtime.arrays import xp
 from jaxbeam.shooting import dense
 
 

@@ -13,13 +13,7 @@ from jaxbeam.model.profile import Formula, values_at
 from jaxbeam.model.schema import children
 from jaxbeam.model.section import SOLIDS, Section, is_round, shape_at, twist_at
 from jaxbeam.model.shapes import Solid
-from jaxbeam.runtime.arrays import (
-    is_traced,
-    on_host,
-    repeat_last,
-    stack_last,
-    xp,
-)
+from jaxbeam.runtime.arrays import is_traced, on_host, repeat_last, stack_last, xp
 from jaxbeam.shooting.dense import NODE_FRACTIONS, NODE_WEIGHTS
 from jaxbeam.shooting.mesh import within
 

@@ -6,11 +6,8 @@ from jaxtyping import Array, Float
 from jaxbeam.model import load as loads
 from jaxbeam.model.case import Case
 from jaxbeam.model.profile import values_at
-from jaxbeam.rods.rod import Ends, PointLoad, Scales
-from jaxbeam.runtime.arrays import (
-    stack_last,
-    xp,
-)
+from jaxbeam.rods.rod import Nodes, PointLoad, Scales
+from jaxbeam.runtime.arrays import stack_last, xp
 
 
 def _phase(load: loads.Load) -> np.ndarray:
@@ -64,12 +61,12 @@ class PointLoads:
             ((places == 0) * arms[0] + (places == 1) * arms[1]) * ~self._moments[:, None],
         )
 
-    def are_conservative(self, ends: Ends, in_space: bool) -> Array:
+    def are_conservative(self, nodes: Nodes, in_space: bool) -> Array:
         """A follower force has no potential, nor has a moment in fixed axes that can tilt."""
         lacking, acting = self._followers, self._vectors != 0
         if in_space:
             # On an axle it has one. In a fork, square to the held axis, it has to second order.
-            held = ends.held[:, 3:]
+            held = nodes.restraint.held[:, 3:]
             square = ~(held & acting[:, None]).any(axis=-1)
             guided = (held.sum(axis=1) >= 2) | (held.any(axis=1) & square)
             on_guide = ((self.places[:, None] == np.arange(2)) & guided).any(axis=1)

@@ -22,15 +22,9 @@ from jaxbeam.model.schema import children
 from jaxbeam.model.section import is_twisted, shape_at, twist_at
 from jaxbeam.model.shapes import Shape
 from jaxbeam.rods.planar import PlanarRod
-from jaxbeam.rods.rod import Ends, Local, PointLoad, Rod, Scales
+from jaxbeam.rods.rod import Local, Nodes, PointLoad, Rod, Scales
 from jaxbeam.rods.spatial import SpatialRod
-from jaxbeam.runtime.arrays import (
-    constant,
-    is_traced,
-    repeat_last,
-    stack_last,
-    xp,
-)
+from jaxbeam.runtime.arrays import constant, is_traced, repeat_last, stack_last, xp
 from jaxbeam.shooting.dense import NODE_FRACTIONS
 from jaxbeam.shooting.mesh import Mesh, within
 from jaxbeam.shooting.problem import Segment
@@ -71,8 +65,8 @@ class Lowering:
         return self.curve.at(xp.array([0.0, 1.0])).position
 
     @cached_property
-    def ends(self) -> Ends:
-        return restraints.ends_of(self.case, self.tips, self.scales)
+    def nodes(self) -> Nodes:
+        return restraints.nodes_of(self.case, self.tips, self.scales)
 
     @cached_property
     def _ordered_breaks(self) -> tuple[Array, Array]:
@@ -133,7 +127,7 @@ class Lowering:
         """Each point load acts at the entry to the first segment after its break."""
         opens = xp.diff(mesh.interval[:-1], prepend=-1) > 0
         here = opens[:, None] & (mesh.interval[:-1, None] == self._ordered_breaks[1])
-        loads = self.point_loads.scaled(self.scales, self.ends.arm)
+        loads = self.point_loads.scaled(self.scales, self.nodes.arm)
         return PointLoad(*(xp.tensordot(here * 1.0, part, 1) for part in loads))
 
     def _box(self, edges: Array) -> tuple[Array, Array] | None:
@@ -159,7 +153,7 @@ class Lowering:
         is_moved = any(isinstance(load, Displacement) for load in self.case.loads)
         if self.case.analysis.stretch or not is_moved:
             return table
-        locked = restraints.locks_length(self.ends, self.curve.at(SURVEY_PLACES).tangent)
+        locked = restraints.locks_length(self.nodes, self.curve.at(SURVEY_PLACES).tangent)
         return table._replace(force_compliance=table.force_compliance + locked * _GIVE)
 
     def structure(self, mesh: Mesh, shared: bool) -> Structure:
@@ -173,10 +167,10 @@ class Lowering:
         reads_vector = shared or restraints.needs_rotation_vector(self.case)
         rod = self.theory(
             segments=Segment(xp.diff(edges), self._jumps(mesh), staged),
-            used=mesh.used,
-            conservative=self.point_loads.are_conservative(self.ends, self.in_space),
+            members=np.array([[0, 1]]) * mesh.used,
+            conservative=self.point_loads.are_conservative(self.nodes, self.in_space),
             box=self._box(edges),
-            ends=self.ends,
+            nodes=self.nodes,
             interior=interior,
             scales=self.scales,
             preloading=xp.array(False),

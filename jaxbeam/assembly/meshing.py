@@ -23,12 +23,7 @@ from jaxbeam.model.schema import all_rules, broken, known_faults
 from jaxbeam.model.settings import MAX_SEGMENTS
 from jaxbeam.model.support import ENDS, held_by
 from jaxbeam.rods.rod import Rod
-from jaxbeam.runtime.arrays import (
-    norm,
-    on_host,
-    repeat_last,
-    xp,
-)
+from jaxbeam.runtime.arrays import norm, on_host, repeat_last, xp
 from jaxbeam.runtime.native import choose, one_by_one
 from jaxbeam.runtime.tracing import is_batched
 from jaxbeam.shooting import mesh as meshes
@@ -94,12 +89,12 @@ def _spare(case: Case) -> int:
 
 def _first_mesh(lowering: Lowering, spare: int, room: meshes.Room) -> Mesh:
     """From how far the beam may curl, by a rule fitted to trials. A poor guess costs a pass."""
-    case, ends = lowering.case, lowering.ends
-    loads = lowering.point_loads.scaled(lowering.scales, ends.arm)
+    case, nodes = lowering.case, lowering.nodes
+    loads = lowering.point_loads.scaled(lowering.scales, nodes.arm)
     survey = lowering.local(SURVEY_PLACES)
     force = abs(loads.force + loads.follower).sum()
     force = force + abs(survey.line_load).sum() / SURVEY_PLACES.size / 2
-    curl = abs(loads.moment).sum() + abs(ends.motion).sum()
+    curl = abs(loads.moment).sum() + abs(nodes.restraint.motion).sum()
     curl = 0.0 if case.analysis.linear else xp.sqrt(force) + curl
     turning = norm(xp.diff(survey.tangent, axis=0)).sum()
     count = (4.5 + 1.5 * curl + 1.5 * turning) * (1e-8 / case.solver.tolerance) ** (1 / 7)

@@ -8,16 +8,14 @@ from jaxbeam.model import load as loads
 from jaxbeam.model.case import Case, held_directions
 from jaxbeam.model.schema import children
 from jaxbeam.model.support import DIRECTIONS, ENDS
-from jaxbeam.rods.rod import Ends, Scales
-from jaxbeam.runtime.arrays import (
-    xp,
-)
+from jaxbeam.rods.rod import Nodes, Restraint, Scales
+from jaxbeam.runtime.arrays import xp
 
 _PARALLEL = 1e-9
 """An angle that rounding does not reach, and that no part is made to."""
 
 
-def ends_of(case: Case, tips: Float[Array, "2 3"], scales: Scales) -> Ends:
+def nodes_of(case: Case, tips: Float[Array, "2 3"], scales: Scales) -> Nodes:
     """`tips` are where the two ends of the centerline lie."""
     supports = [getattr(case.supports, end) for end in ENDS]
     motion = xp.zeros((2, 2, 6))
@@ -33,12 +31,9 @@ def ends_of(case: Case, tips: Float[Array, "2 3"], scales: Scales) -> Ends:
         for end, s in enumerate(supports)
     ]
     motions = scales.motions
-    return Ends(
-        xp.asarray(held_directions(case)),
-        spring * motions / scales.wrenches,
-        motion / motions,
-        xp.stack(arms) / scales.length,
-    )
+    held = xp.asarray(held_directions(case))
+    restraint = Restraint(held, spring * motions / scales.wrenches, motion / motions)
+    return Nodes(restraint, xp.arange(2), xp.stack(arms) / scales.length)
 
 
 def needs_rotation_vector(case: Case) -> bool:
@@ -47,11 +42,13 @@ def needs_rotation_vector(case: Case) -> bool:
     return sprung or any(isinstance(load, loads.Rotation) for load in case.loads)
 
 
-def restrains(ends: Ends, span: Array, directions: tuple[int, ...]) -> Array:
+def restrains(nodes: Nodes, span: Array, directions: tuple[int, ...]) -> Array:
     """Whether every rigid motion of the beam meets a support or a spring."""
-    lever = xp.cross(np.eye(3), span + ends.arm[1] - ends.arm[0]).T
+    lever = xp.cross(np.eye(3), span + nodes.arm[1] - nodes.arm[0]).T
     motions = xp.stack([np.eye(6), np.eye(6) + xp.pad(lever, ((0, 3), (3, 0)))])
-    resisted = (motions * (ends.held | (ends.spring > 0))[..., None]).reshape(12, 6)
+    resisted = (motions * (nodes.restraint.held | (nodes.restraint.spring > 0))[..., None]).reshape(
+        12, 6
+    )
     resisted = resisted[:, np.array(directions)]
     form, pivots = resisted.T @ resisted - 1e-13 * np.eye(len(directions)), []
     # Positive pivots show it positive definite, without the wait for linking LAPACK.
@@ -61,14 +58,14 @@ def restrains(ends: Ends, span: Array, directions: tuple[int, ...]) -> Array:
     return (xp.stack(pivots) > 0).all()
 
 
-def locks_length(ends: Ends, tangents: Float[Array, "place 3"]) -> Array:
+def locks_length(nodes: Nodes, tangents: Float[Array, "place 3"]) -> Array:
     """Whether the beam is straight, and held lengthwise at both ends."""
     axis = tangents[0]
     straight = (abs(xp.cross(tangents, axis)) < _PARALLEL).all()
-    pull = xp.concatenate([xp.stack([axis, axis]), xp.cross(ends.arm, axis)], axis=1)
-    return straight & (ends.held | (abs(pull) < _PARALLEL)).all()
+    pull = xp.concatenate([xp.stack([axis, axis]), xp.cross(nodes.arm, axis)], axis=1)
+    return straight & (nodes.restraint.held | (abs(pull) < _PARALLEL)).all()
 
 
-def pushes_in(ends: Ends, axis: Array) -> Array:
-    preload, growing = (ends.motion[1, :, :3] - ends.motion[0, :, :3]) @ axis
+def pushes_in(nodes: Nodes, axis: Array) -> Array:
+    preload, growing = (nodes.restraint.motion[1, :, :3] - nodes.restraint.motion[0, :, :3]) @ axis
     return (preload <= 0) & (preload + growing < 0)

@@ -13,14 +13,12 @@ from jaxbeam.model.ring import Ring
 from jaxbeam.model.schema import Rule, all_rules
 from jaxbeam.model.section import THICK_WALL, shape_at, twist_at
 from jaxbeam.model.support import NOT_HELD
-from jaxbeam.runtime.arrays import (
-    xp,
-)
+from jaxbeam.runtime.arrays import xp
 from jaxbeam.shooting.mesh import within
 
 
 def geometric_rules(lowering: Lowering) -> Iterator[Rule]:
-    case, ends, breaks = lowering.case, lowering.ends, lowering.breaks
+    case, nodes, breaks = lowering.case, lowering.nodes, lowering.breaks
     # Both sides of every break, and all along for what is smooth but narrow.
     places = within(breaks[:-1, None], breaks[1:, None], np.linspace(0, 1, 5)).ravel()
     places = xp.concatenate([places, np.linspace(0.001, 0.999, 257)])
@@ -53,12 +51,12 @@ def geometric_rules(lowering: Lowering) -> Iterator[Rule]:
         )
 
     span = (lowering.tips[1] - lowering.tips[0]) / lowering.scales.length
-    yield Rule("supports", restraints.restrains(ends, span, lowering.theory.directions), NOT_HELD)
+    yield Rule("supports", restraints.restrains(nodes, span, lowering.theory.directions), NOT_HELD)
     if not case.analysis.stretch:
-        pushed = restraints.pushes_in(ends, stations.tangent[0]) & (not case.analysis.linear)
+        pushed = restraints.pushes_in(nodes, stations.tangent[0]) & (not case.analysis.linear)
         yield Rule(
             "analysis.stretch",
-            ~restraints.locks_length(ends, stations.tangent) | pushed,
+            ~restraints.locks_length(nodes, stations.tangent) | pushed,
             "is false, but a straight beam held lengthwise at both ends must stretch to deflect; "
             "set stretch = true, or let one end slide.",
         )

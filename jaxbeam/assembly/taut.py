@@ -18,14 +18,16 @@ def taut_load_factor(case: Case) -> float:
     if case.analysis.stretch or case.analysis.linear or not driven:
         return np.inf
     lowering = Lowering(on_host(case))
-    ends, span = lowering.ends, (lowering.tips[1] - lowering.tips[0]) / lowering.scales.length
+    nodes, span = lowering.nodes, (lowering.tips[1] - lowering.tips[0]) / lowering.scales.length
     turns = slice(3 if case.analysis.model == "spatial" else 5, 6)
     # A rigid arm that may swing adds its own length to the reach.
-    swings = ~ends.held[:, turns].all(axis=1) | ends.motion[..., turns].any(axis=(1, 2))
-    arms = ends.arm * swings[:, None]
+    swings = ~nodes.restraint.held[:, turns].all(axis=1) | nodes.restraint.motion[..., turns].any(
+        axis=(1, 2)
+    )
+    arms = nodes.arm * swings[:, None]
     reach = 1 + np.linalg.norm(arms, axis=1).sum()
-    fixed = ends.held[:, :3].all(axis=0)
-    preload, change = (ends.motion[1, :, :3] - ends.motion[0, :, :3]) * fixed
+    fixed = nodes.restraint.held[:, :3].all(axis=0)
+    preload, change = (nodes.restraint.motion[1, :, :3] - nodes.restraint.motion[0, :, :3]) * fixed
     first = (span + arms[1] - arms[0]) * fixed + preload
     if first @ first > reach**2 * (1 + 1e-9):
         return 0.0

@@ -9,11 +9,7 @@ from typing import Any
 
 from jaxbeam.casefile.reader import CaseFile, read_case
 from jaxbeam.cli.running import command, deliver, reported
-from jaxbeam.io.console import (
-    Interruption,
-    Status,
-    tell,
-)
+from jaxbeam.io.console import Interruption, Status, tell
 from jaxbeam.optimize.design import DEFAULT_ITERATIONS, Progress, run_design
 from jaxbeam.optimize.result import DesignResult
 from jaxbeam.report import folder

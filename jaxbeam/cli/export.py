@@ -5,10 +5,7 @@ from pathlib import Path
 from jaxbeam.casefile.reader import read_case
 from jaxbeam.cli.running import command, note_caution
 from jaxbeam.exporters import part_text
-from jaxbeam.io.console import (
-    Interruption,
-    tell,
-)
+from jaxbeam.io.console import Interruption, tell
 from jaxbeam.model.faults import refusal
 from jaxbeam.report import folder
 

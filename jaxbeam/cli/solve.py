@@ -6,10 +6,7 @@ from jaxbeam.analysis.preparing import prepare_solve
 from jaxbeam.analysis.solve import solve
 from jaxbeam.casefile.reader import read_case
 from jaxbeam.cli.running import command, deliver, note_caution, reported
-from jaxbeam.io.console import (
-    Interruption,
-    Status,
-)
+from jaxbeam.io.console import Interruption, Status
 from jaxbeam.report import folder
 from jaxbeam.report.results import Report, measured
 

@@ -13,21 +13,10 @@ from jaxtyping import Array
 
 from jaxbeam.continuation import settling
 from jaxbeam.continuation.advancing import advance
-from jaxbeam.continuation.path import (
-    ContinuationState,
-    Outcome,
-    Path,
-    Point,
-    Schedule,
-    first_state,
-)
+from jaxbeam.continuation.path import ContinuationState, Outcome, Path, Point, Schedule, first_state
 from jaxbeam.continuation.predictor import Prediction, predict
 from jaxbeam.continuation.step_control import GUIDE_TOLERANCE, assess
-from jaxbeam.runtime.arrays import (
-    is_traced,
-    repeat_last,
-    xp,
-)
+from jaxbeam.runtime.arrays import is_traced, repeat_last, xp
 from jaxbeam.runtime.native import copied, one_by_one, put, single_xla_call
 from jaxbeam.runtime.tracing import is_outermost
 from jaxbeam.shooting import newton

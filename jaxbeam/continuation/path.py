@@ -6,9 +6,7 @@ from typing import NamedTuple, cast
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
-from jaxbeam.runtime.arrays import (
-    xp,
-)
+from jaxbeam.runtime.arrays import xp
 from jaxbeam.runtime.native import take
 from jaxbeam.shooting.morse import MorseIndex, blank_morse_index
 from jaxbeam.shooting.problem import Scalar, State, States

@@ -12,10 +12,7 @@ from jaxbeam.model.centerline import Centerline, curve_of, fitted, too_tight
 from jaxbeam.model.faults import CaseError, Fault, refusal
 from jaxbeam.model.profile import Formula, breaks_of, values_at
 from jaxbeam.model.schema import all_rules, broken
-from jaxbeam.runtime.arrays import (
-    on_host,
-    xp,
-)
+from jaxbeam.runtime.arrays import on_host, xp
 
 MAX_SAMPLES = 2_000_000
 HAIR = 1e-13

@@ -15,9 +15,7 @@ from jaxbeam.model.keys import Dimension
 from jaxbeam.model.section import has_stresses
 from jaxbeam.model.support import ENDS
 from jaxbeam.rods.stress import CRITERIA
-from jaxbeam.runtime.arrays import (
-    xp,
-)
+from jaxbeam.runtime.arrays import xp
 from jaxbeam.shooting.peak import highest
 
 _IN_PLANE = (0, 1, 5)

@@ -13,10 +13,7 @@ from jaxbeam.measures.equilibria import outermost, segment_at
 from jaxbeam.measures.facing import APART, RESOLUTION, Pair, closest_pairs, posts_of
 from jaxbeam.measures.outline import corners
 from jaxbeam.measures.steps import PerStep, Steps
-from jaxbeam.runtime.arrays import (
-    pick,
-    xp,
-)
+from jaxbeam.runtime.arrays import pick, xp
 from jaxbeam.runtime.compiling import jit_light
 from jaxbeam.shooting.mesh import within
 from jaxbeam.shooting.peak import highest, vertex

@@ -8,10 +8,7 @@ from jaxtyping import Array, Float, Int
 from jaxbeam.continuation.path import Path
 from jaxbeam.model.cubic import locate
 from jaxbeam.rods.rod import Rod
-from jaxbeam.runtime.arrays import (
-    pick,
-    xp,
-)
+from jaxbeam.runtime.arrays import pick, xp
 from jaxbeam.shooting import dense
 from jaxbeam.shooting.mesh import NARROWEST, within
 from jaxbeam.shooting.problem import State

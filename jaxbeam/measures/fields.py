@@ -19,10 +19,7 @@ from jaxbeam.model.section import has_stresses
 from jaxbeam.model.shapes import safe_sqrt
 from jaxbeam.rods.rod import Rod
 from jaxbeam.rods.stress import CRITERIA, section_fields
-from jaxbeam.runtime.arrays import (
-    repeat_last,
-    xp,
-)
+from jaxbeam.runtime.arrays import repeat_last, xp
 from jaxbeam.runtime.compiling import jit_light
 from jaxbeam.shooting.dense import through_nodes
 from jaxbeam.shooting.mesh import keep_inside

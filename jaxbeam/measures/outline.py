@@ -11,19 +11,10 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from jaxbeam.measures.envelope import Envelope
-from jaxbeam.measures.equilibria import (
-    JUST_BEHIND,
-    place_between,
-    segment_at,
-    spans,
-    state_in,
-)
+from jaxbeam.measures.equilibria import JUST_BEHIND, place_between, segment_at, spans, state_in
 from jaxbeam.measures.steps import Parts, Steps
 from jaxbeam.model.shapes import safe_sqrt
-from jaxbeam.runtime.arrays import (
-    pick,
-    xp,
-)
+from jaxbeam.runtime.arrays import pick, xp
 from jaxbeam.runtime.compiling import jit_light
 from jaxbeam.shooting import dense
 from jaxbeam.shooting.peak import greatest, highest, peak, peak_and_samples

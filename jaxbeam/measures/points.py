@@ -8,10 +8,7 @@ from jaxtyping import Array, Float
 from jaxbeam.measures.equilibria import outermost, segment_at, state_in
 from jaxbeam.measures.steps import PerStep, Steps
 from jaxbeam.rods.rod import Rod
-from jaxbeam.runtime.arrays import (
-    pick,
-    xp,
-)
+from jaxbeam.runtime.arrays import pick, xp
 from jaxbeam.runtime.compiling import jit_light
 from jaxbeam.runtime.native import take
 from jaxbeam.shooting.implicit import responses
@@ -30,14 +27,14 @@ def _motions(rod: Rod, states: Array, loads: Array, own: Array, arm: Array, edge
     """Of a point joined to a section that has its `own` states, and lies near `edge`."""
 
     def motion(states: States, load: Scalar, own: State) -> Array:
-        return rod.motion(own, arm, rod.windings(states, load)[edge])
+        return rod.motion(rod.carried(own, arm), rod.windings(states, load)[edge])
 
     return jax.vmap(motion)(states, loads, own) * rod.scales.motions
 
 
 def end_motion(steps: Steps, end: Array, direction: Array) -> PerStep:
-    rod, edge = steps.rod, end * steps.rod.used
-    own, arm = xp.take(steps.states, edge, axis=1), pick(rod.ends.arm, end)
+    rod, edge = steps.rod, pick(steps.rod.members.ravel(), end)
+    own, arm = xp.take(steps.states, edge, axis=1), pick(rod.nodes.arm, end)
     motions = _motions(rod, steps.states, steps.load_factor, own, arm, edge)
     return _in_direction(steps, motions, direction)
 
@@ -54,7 +51,7 @@ def _end_wrench(rod: Rod, edges: Array, states: States, load: Scalar, end: Array
     first, last = outermost(edges)
     entry = rod.after_jump(states[first], take(rod.segments.jump, first), load)
     state = jnp.where(end == 0, entry, states[last + 1])
-    return (2 * end - 1) * rod.wrench(state, rod.ends.arm[end])
+    return (2 * end - 1) * rod.wrench(rod.carried(state, rod.nodes.arm[end]))
 
 
 @jit_light
@@ -78,11 +75,12 @@ def _stiffness(
     end: Array,
     direction: Array,
 ) -> PerStep:
-    edge = end * rod.used
+    edge = rod.members.ravel()[end]
 
     def at_step(states: States, load: Scalar, change: States) -> Scalar:
         def observed(changed: States) -> tuple[Scalar, Scalar]:
-            motion = rod.motion(changed[edge], rod.ends.arm[end], rod.windings(states, load)[edge])
+            at_node = rod.carried(changed[edge], rod.nodes.arm[end])
+            motion = rod.motion(at_node, rod.windings(states, load)[edge])
             return _end_wrench(rod, edges, changed, load, end)[direction], motion[direction]
 
         push, give = jax.jvp(observed, (states,), (change,))[1]

@@ -11,12 +11,7 @@ from jaxbeam.continuation.path import Path
 from jaxbeam.measures.equilibria import Equilibria
 from jaxbeam.measures.steps import PerStep, Steps
 from jaxbeam.rods.rod import Rod
-from jaxbeam.runtime.arrays import (
-    constant,
-    pick,
-    repeat_last,
-    xp,
-)
+from jaxbeam.runtime.arrays import constant, pick, repeat_last, xp
 from jaxbeam.runtime.compiling import jit_light
 from jaxbeam.shooting.implicit import responses
 

@@ -14,11 +14,7 @@ from jaxbeam.assembly.geometry import Geometry
 from jaxbeam.measures.envelope import Envelope, envelope_of
 from jaxbeam.measures.equilibria import Equilibria
 from jaxbeam.rods.rod import Rod
-from jaxbeam.runtime.arrays import (
-    pick,
-    repeat_last,
-    xp,
-)
+from jaxbeam.runtime.arrays import pick, repeat_last, xp
 from jaxbeam.runtime.blockwise import map_blocks, map_first
 from jaxbeam.runtime.compiling import jit_heavy
 from jaxbeam.shooting import dense

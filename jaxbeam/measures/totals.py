@@ -10,10 +10,7 @@ from jaxbeam.measures.equilibria import spans
 from jaxbeam.measures.steps import PerStep, Steps
 from jaxbeam.model.shapes import safe_sqrt
 from jaxbeam.rods.rod import Local, Rod
-from jaxbeam.runtime.arrays import (
-    pick,
-    xp,
-)
+from jaxbeam.runtime.arrays import pick, xp
 from jaxbeam.runtime.compiling import jit_light
 from jaxbeam.shooting import dense
 from jaxbeam.shooting.peak import highest, peak

@@ -9,9 +9,7 @@ from jaxtyping import Array
 
 from jaxbeam.model import torsion
 from jaxbeam.model.shapes import Fibre, Resultants, Solid, Sweep, safe_sqrt
-from jaxbeam.runtime.arrays import (
-    xp,
-)
+from jaxbeam.runtime.arrays import xp
 
 _QUADRANTS = np.array([[1.0, 1.0], [1.0, -1.0], [-1.0, 1.0], [-1.0, -1.0]])
 

@@ -9,14 +9,7 @@ from jax import lax
 from jaxtyping import Array, Float
 
 from jaxbeam.model.cubic import locate
-from jaxbeam.runtime.arrays import (
-    combined_at,
-    constant,
-    is_traced,
-    iterate,
-    pick,
-    xp,
-)
+from jaxbeam.runtime.arrays import combined_at, constant, is_traced, iterate, pick, xp
 
 Controls = Float[Array, "control axis"]
 Band = Float[Array, "control 4"]

@@ -15,12 +15,7 @@ from jaxbeam.model.faults import refusal
 from jaxbeam.model.keys import Dimension, count, flag, number, numbers
 from jaxbeam.model.schema import Rule, Table
 from jaxbeam.model.values import as_array, optional_array, tuple_of
-from jaxbeam.runtime.arrays import (
-    is_traced,
-    pick,
-    stack_last,
-    xp,
-)
+from jaxbeam.runtime.arrays import is_traced, pick, stack_last, xp
 
 MAX_DEGREE = 11
 """Of a Bézier curve. CAD splines seldom pass 5."""

@@ -7,12 +7,7 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array
 
-from jaxbeam.runtime.arrays import (
-    is_traced,
-    norm,
-    pick,
-    xp,
-)
+from jaxbeam.runtime.arrays import is_traced, norm, pick, xp
 
 
 def locate(knots: Array, place: Array) -> Array:

@@ -12,13 +12,7 @@ from jaxtyping import Array, Float
 from numpy.polynomial import legendre, polynomial
 
 from jaxbeam.model.cubic import locate
-from jaxbeam.runtime.arrays import (
-    iterate,
-    norm,
-    pick,
-    stack_last,
-    xp,
-)
+from jaxbeam.runtime.arrays import iterate, norm, pick, stack_last, xp
 
 
 class Station(NamedTuple):

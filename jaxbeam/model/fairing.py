@@ -23,14 +23,7 @@ from jaxtyping import Array, Float, Int
 from jaxbeam.model import bspline
 from jaxbeam.model.cubic import locate
 from jaxbeam.model.shapes import safe_sqrt
-from jaxbeam.runtime.arrays import (
-    combined_at,
-    constant,
-    is_traced,
-    running_min,
-    stack_last,
-    xp,
-)
+from jaxbeam.runtime.arrays import combined_at, constant, is_traced, running_min, stack_last, xp
 
 _RUNG = 0.75
 """From one ℓ to the next shorter."""

@@ -17,11 +17,7 @@ from jaxbeam.model.faults import CaseError, refusal
 from jaxbeam.model.keys import MAX_POINTS, Dimension, choice, numbers
 from jaxbeam.model.schema import Rule, Table
 from jaxbeam.model.values import as_array, expect_64_bits, is_zero, optional_array
-from jaxbeam.runtime.arrays import (
-    is_traced,
-    pick,
-    xp,
-)
+from jaxbeam.runtime.arrays import is_traced, pick, xp
 from jaxbeam.runtime.compiling import jit_at_once
 from jaxbeam.runtime.settings import with_default_settings
 

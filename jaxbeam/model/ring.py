@@ -6,10 +6,7 @@ import numpy as np
 from jaxtyping import Array
 
 from jaxbeam.model.shapes import Fibre, Solid, Sweep
-from jaxbeam.runtime.arrays import (
-    norm,
-    xp,
-)
+from jaxbeam.runtime.arrays import norm, xp
 
 
 class Ring(Solid):

@@ -15,9 +15,7 @@ from jaxbeam.model.profile import Profile, Varying, as_profile, nonzero_profile,
 from jaxbeam.model.ring import Ring
 from jaxbeam.model.schema import Rule, Table
 from jaxbeam.model.values import optional_array
-from jaxbeam.runtime.arrays import (
-    xp,
-)
+from jaxbeam.runtime.arrays import xp
 
 THICK_WALL = "must be at most half of the diameter."
 _SIZE = profile(Dimension.LENGTH, positive=True)

@@ -11,9 +11,7 @@ from jaxbeam.analysis.solve import step_factors
 from jaxbeam.measures.catalogue import Worst, find_measure
 from jaxbeam.model.case import Case
 from jaxbeam.model.design import Design, Measure, Requirement
-from jaxbeam.runtime.arrays import (
-    xp,
-)
+from jaxbeam.runtime.arrays import xp
 
 
 class Reading(NamedTuple):

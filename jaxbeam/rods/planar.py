@@ -51,6 +51,10 @@ def _turned(rotation: Array, vector: Array) -> tuple[Array, Array]:
     return vector[0] + change_x, vector[1] + change_y
 
 
+def _in_space(planar: Array) -> Array:
+    return jnp.concatenate([planar[:2], jnp.zeros(3), planar[2:]])
+
+
 class PlanarRod(Rod):
     directions: ClassVar = (0, 1, 5)
     freedoms: ClassVar = 3
@@ -85,15 +89,20 @@ class PlanarRod(Rod):
         moment = weighted(weights, jump.moment)[2] + arm_x * force_y - arm_y * force_x
         return state - jnp.array([0.0, 0.0, 0.0, force_x, force_y, moment])
 
-    def _motion(self, state: State, arm: Vector, near: Vector) -> Array:
-        swing_x, swing_y = _swing(state[2], arm)
-        return jnp.array([state[0] + swing_x, state[1] + swing_y, 0.0, 0.0, 0.0, state[2]])
+    def _carried(self, state: State, arm: Vector) -> State:
+        x, y, rotation, horizontal, vertical, moment = state
+        swing_x, swing_y = _swing(rotation, arm)
+        about = moment - ((arm[0] + swing_x) * vertical - (arm[1] + swing_y) * horizontal)
+        return jnp.stack([x + swing_x, y + swing_y, rotation, horizontal, vertical, about])
 
-    def _wrench(self, state: State, arm: Vector) -> Array:
-        _, _, rotation, horizontal, vertical, moment = state
-        arm_x, arm_y = _turned(rotation, arm)
-        about = moment - (arm_x * vertical - arm_y * horizontal)
-        return jnp.array([horizontal, vertical, 0.0, 0.0, 0.0, about])
+    def _motion(self, state: State, near: Vector) -> Array:
+        return _in_space(state[:3])
+
+    def wrench(self, state: State) -> Array:
+        return _in_space(state[3:])
+
+    def _departure(self, state: State, other: State) -> Array:
+        return _in_space(state[:3] - other[:3])
 
     def _resultants(self, state: State, local: Local) -> Resultants:
         _, _, rotation, horizontal, vertical, moment = state

@@ -15,13 +15,11 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool, Float
+from jaxtyping import Array, Bool, Float, Int
 
 from jaxbeam.model.shapes import Resultants
-from jaxbeam.runtime.arrays import (
-    xp,
-)
-from jaxbeam.runtime.native import largest, total
+from jaxbeam.runtime.arrays import xp
+from jaxbeam.runtime.native import largest, product, total
 from jaxbeam.shooting.problem import Problem, Scalar, State, States
 
 Vector = Float[Array, " 3"]
@@ -73,18 +71,27 @@ class PointLoad(NamedTuple):
     """From the centerline to where the forces act."""
 
 
-class Ends(NamedTuple):
-    """The conditions at the start and the end, in x, y, z, rx, ry, rz."""
+class Restraint(NamedTuple):
+    """Of one node in x, y, z, rx, ry, rz, or of all of them along a leading axis."""
 
-    held: Bool[Array, "2 6"]
-    spring: Float[Array, "2 6"]
-    motion: Float[Array, "2 phase 6"]
-    arm: Float[Array, "2 3"]
-    """From the centerline to the point that is held."""
+    held: Bool[Array, "*node 6"]
+    spring: Float[Array, "*node 6"]
+    motion: Float[Array, "*node phase 6"]
+
+
+class Nodes(NamedTuple):
+    """Rigid points at which members end. Member m has the ends 2m and 2m + 1."""
+
+    restraint: Restraint
+    of_end: Int[Array, " end"]
+    arm: Float[Array, "end 3"]
+    """From the centerline to the node."""
 
 
 class Rod(Problem):
-    ends: Ends
+    """Members of one rod theory, joined at nodes. A single beam is one member between two nodes."""
+
+    nodes: Nodes
     interior: Local
     """The coefficients at the nodes of the dense output."""
     scales: Scales
@@ -109,10 +116,18 @@ class Rod(Problem):
     def _after_jump(self, state: State, weights: Weights, jump: PointLoad) -> State: ...
 
     @abstractmethod
-    def _motion(self, state: State, arm: Vector, near: Vector) -> Float[Array, " 6"]: ...
+    def _carried(self, state: State, arm: Vector) -> State: ...
 
     @abstractmethod
-    def _wrench(self, state: State, arm: Vector) -> Float[Array, " 6"]: ...
+    def _motion(self, state: State, near: Vector) -> Float[Array, " 6"]: ...
+
+    @abstractmethod
+    def wrench(self, state: State) -> Float[Array, " 6"]:
+        """The force and the moment."""
+
+    @abstractmethod
+    def _departure(self, state: State, other: State) -> Float[Array, " 6"]:
+        """Zero if the two have moved alike."""
 
     @abstractmethod
     def _resultants(self, state: State, local: Local) -> Resultants: ...
@@ -137,21 +152,21 @@ class Rod(Problem):
     def after_jump(self, state: State, jump: PointLoad, load: Scalar) -> State:
         return self._by_theory(self._after_jump, (state, self.weights(load)), jump)
 
-    def motion(self, state: State, arm: Vector, near: Vector | None = None) -> Float[Array, " 6"]:
-        """The displacement and rotation vector of a point joined rigidly to the section.
+    def carried(self, state: State, arm: Vector) -> State:
+        """The state at a point joined rigidly to the section: with the moment about it."""
+        return self._by_theory(self._carried, (state,), arm)
+
+    def motion(self, state: State, near: Vector | None = None) -> Float[Array, " 6"]:
+        """The displacement and the rotation vector.
 
         `near`, one of the `windings`, tells how many whole turns the section has made.
         """
         near = jnp.zeros(3) if near is None or self.linear else near
-        return self._by_theory(self._motion, (state,), arm, near)
+        return self._by_theory(self._motion, (state,), near)
 
     def windings(self, states: States, load: Scalar) -> Float[Array, "edge 3"]:
         """Roughly the rotation vector at each edge, where the state forgets whole turns."""
         return jnp.zeros((states.shape[0], 3))
-
-    def wrench(self, state: State, arm: Vector) -> Float[Array, " 6"]:
-        """The force in the section, and its moment about a point joined rigidly to it."""
-        return self._by_theory(self._wrench, (state,), arm)
 
     def resultants(self, state: State, local: Local) -> Resultants:
         return self._by_theory(self._resultants, (state,), local)
@@ -169,17 +184,30 @@ class Rod(Problem):
         )
         return 0.5 * jnp.stack([ordered[d] ** 2 * compliances[d] for d in self.directions]).sum()
 
-    def _end_conditions(self, ends: Ends, outward: Array, state: State, weights: Weights) -> Array:
-        """At one end, in each direction: the motion is as prescribed, or else the loads balance."""
-        motion, wrench = self.motion(state, ends.arm), self.wrench(state, ends.arm)
-        balance = (outward * wrench + ends.spring * motion) / (1 + ends.spring)
-        return jnp.where(ends.held, motion - weighted(weights, ends.motion), balance)
+    def _node_conditions(self, restraint: Restraint, state: State, weights: Weights) -> Array:
+        """In each direction the motion is as prescribed, or else the loads balance."""
+        held, spring, prescribed = restraint
+        motion = self.motion(state)
+        balance = (self.wrench(state) + spring * motion) / (1 + spring)
+        return jnp.where(held, motion - weighted(weights, prescribed), balance)
 
-    def boundary(self, first: State, last: State, load: Scalar) -> State:
-        conditions = jax.vmap(self._end_conditions, (0, 0, 0, None))(
-            self.ends, jnp.array([-1.0, 1.0]), jnp.stack([first, last]), self.weights(load)
+    def boundary(self, ends: Float[Array, "member 2 state"], load: Scalar) -> Array:
+        """The first end at each node takes the node's conditions, and any others move with it."""
+        restraint, node, arm = self.nodes
+        states = jax.vmap(self.carried)(ends.reshape(-1, self.size), arm)
+        meets, index = node[:, None] == node, np.arange(node.size)
+        leads = ~(meets & (index < index[:, None])).any(axis=1)
+        # A state holds what acts on the part before it, which at a member's start is the node.
+        loads = product(meets * np.tile([-1.0, 1.0], len(ends)), states)
+        is_load = np.arange(self.size) >= self.kinds[2].start
+        at_node = jnp.where(is_load, loads, product((meets & leads) * 1.0, states))
+        own = jax.tree.map(lambda array: array[node], restraint)
+        conditions = jnp.where(
+            leads[:, None],
+            jax.vmap(self._node_conditions, (0, 0, None))(own, at_node, self.weights(load)),
+            jax.vmap(lambda *pair: self._by_theory(self._departure, pair))(states, at_node),
         )
-        return jnp.stack([conditions[:, d] for d in self.directions], axis=1).ravel()
+        return jnp.stack([conditions[:, d] for d in self.directions], axis=1).reshape(len(ends), -1)
 
     def magnitude(self, states: States) -> State:
         columns = largest(states, axis=0)

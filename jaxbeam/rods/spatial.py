@@ -13,8 +13,9 @@ from jaxtyping import Array
 
 from jaxbeam.model.shapes import Resultants
 from jaxbeam.rods import rotation as rotations
-from jaxbeam.rods.rod import Ends, Local, PointLoad, Rod, Vector, Weights, weighted
+from jaxbeam.rods.rod import Local, PointLoad, Restraint, Rod, Vector, Weights, weighted
 from jaxbeam.rods.rotation import Components, compose, cross, dot, swing, turned
+from jaxbeam.runtime.arrays import pick
 from jaxbeam.runtime.native import product
 from jaxbeam.shooting.problem import Scalar, State, States
 
@@ -68,15 +69,21 @@ class SpatialRod(Rod):
         moment = weighted(weights, jump.moment) + jnp.stack(lever)
         return state - jnp.concatenate([jnp.zeros(7), force, moment])
 
-    def _motion(self, state: State, arm: Vector, near: Vector) -> Array:
-        displacement, rotation, _, _ = _unpack(state)
-        moved = [a + b for a, b in zip(displacement, swing(rotation, arm), strict=True)]
-        return jnp.stack([*moved, *rotations.to_vector(rotation, near)])
+    def _carried(self, state: State, arm: Vector) -> State:
+        _, rotation, force, _ = _unpack(state)
+        swung = jnp.stack(swing(rotation, arm))
+        lever = jnp.stack(cross(arm + swung, force))
+        return jnp.concatenate([state[:3] + swung, state[3:10], state[10:] - lever])
 
-    def _wrench(self, state: State, arm: Vector) -> Array:
-        _, rotation, force, moment = _unpack(state)
-        lever = cross(turned(rotation, arm), force)
-        return jnp.stack([*force, *(a - b for a, b in zip(moment, lever, strict=True))])
+    def _motion(self, state: State, near: Vector) -> Array:
+        return jnp.append(state[:3], jnp.stack(rotations.to_vector(_unpack(state)[1], near)))
+
+    def wrench(self, state: State) -> Array:
+        return state[7:]
+
+    def _departure(self, state: State, other: State) -> Array:
+        _, *vector = compose(_unpack(state)[1], rotations.inverse(_unpack(other)[1]))
+        return jnp.append(state[:3] - other[:3], 2 * jnp.stack(vector))
 
     def _resultants(self, state: State, local: Local) -> Resultants:
         _, rotation, force, moment = _unpack(state)
@@ -86,10 +93,10 @@ class SpatialRod(Rod):
         return Resultants(axial, shear_y, moment_z, shear_z, torque, moment_y)
 
     def _turning_conditions(
-        self, ends: Ends, rotation: Components, moment: Vector, target: Vector
+        self, restraint: Restraint, rotation: Components, moment: Vector, target: Vector
     ) -> Array:
         """Held rotations keep their value; the moment does no work on the turns that are left."""
-        held, spring = ends.held[3:], ends.spring[3:]
+        held, spring, motion = (array[..., 3:] for array in restraint)
         # Measured from the prescribed orientation, no rotation is singular.
         w, *vector = compose(rotation, rotations.inverse(rotations.from_vector(target)))
         departure = 2 * jnp.stack(vector)
@@ -100,7 +107,7 @@ class SpatialRod(Rod):
             moment += (gradients * (spring * components)[:, None]).sum(axis=0)
             # Where only some components are prescribed, they are those of the rotation vector,
             # unless they go beyond a half turn, towards where it is singular.
-            reach = jnp.maximum(abs(ends.motion[0, 3:]), abs(ends.motion[:, 3:].sum(axis=0))).max()
+            reach = jnp.maximum(abs(motion[0]), abs(motion.sum(axis=0))).max()
             by_component = ~held.all() & (reach > 0) & (reach <= jnp.pi * (1 + 1e-9))
             departure = jnp.where(by_component, components - target, departure)
             normals = jnp.where(by_component, gradients, normals)
@@ -108,21 +115,20 @@ class SpatialRod(Rod):
         work = [dot(moment, cross(normals[i - 2], normals[i - 1])) for i in range(3)]
         return jnp.where(held, departure, jnp.stack(work) / (1 + spring))
 
-    def _end_conditions(self, ends: Ends, outward: Array, state: State, weights: Weights) -> Array:
+    def _node_conditions(self, restraint: Restraint, state: State, weights: Weights) -> Array:
         if self.linear:
-            return super()._end_conditions(ends, outward, state, weights)
-        displacement, rotation, _, _ = _unpack(state)
-        moved = jnp.stack(displacement) + jnp.stack(swing(rotation, ends.arm))
-        wrench, target = outward * self._wrench(state, ends.arm), weighted(weights, ends.motion)
-        balance = (wrench[:3] + ends.spring[:3] * moved) / (1 + ends.spring[:3])
+            return super()._node_conditions(restraint, state, weights)
+        held, spring, target = restraint.held, restraint.spring, weighted(weights, restraint.motion)
+        balance = (state[7:10] + spring[:3] * state[:3]) / (1 + spring[:3])
         return jnp.append(
-            jnp.where(ends.held[:3], moved - target[:3], balance),
-            self._turning_conditions(ends, rotation, wrench[3:], target[3:]),
+            jnp.where(held[:3], state[:3] - target[:3], balance),
+            self._turning_conditions(restraint, _unpack(state)[1], state[10:], target[3:]),
         )
 
-    def boundary(self, first: State, last: State, load: Scalar) -> State:
-        unit_length = 2 * first[3] + (0.0 if self.linear else (first[3:7] ** 2).sum())
-        return jnp.append(super().boundary(first, last, load), unit_length)
+    def boundary(self, ends: Array, load: Scalar) -> Array:
+        first = ends[:, 0]
+        unit_length = 2 * first[:, 3] + (0.0 if self.linear else (first[:, 3:7] ** 2).sum(axis=1))
+        return jnp.concatenate([super().boundary(ends, load), unit_length[:, None]], axis=1)
 
     def _conjugate_parts(self, state: State) -> tuple[Array, Array]:
         """From a change of the quaternion to half the turn; from a turn to half of it cross M."""
@@ -161,10 +167,9 @@ class SpatialRod(Rod):
         turns = jnp.stack(rotations.to_vector(compose(ahead, rotations.inverse(behind))), axis=1)
         turns = jnp.where(jnp.arange(self.capacity)[:, None] < self.used, turns, 0.0)
         along = jnp.cumsum(jnp.pad(turns, ((1, 0), (0, 0))), axis=0)
-        target, held = (
-            weighted(self.weights(load), self.ends.motion.swapaxes(0, 1))[:, 3:],
-            self.ends.held[:, 3:],
-        )
+        outer = self.nodes.of_end[np.array([0, -1])]
+        held, _, motion = (pick(array, outer)[..., 3:] for array in self.nodes.restraint)
+        target = weighted(self.weights(load), motion.swapaxes(0, 1))
         free = jnp.stack(rotations.to_vector([q[0] for q in quaternions]))
         start = jnp.where(held[0], target[0], jnp.where(held[1], target[1] - along[-1], free))
         return lax.stop_gradient(start + along)

@@ -27,7 +27,6 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 Tree = TypeVar("Tree")
 
 _FEW_ROWS = 8
-_INDEX_BITS = 0b111111
 _within_call = ContextVar("within_call", default=False)
 
 
@@ -84,7 +83,12 @@ def one_by_one(function: Function, static: tuple[str, ...] = ()) -> Function:
     def frozen(*arguments: Any) -> Any:
         count = len(arguments) - len(static)
         late = with_default_settings(function)  # `vmap` may trace it again, from the caller's code
-        settled = sequential_vmap(lambda *arrays: late(*arrays, *arguments[count:]))
+
+        @sequential_vmap
+        def settled(*arrays: Any) -> Any:
+            # XLA would fold a constant into a `single_xla_call`, which then ignores that argument.
+            return late(*lax.optimization_barrier(arrays), *arguments[count:])
+
         return settled(*lax.stop_gradient(arguments[:count]))
 
     return cast(Function, jit_heavy(frozen, static))
@@ -111,11 +115,16 @@ def put(tree: Tree, index: ArrayLike, entry: Tree) -> Tree:
     )
 
 
+def each(count: int, step: Callable[[Any, Tree], Tree], start: Tree) -> Tree:
+    """`lax.fori_loop` from 0 to `count`, but with no loop to compile for a single turn."""
+    return step(0, start) if count == 1 else lax.fori_loop(0, count, step, start)
+
+
 def choose(condition: ArrayLike, if_true: Tree, if_false: Tree) -> Tree:
     return jax.tree.map(lambda a, b: xp.where(condition, a, b), if_true, if_false)
 
 
-def placed(template: np.ndarray, *blocks: tuple[int, int, Array]) -> Array:
+def placed(template: ArrayLike, *blocks: tuple[ArrayLike, ArrayLike, Array]) -> Array:
     """A matrix with each block written over it, from a row and a column on."""
     matrix = jnp.asarray(template)
     for row, column, block in blocks:
@@ -160,11 +169,11 @@ def largest(array: Array, axis: int | None = None) -> Array:
 
 
 def index_of_largest(entries: Array, allowed: ArrayLike) -> Array:
-    """By absolute value, to within 1e-14 of it; 0 if none is `allowed`. Quicker than `argmax`."""
-    assert entries.size <= _INDEX_BITS
+    """By absolute value, but for its last bits; 0 if none is `allowed`. Quicker than `argmax`."""
+    index_bits = 2 ** entries.size.bit_length() - 1
     bits = lax.bitcast_convert_type(lax.abs(lax.stop_gradient(entries)), np.int64)
-    tagged = jnp.where(allowed, (bits & ~_INDEX_BITS) | np.arange(entries.size), 0)
-    return _reduce(tagged, None, _greater) & _INDEX_BITS
+    tagged = jnp.where(allowed, (bits & ~index_bits) | np.arange(entries.size), 0)
+    return _reduce(tagged, None, _greater) & index_bits
 
 
 @partial(jax.jit, static_argnames="axis", inline=True)

@@ -1,11 +1,16 @@
-"""The linear system of multiple shooting, solved in time linear in the number of segments.
+"""The linear system of multiple shooting: members first, then nodes.
 
-    first y[0] + last y[used] = rhs[0]
-    transfers[i] y[i] - y[i + 1] = rhs[i + 1]
+    transfers[i] y[i] - y[i + 1] = rhs[i + 1]     for each segment i of a member
+    conditions · (y at every member's two ends) = rhs[each member's first edge]
 
-The edges are eliminated from the last to the first. Mostly that only multiplies the transfers
-together, which left to itself would overflow just as single shooting does. So wherever the product
-has grown, an edge is eliminated with row pivoting instead.
+Each member is condensed to n equations between its two ends, in time linear in its segments. That
+mostly multiplies the transfers together, which left to itself would overflow just as single
+shooting does. So wherever the product has grown, an edge is eliminated with row pivoting instead
+(Ascher, Mattheij and Russell, 1995, sections 4.3 and 7.2).
+
+The nodes are then solved for the whole state at each end, forces included, as one dense system. No
+stiffness matrix is formed: a straight member that cannot stretch has none, nor has a member at its
+own buckling load.
 """
 
 from typing import NamedTuple
@@ -15,19 +20,27 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Float, Int
 
-from jaxbeam.runtime.native import index_of_largest, largest, placed, product, put, take
+from jaxbeam.runtime.native import each, index_of_largest, largest, placed, product, put, take
 
 Columns = Float[Array, "edge n columns"]
+# The rows of these two hold the coefficients of an edge and of the far end of its member, and then
+# the right-hand sides.
+Relations = Float[Array, "member n 2*n+columns"]
+Rules = Float[Array, "segment n 2*n+columns"]
 
 # The largest multiplier allowed without pivoting, and so what it may cost in rounding errors.
 _GROWTH = 64.0
 
 
 class Blocks(NamedTuple):
-    first: Float[Array, "n n"]
-    last: Float[Array, "n n"]
+    conditions: Float[Array, "member*n member*2*n"]
     transfers: Float[Array, "segment n n"]
-    used: Int[Array, ""]
+    members: Int[Array, "member 2"]
+    """The first and the last edge of each."""
+
+    @property
+    def used(self) -> Int[Array, ""]:
+        return self.members[-1, 1]
 
 
 def eliminate(matrix: Array, columns: int) -> Array:
@@ -48,63 +61,116 @@ def eliminate(matrix: Array, columns: int) -> Array:
     return lax.fori_loop(0, columns, clear, matrix)
 
 
-def solve(system: Blocks, rhs: Columns) -> Columns:
+def _condense(system: Blocks, rhs: Columns, transposed: bool) -> tuple[Relations, Rules]:
+    """From the far end of each member to its near one: its first, or if `transposed` its last.
+
+    A segment's rule gives the state at its far edge.
+    """
     edges, n, columns = rhs.shape
-    # Rows hold the coefficients of y[i] and of y[0], and then the right-hand sides.
     empty = np.zeros((n, 2 * n + columns))
 
-    def absorb(done: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
-        conditions, rules = carry
-        index = system.used - 1 - done
-        transfer, gap = take(system.transfers, index), take(rhs, index + 1)
-        rule = placed(empty, (0, 0, -transfer), (0, 2 * n, -gap))
-        ahead, rest = conditions[:, :n], jnp.where(np.arange(empty.shape[1]) < n, 0.0, conditions)
+    def along(member: Array, carry: tuple[Relations, Rules]) -> tuple[Relations, Rules]:
+        first, last = take(system.members, member)
 
-        def pivot() -> tuple[Array, Array]:
-            both = placed(
-                np.eye(2 * n, 3 * n + columns) * (np.arange(2 * n) < n)[:, None],
-                *((0, n, rule), (n, 0, ahead), (n, n, rest)),
+        def absorb(done: Array, carry: tuple[Array, Rules]) -> tuple[Array, Rules]:
+            relation, rules = carry
+            segment = first + done if transposed else last - 1 - done
+            transfer = take(system.transfers, segment)
+            gap = take(rhs, segment if transposed else segment + 1)
+            rule = placed(
+                empty, (0, 0, -(transfer.T if transposed else transfer)), (0, 2 * n, -gap)
             )
-            both = eliminate(both, n)
-            return both[:n, n:], both[n:, n:]
+            ahead, rest = relation[:, :n], jnp.where(np.arange(empty.shape[1]) < n, 0.0, relation)
 
-        tame = largest(ahead) <= _GROWTH
-        rule, conditions = lax.cond(tame, lambda: (rule, rest - product(ahead, rule)), pivot)
-        return conditions, put(rules, index, rule)
+            def pivot() -> tuple[Array, Array]:
+                both = placed(
+                    np.eye(2 * n, 3 * n + columns) * (np.arange(2 * n) < n)[:, None],
+                    *((0, n, rule), (n, 0, ahead), (n, n, rest)),
+                )
+                both = eliminate(both, n)
+                return both[:n, n:], both[n:, n:]
 
-    conditions = placed(empty, (0, 0, system.last), (0, n, system.first), (0, 2 * n, rhs[0]))
-    conditions, rules = lax.fori_loop(
-        0, system.used, absorb, (conditions, jnp.zeros((edges - 1, *empty.shape)))
+            tame = largest(ahead) <= _GROWTH
+            rule, relation = lax.cond(tame, lambda: (rule, rest - product(ahead, rule)), pivot)
+            return relation, put(rules, segment, rule)
+
+        same = jnp.asarray(np.hstack([np.eye(n), -np.eye(n), np.zeros((n, columns))]))
+        relation, rules = lax.fori_loop(0, last - first, absorb, (same, carry[1]))
+        return put(carry[0], member, relation), rules
+
+    count = len(system.members)
+    return each(count, along, tuple(jnp.zeros((k, *empty.shape)) for k in (count, edges - 1)))
+
+
+def _expand(system: Blocks, rules: Rules, ends: Array, transposed: bool) -> Columns:
+    """The states all along the members, from those at their near and their far `ends`."""
+    n, columns = ends.shape[-2:]
+
+    def along(member: Array, solution: Columns) -> Columns:
+        (first, last), (near, far) = take((system.members, ends), member)
+
+        def advance(done: Array, carry: tuple[Array, Columns]) -> tuple[Array, Columns]:
+            current, solution = carry
+            segment = last - 1 - done if transposed else first + done
+            rule = take(rules, segment)
+            known = product(rule[:, :n], current) + product(rule[:, n : 2 * n], far)
+            following = rule[:, 2 * n :] - known
+            return following, put(solution, segment if transposed else segment + 1, following)
+
+        solution = put(solution, last if transposed else first, near)
+        return lax.fori_loop(0, last - first, advance, (near, solution))[1]
+
+    return each(len(ends), along, jnp.zeros((len(rules) + 1, n, columns)))
+
+
+def at_edges(values: Array, edges: Array) -> Array:
+    """`values[edges]` for one or two edges of each member, as `single_xla_call` code."""
+
+    def add(member: Array, found: Array) -> Array:
+        own = take(edges, member)
+        entry = jnp.stack([take(values, edge) for edge in own]) if own.ndim else take(values, own)
+        return put(found, member, entry)
+
+    return each(len(edges), add, jnp.zeros((*edges.shape, *values.shape[1:])))
+
+
+def with_conditions(rows: Array, members: Array, conditions: Array) -> Array:
+    """`rows`, with each member's `conditions` in the row of its first edge."""
+    return each(
+        len(members), lambda m, rows: put(rows, *take((members[:, 0], conditions), m)), rows
     )
-    closed = conditions[:, :n] + conditions[:, n : 2 * n]
-    start = eliminate(jnp.concatenate([closed, conditions[:, 2 * n :]], axis=1), n)[:, n:]
 
-    def advance(index: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
-        current, solution = carry
-        rule = take(rules, index)
-        known = product(rule[:, :n], current) + product(rule[:, n : 2 * n], start)
-        following = rule[:, 2 * n :] - known
-        return following, put(solution, index + 1, following)
 
-    return lax.fori_loop(0, system.used, advance, (start, put(jnp.zeros_like(rhs), 0, start)))[1]
+def solve(system: Blocks, rhs: Columns) -> Columns:
+    (_, n, columns), count = rhs.shape, len(system.members)
+    size = 2 * count * n
+    relations, rules = _condense(system, rhs, transposed=False)
+    own = np.repeat(np.eye(count, dtype=bool), 2 * n, axis=1)[:, None]
+    matrix = placed(
+        np.zeros((size, size + columns)),
+        (0, 0, system.conditions),
+        (0, size, at_edges(rhs, system.members[:, 0]).reshape(-1, columns)),
+        (
+            size // 2,
+            0,
+            jnp.where(own, jnp.tile(relations[..., : 2 * n], count), 0).reshape(-1, size),
+        ),
+        (size // 2, size, relations[..., 2 * n :].reshape(-1, columns)),
+    )
+    ends = eliminate(matrix, size)[:, size:].reshape(count, 2, n, columns)
+    return _expand(system, rules, ends, transposed=False)
 
 
 def solve_transposed(system: Blocks, rhs: Columns) -> Columns:
-    """Read from its far end, the transposed system has the same form as the system itself."""
-    n, count = rhs.shape[1], system.used
-
-    def mirrored(array: Array, last: Array) -> Array:
-        """Entries `last` down to 0."""
-        doubled = jnp.concatenate([array[::-1], jnp.zeros_like(array)])
-        return lax.dynamic_slice_in_dim(doubled, len(array) - 1 - last, len(array))
-
-    # The multipliers of the end conditions meet both ends. Removing them leaves n conditions.
-    ends = jnp.concatenate([system.last.T, -system.first.T])
-    rows = eliminate(jnp.concatenate([ends, jnp.eye(2 * n)], axis=1), n)[:, n:]
-    at_end, at_start = rows[:, :n], rows[:, n:]
-    offset = product(at_end, take(rhs, count))
-    transfers = mirrored(system.transfers, count - 1).swapaxes(1, 2)
-    reverse = Blocks(at_end[n:], at_start[n:], transfers, count)
-    solution = solve(reverse, put(mirrored(rhs, count), 0, -offset[n:]))
-    multipliers = product(at_end[:n], solution[0]) + product(at_start[:n], take(solution, count))
-    return put(mirrored(solution, count), 0, multipliers + offset[:n])
+    """The adjoint runs backwards along each member. The conditions' multipliers set its ends."""
+    (_, n, columns), count = rhs.shape, len(system.members)
+    relations, rules = _condense(system, rhs, transposed=True)
+    near, far, sides = relations[..., :n], relations[..., n : 2 * n], relations[..., 2 * n :]
+    at_first, at_last = system.conditions.T.reshape(count, 2, n, -1).swapaxes(0, 1)
+    offset = at_edges(rhs, system.members[:, 1])
+    parts = product(near, at_last) - product(far, at_first), sides + product(near, offset)
+    matrix = jnp.concatenate(parts, axis=-1).reshape(count * n, -1)
+    multipliers = eliminate(matrix, count * n)[:, count * n :]
+    ends = product(at_last, multipliers) - offset, -product(at_first, multipliers)
+    solution = _expand(system, rules, jnp.stack(ends, axis=1), transposed=True)
+    return with_conditions(solution, system.members, multipliers.reshape(count, n, columns))

@@ -15,8 +15,11 @@ def _dense(system: Blocks) -> Array:
     capacity, n, _ = system.transfers.shape
     matrix = jnp.pad(block_diag(*system.transfers), ((n, 0), (0, n)))
     matrix -= jnp.diag(jnp.arange((capacity + 1) * n) >= n)
-    matrix = lax.dynamic_update_slice(matrix, system.last, (0, system.used * n))
-    return matrix.at[:n, :n].set(system.first)
+    firsts, ends = (
+        (edges[..., None] * n + jnp.arange(n)).ravel()
+        for edges in (system.members[:, 0], system.members)
+    )
+    return matrix.at[firsts].set(0.0).at[firsts[:, None], ends].add(system.conditions)
 
 
 def least_squares(matrix: Array, rhs: Array, low: Array, high: Array) -> Array:

@@ -10,9 +10,7 @@ from jax import lax
 from jaxtyping import Array, Float
 from numpy.polynomial import chebyshev, legendre
 
-from jaxbeam.runtime.arrays import (
-    xp,
-)
+from jaxbeam.runtime.arrays import xp
 from jaxbeam.runtime.blockwise import map_blocks
 from jaxbeam.shooting.problem import BLOCK, Problem, Scalar, Segment, State, States
 from jaxbeam.shooting.stepper import StagedDopri8

@@ -11,7 +11,7 @@ from jax import lax
 from jaxtyping import Array, Float
 
 from jaxbeam.runtime.native import largest, placed, put, stacked, take
-from jaxbeam.shooting.blocks import Blocks
+from jaxbeam.shooting.blocks import Blocks, at_edges, with_conditions
 from jaxbeam.shooting.problem import Problem, Scalar, Segment, State, States
 from jaxbeam.shooting.stepper import NativeDopri8
 
@@ -44,10 +44,10 @@ def _lanes(problem: Problem, n: int) -> int:
 
 def blank_linearisation(problem: Problem, states: States) -> Linearisation:
     edges, n = states.shape
-    square, matrices = jnp.zeros((n, n)), jnp.zeros((edges - 1, n, n))
+    size = len(problem.members) * n
     return Linearisation(
         jnp.zeros_like(states),
-        Blocks(square, square, matrices, problem.used),
+        Blocks(jnp.zeros((size, 2 * size)), jnp.zeros((edges - 1, n, n)), problem.members),
         jnp.zeros((edges, n, 4)),
         jnp.zeros((edges - 1, n, _lanes(problem, n) + 2)),
     )
@@ -102,18 +102,19 @@ def linearise(
         transfer = placed(np.eye(n), (0, n - lanes, end[:, :lanes]))
         return put(transfers, index, transfer), put(sides, index + 1, side), errors
 
-    def boundary(inputs: Array) -> tuple[State, State]:
-        residual = problem.boundary(inputs[:n], inputs[n : 2 * n], inputs[2 * n])
+    def boundary(inputs: Array) -> tuple[Array, Array]:
+        residual = problem.boundary(inputs[:-1].reshape(-1, 2, n), inputs[-1]).ravel()
         return residual, residual
 
-    ends = jnp.concatenate([states[0], take(states, problem.used), load[None]])
-    jacobian, mismatch = jax.jacfwd(boundary, has_aux=True)(ends)
-    nudge = np.outer(np.cos(1.0 + np.arange(n)), np.eye(4)[NUDGE])
-    side = placed(nudge, (0, RESIDUAL, mismatch[:, None]), (0, LOAD_RATE, jacobian[:, -1:]))
     transfers, sides, errors = lax.fori_loop(
-        0, problem.used, cross, (room.blocks.transfers, put(room.sides, 0, side), room.errors)
+        0, problem.used, cross, (room.blocks.transfers, room.sides, room.errors)
     )
-    system = Blocks(jacobian[:, :n], jacobian[:, n:-1], transfers, problem.used)
+    ends = jnp.append(at_edges(states, problem.members), load)
+    jacobian, mismatch = jax.jacfwd(boundary, has_aux=True)(ends)
+    nudge = np.outer(np.cos(1.0 + np.arange(mismatch.size)), np.eye(4)[NUDGE])
+    side = placed(nudge, (0, RESIDUAL, mismatch[:, None]), (0, LOAD_RATE, jacobian[:, -1:]))
+    sides = with_conditions(sides, problem.members, side.reshape(-1, n, 4))
+    system = Blocks(jacobian[:, :-1], transfers, problem.members)
     return Linearisation(states, system, sides, errors)
 
 

@@ -10,12 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float, Int
 
-from jaxbeam.runtime.arrays import (
-    constant,
-    pick,
-    repeat_last,
-    xp,
-)
+from jaxbeam.runtime.arrays import constant, pick, repeat_last, xp
 from jaxbeam.shooting.stepper import ERROR_ORDER
 
 # A segment narrower than this only separates two breaks that coincide.

@@ -1,4 +1,6 @@
-"""Count the unstable directions of a conservative problem, from its transfer matrices.
+"""Count the unstable directions of a conservative problem (Wittrick and Williams, 1971).
+
+    unstable = Σ over members of those within the member + those of the form left at the nodes
 
 The second variation is written in positions q and forces p together, so that a rigid direction is
 merely one of zero compliance. Eliminating the edges one by one leaves its signs unchanged
@@ -12,10 +14,8 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Float, Int
 
-from jaxbeam.runtime.arrays import (
-    xp,
-)
-from jaxbeam.runtime.native import index_of_largest, placed, product, put, take
+from jaxbeam.runtime.arrays import xp
+from jaxbeam.runtime.native import each, index_of_largest, placed, product, put, take
 from jaxbeam.shooting.blocks import Blocks, eliminate
 from jaxbeam.shooting.problem import Problem, Scalar, States
 
@@ -54,8 +54,8 @@ def _condense(form: Array, count: int) -> tuple[Array, Array, Scalar]:
     return form[count:, count:], negatives, jnp.log(size)
 
 
-def morse_index(problem: Problem, states: States, system: Blocks) -> MorseIndex:
-    """The conditions must be one for each position at the start, then the same at the end."""
+def _within_members(problem: Problem, states: States, system: Blocks) -> tuple[Array, MorseIndex]:
+    """With what is left of each member: a form in its first position and its last force."""
     d = problem.freedoms
     # The variables: this edge's force and position, the first position, the next edge's force.
     coupling = np.eye(4 * d, k=d) * (np.arange(4 * d) < d)[:, None]
@@ -89,32 +89,57 @@ def morse_index(problem: Problem, states: States, system: Blocks) -> MorseIndex:
             put(counted.strain, index, jnp.maximum(strain, 0.0)),
         )
 
-    nothing = -jnp.asarray(np.eye(2 * d, k=d) + np.eye(2 * d, k=-d))
-    blank = blank_morse_index(problem.capacity)
-    member, counted = lax.fori_loop(0, problem.used, absorb, (nothing, blank))
+    def along(member: Array, carry: tuple[Array, MorseIndex]) -> tuple[Array, MorseIndex]:
+        first, last = take(problem.members, member)
+        nothing = -jnp.asarray(np.eye(2 * d, k=d) + np.eye(2 * d, k=-d))
+        form, counted = lax.fori_loop(first, last, absorb, (nothing, carry[1]))
+        return put(carry[0], member, form), counted
 
-    def support(rows: Array, outward: float) -> tuple[Array, Array]:
-        """The motions that an end allows, as rows, and its stiffness against them."""
-        allowed = rows[:, d:]
-        held = abs(allowed).max(axis=1) == 0
-        return allowed, outward * product(rows[:, :d], allowed.T) + jnp.eye(d) * held
+    count = len(problem.members)
+    return each(
+        count, along, (jnp.zeros((count, 2 * d, 2 * d)), blank_morse_index(problem.capacity))
+    )
 
-    at_start, start_stiffness = support(problem.from_conjugates(states[0], system.first[:d]), -1.0)
-    last = problem.from_conjugates(take(states, problem.used), system.last[d : 2 * d])
-    at_end, end_stiffness = support(last, 1.0)
-    rows = product(at_start, member[:d])
-    form = placed(
-        np.zeros((3 * d, 3 * d)),
-        (0, 0, start_stiffness + product(rows[:, :d], at_start.T)),
-        (0, d, 2 * rows[:, d:]),
-        (d, d, member[d:, d:]),
-        (2 * d, d, 2 * at_end),
-        (2 * d, 2 * d, end_stiffness),
-    )
-    _, negatives, size = _condense((form + form.T) / 2, 3 * d)
-    return MorseIndex(
-        counted.unstable + negatives - d, counted.log_determinant + size, counted.strain
-    )
+
+def _at_nodes(problem: Problem, states: States, system: Blocks, forms: Array) -> Array:
+    """The form in the motions that the nodes allow, and then in each member's last force.
+
+    A condition on forces is the virtual work of one motion, so its coefficients show how each end
+    moves in it. Any other condition holds a position, and gets a variable that counts for nothing.
+    """
+    d, count, n = problem.freedoms, len(forms), states.shape[1]
+    size = 2 * d * count
+    rows = system.conditions.reshape(count, n, count, 2, n)[:, : 2 * d].reshape(size, count, 2, n)
+
+    def add(member: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
+        form, weights = carry
+        own, (first, last), left = take((jnp.moveaxis(rows, 0, 2), problem.members, forms), member)
+        at_first = problem.from_conjugates(take(states, first), own[0])
+        at_last = problem.from_conjugates(take(states, last), own[1])
+        first_moves, last_moves = -at_first[:, d:], at_last[:, d:]
+        carried = product(first_moves, left[:d])
+        stiffness = product(at_first[:, :d] + carried[:, :d], first_moves.T)
+        stiffness += product(at_last[:, :d], last_moves.T)
+        place = size + d * member
+        form = placed(
+            form,
+            (0, 0, form[:size, :size] + stiffness),
+            (0, place, 2 * (carried[:, d:] + last_moves)),
+            (place, place, left[d:, d:]),
+        )
+        return form, weights + (abs(first_moves) + abs(last_moves)).sum(axis=1)
+
+    form, weights = each(count, add, (jnp.zeros((3 * d * count,) * 2), jnp.zeros(size)))
+    return (form + form.T) / 2 + jnp.eye(len(form)) * jnp.pad(weights == 0, (0, d * count))
+
+
+def morse_index(problem: Problem, states: States, system: Blocks) -> MorseIndex:
+    """A member's conditions must begin with one for each position at each of its two ends."""
+    forms, counted = _within_members(problem, states, system)
+    form = _at_nodes(problem, states, system, forms)
+    _, negatives, size = _condense(form, len(form))
+    unstable = counted.unstable + negatives - problem.freedoms * len(forms)
+    return MorseIndex(unstable, counted.log_determinant + size, counted.strain)
 
 
 def crossing(before: MorseIndex, after: MorseIndex) -> Scalar:

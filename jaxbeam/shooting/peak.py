@@ -12,9 +12,7 @@ from jax import lax
 from jax.custom_derivatives import SymbolicZero
 from jaxtyping import Array
 
-from jaxbeam.runtime.arrays import (
-    xp,
-)
+from jaxbeam.runtime.arrays import xp
 from jaxbeam.runtime.settings import with_default_settings
 
 _SAMPLES = 7

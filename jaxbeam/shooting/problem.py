@@ -10,6 +10,7 @@ from jaxtyping import Array, Bool, Float, Int
 
 from jaxbeam.runtime.blockwise import map_blocks
 from jaxbeam.runtime.modules import Pytree
+from jaxbeam.shooting.blocks import at_edges, with_conditions
 from jaxbeam.shooting.stepper import StagedDopri8
 
 State = Float[Array, " state"]
@@ -31,17 +32,19 @@ class Segment(NamedTuple):
 
 
 class Problem(Pytree):
-    """y' = slope(y, load) on each segment, with jumps between them and conditions at the ends.
+    """y' = slope(y, load) along some members, with jumps, and conditions on the members' ends.
 
-    The conditions may couple the two ends. An unknown constant is a state with zero slope, and
-    several members are one problem with their states side by side.
+    The conditions may couple any ends, which is how members meet at nodes. An unknown constant is a
+    state with zero slope. The members follow each other in one array of segments, parted by a
+    segment of no width. Its row of the residual holds conditions in place of a gap.
 
     Arrays have room for more segments than the `used` in use, so that a mesh can be refined
     without compiling again. States beyond edge `used` are zero and mean nothing.
     """
 
     segments: Segment
-    used: Int[Array, ""]
+    members: Int[Array, "member 2"]
+    """The first and the last edge of each."""
     conservative: Bool[Array, ""]
     """Whether the equations come from an energy, so that stability can be told."""
     box: tuple[States, States] | None
@@ -61,8 +64,8 @@ class Problem(Pytree):
         """The state just after a jump, from the state just before it."""
 
     @abstractmethod
-    def boundary(self, first: State, last: State, load: Scalar) -> State:
-        """Zero where the end conditions hold."""
+    def boundary(self, ends: Float[Array, "member 2 state"], load: Scalar) -> Array:
+        """Zero where the conditions hold. Each member has as many as a state has components."""
 
     @abstractmethod
     def magnitude(self, states: States) -> State:
@@ -93,6 +96,10 @@ class Problem(Pytree):
         return jnp.zeros(())
 
     @property
+    def used(self) -> Int[Array, ""]:
+        return self.members[-1, 1]
+
+    @property
     def capacity(self) -> int:
         return self.segments.width.shape[0]
 
@@ -108,7 +115,7 @@ class Problem(Pytree):
 
     @jax.jit  # traced once, however many derivatives need it
     def residual(self, states: States, load: Scalar) -> States:
-        """The end conditions, then the gap that each segment leaves to the next."""
+        """For each member its conditions, then the gap that each segment leaves to the next."""
         return self._residual(self.step(self.segments, states[:-1], load)["y1"].T, states, load)
 
     def residual_in_use(self, states: States, load: Scalar) -> States:
@@ -119,5 +126,6 @@ class Problem(Pytree):
 
     def _residual(self, ends: States, states: States, load: Scalar) -> States:
         in_use = jnp.arange(self.capacity)[:, None] < self.used
-        boundary = self.boundary(states[0], states[self.used], load)
-        return jnp.concatenate([boundary[None], jnp.where(in_use, ends, 0.0) - states[1:]])
+        gaps = jnp.pad(jnp.where(in_use, ends, 0.0) - states[1:], ((1, 0), (0, 0)))
+        conditions = self.boundary(at_edges(states, self.members), load)
+        return with_conditions(gaps, self.members, conditions)

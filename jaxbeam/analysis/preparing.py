@@ -9,8 +9,26 @@ from jaxbeam.analysis.solve import physical, solution_of, step_factors
 from jaxbeam.assembly import meshing
 from jaxbeam.measures.catalogue import catalogue
 from jaxbeam.model.case import Case
+from jaxbeam.model.centerline import Straight
+from jaxbeam.model.load import Force
+from jaxbeam.model.material import Material
+from jaxbeam.model.section import Rectangle
+from jaxbeam.model.settings import Analysis
 from jaxbeam.runtime.compiling import compiling_ahead
 from jaxbeam.runtime.settings import with_default_settings
+
+
+def any_case(model: str) -> Case:
+    """One that has every measure, and the kernels that ordinary cases of this model share."""
+    case = Case(
+        material=Material(youngs_modulus=1.0, density=1.0, yield_strength=1.0),
+        section=Rectangle(thickness=0.01, width=0.02),
+        centerline=Straight(length=1.0),
+        loads=(Force(y=1e-9),),
+        analysis=Analysis(model=model),
+        probes={"middle": 0.5},
+    )
+    return physical(case)
 
 
 def prepare_measures(solution: Solution) -> None:

@@ -4,7 +4,6 @@ This is the only code that knows what a helix, a tube or a "guided-y" is. It run
 numbers, so that a new kind of case compiles nothing, and in JAX for traced ones.
 """
 
-from functools import cached_property
 from typing import NamedTuple
 
 import jax
@@ -25,6 +24,7 @@ from jaxbeam.rods.planar import PlanarRod
 from jaxbeam.rods.rod import Local, Nodes, PointLoad, Rod, Scales
 from jaxbeam.rods.spatial import SpatialRod
 from jaxbeam.runtime.arrays import constant, is_traced, repeat_last, stack_last, xp
+from jaxbeam.runtime.modules import cached_property
 from jaxbeam.shooting.dense import NODE_FRACTIONS
 from jaxbeam.shooting.mesh import Mesh, within
 from jaxbeam.shooting.problem import Segment

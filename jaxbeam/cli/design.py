@@ -1,15 +1,18 @@
 """`jaxbeam design`."""
 
 import time
-from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from typing import Any
 
+from jaxbeam.analysis.preparing import prepare_solve
 from jaxbeam.casefile.reader import CaseFile, read_case
 from jaxbeam.cli.running import command, deliver, reported
+from jaxbeam.cli.warm_up import warm_up_designs
 from jaxbeam.io.console import Interruption, Status, tell
+from jaxbeam.model.case import Case
+from jaxbeam.model.faults import CaseError
 from jaxbeam.optimize.design import DEFAULT_ITERATIONS, Progress, run_design
 from jaxbeam.optimize.result import DesignResult
 from jaxbeam.report import folder
@@ -30,6 +33,11 @@ def _advice(result: DesignResult) -> str:
     )
 
 
+def _prepare(case: Case) -> None:
+    with suppress(CaseError):  # a design may start from a case that is unsound
+        prepare_solve(case)
+
+
 def _design(file: CaseFile, interruption: Interruption, out: Path | None, status: Status) -> Report:
     drafted = -float("inf")
 
@@ -48,13 +56,8 @@ def _design(file: CaseFile, interruption: Interruption, out: Path | None, status
             )
         return stopping
 
-    # Measuring the start on another core compiles all that the result will need.
-    beside = ThreadPoolExecutor(1)
-    result = run_design(
-        file.case, None, DEFAULT_ITERATIONS, watch, partial(beside.submit, measured)
-    )
+    result = run_design(file.case, None, DEFAULT_ITERATIONS, watch, _prepare)
     status("Measuring")
-    beside.shutdown()
     parts: dict[str, Any] = measured(result.solution) | {"warnings": result.warnings}
     report = Report(result.case, file.units, design=result, before=file.case, **parts)
     missed = "; ".join(describe(report, v) for v in result.requirements if not v.met)
@@ -75,4 +78,8 @@ def design_command(path: Path, interruption: Interruption, as_json: bool, out: P
         folder.prepare(out, (*folder.RESULTS, folder.DESIGN), file.inputs)
     report = reported(file, lambda status: _design(file, interruption, out, status))
     exit_status = deliver(path, report, as_json, out, True)
+    if report.design and not interruption.signal:
+        interruption.patient = False
+        is_spatial = report.design.solution._case.analysis.model == "spatial"
+        warm_up_designs("spatial" if is_spatial else "planar")
     return interruption.exit_status if report.status == "interrupted" else exit_status

@@ -33,14 +33,18 @@ def _with_options(error: CaseError, path: Path) -> CaseError:
     return CaseError(faults, str(path))
 
 
+def set_up() -> None:
+    keep_compiled_programs()
+    # Nobody reads where an operation came from, and noting it slows every compile.
+    jax.config.update("jax_traceback_in_locations_limit", 0)
+
+
 def command(work: Callable[..., int]) -> Callable[..., int]:
     """`work` takes the path of the case file, an `Interruption`, and its own options."""
 
     @wraps(work)
     def run(path: Path, *options: Any) -> int:
-        keep_compiled_programs()
-        # Nobody reads where an operation came from, and noting it slows every compile.
-        jax.config.update("jax_traceback_in_locations_limit", 0)
+        set_up()
         with Interruption() as interruption:
             try:
                 return work(path, interruption, *options)

@@ -1,7 +1,7 @@
 """Read the measures of a solved case."""
 
 from collections.abc import Iterable
-from functools import cached_property, partial
+from functools import partial
 
 import numpy as np
 from jaxtyping import Array
@@ -13,6 +13,7 @@ from jaxbeam.measures.fields import fields_of
 from jaxbeam.measures.steps import STEPS_AT_ONCE, Steps
 from jaxbeam.model.case import Case
 from jaxbeam.runtime.arrays import on_host
+from jaxbeam.runtime.modules import cached_property
 
 
 def traced_steps(case: Case, solved: Equilibria) -> Steps:

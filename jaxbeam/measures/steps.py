@@ -5,7 +5,6 @@ same shapes, and shares its kernels. Traced ones come all at once.
 """
 
 from collections.abc import Callable
-from functools import cached_property
 
 import numpy as np
 from jaxtyping import Array, Float
@@ -17,6 +16,7 @@ from jaxbeam.rods.rod import Rod
 from jaxbeam.runtime.arrays import pick, repeat_last, xp
 from jaxbeam.runtime.blockwise import map_blocks, map_first
 from jaxbeam.runtime.compiling import jit_heavy
+from jaxbeam.runtime.modules import cached_property
 from jaxbeam.shooting import dense
 
 PerStep = Float[Array, " step"]

@@ -97,10 +97,11 @@ def run_design(
     optimizer: optax.GradientTransformation | None,
     limit: int,
     watch: Watcher,
-    on_start: Callable[[Solution], object] = lambda _: None,
+    prepare: Callable[[Case], object] = lambda _: None,
 ) -> DesignResult:
-    """`on_start` is given the solved start, which has the structure that the result will have."""
+    """`prepare` is first given the case with its model settled, to compile ahead for it."""
     task, iterations = task_of(case), 0
+    prepare(task.space.template)
 
     def run(searches: list[Search]) -> bool:
         nonlocal iterations
@@ -145,9 +146,9 @@ def run_design(
         failed = finished and not result.ok
         return result, failed and shortcut.misled(task.aims.limits, first.aims.limits, solution)
 
-    result, again = attempt(*first_program(task, on_start, every_step=False))
+    result, again = attempt(*first_program(task, every_step=False))
     if again:
-        result, _ = attempt(*first_program(task, lambda _: None, every_step=True))
+        result, _ = attempt(*first_program(task, every_step=True))
     return result
 
 

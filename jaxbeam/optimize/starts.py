@@ -1,12 +1,10 @@
 """Where a design starts: from the case, and from seeded points if it has many local optima."""
 
-from collections.abc import Callable
 from typing import cast
 
 import numpy as np
 
 from jaxbeam.analysis.diagnosis import explain_failure
-from jaxbeam.analysis.solution import Solution
 from jaxbeam.analysis.solve import SolveError
 from jaxbeam.model.design import Design
 from jaxbeam.model.faults import CaseError, refusal
@@ -45,9 +43,7 @@ def other_starts(space: Space, count: int, seed: int) -> np.ndarray:
     return np.clip(np.hstack(columns), 0, 1)
 
 
-def first_program(
-    task: Task, on_start: Callable[[Solution], object], every_step: bool
-) -> tuple[Program, np.ndarray]:
+def first_program(task: Task, every_step: bool) -> tuple[Program, np.ndarray]:
     """Start from the case as given, or failing that from elsewhere within the bounds."""
     space, stops, aims, errors = task.space, task.stops, task.aims, list[Exception]()
     for level in (None, 0.5, 0.75, 0.25, 1.0, 0.0):
@@ -61,7 +57,6 @@ def first_program(
             message = f"No design could be solved to start from. {explain_failure(solution)}"
             errors.append(SolveError(message, solution))
             continue
-        on_start(task.steps_of(solution))
         segments = int(solution._equilibria.rod.used)
         stretches = _LEAST_STRETCHES * max(segments // (2 * _LEAST_STRETCHES), 1)
         limits = aims.limits if every_step else shortcut.shortened(aims.limits, solution)

@@ -29,7 +29,7 @@ from jaxbeam.optimize.goals import Reading, stretch_limits
 from jaxbeam.rods.rod import Rod
 from jaxbeam.runtime.arrays import repeat_last, xp
 from jaxbeam.runtime.blockwise import map_first
-from jaxbeam.runtime.compiling import jit_heavy
+from jaxbeam.runtime.compiling import compiling_ahead, jit_heavy
 from jaxbeam.shooting.implicit import state_changes
 from jaxbeam.shooting.mesh import Mesh
 
@@ -56,6 +56,21 @@ class _Asked(NamedTuple):
     arguments: tuple[Array, ...]
 
 
+_Inputs = tuple[_Arrays, list[_Asked]]
+_Names = tuple[tuple[str, int], ...]
+"""Of each reading its measure, and the least number of its stretches."""
+
+
+class _Lowered(NamedTuple):
+    inputs: _Inputs
+    changes: _Inputs
+    stretches: list[np.ndarray]
+
+
+def _names_of(readings: tuple[Reading, ...]) -> _Names:
+    return tuple((str(reading.measure), reading.stretches) for reading in readings)
+
+
 def _with_changes(function: Callable[[Any], Any], given: Any, changes: Any) -> tuple[Any, Any]:
     """`changes` have a leading axis of directions, and None for what is not a float."""
     floats, others = eqx.partition(given, eqx.is_inexact_array)
@@ -68,31 +83,29 @@ def _with_changes(function: Callable[[Any], Any], given: Any, changes: Any) -> t
     return eqx.combine(values, rest), rates
 
 
-@partial(jit_heavy, static=("change", "readings"))
-def _lowered(
-    template: Case,
-    values: Array,
-    directions: Array,
-    mesh: Mesh,
-    change: Change,
-    readings: tuple[tuple[str, int], ...],
-) -> tuple[Any, Any]:
+def _lower(case: Case, mesh: Mesh, names: _Names) -> tuple[_Inputs, list[np.ndarray]]:
     """With how many stretches each reading has."""
+    (rod, edges, breaks), asked, counts = Lowering(case).structure(mesh, shared=True), [], []
+    for name, stretches in names:
+        limits = stretch_limits(breaks, stretches)
+        counts.append(np.array(limits.size - 1))
+        room = 2 * mesh.capacity * -(-(limits.size - 1) // (2 * mesh.capacity))
+        arguments = catalogue(case)[name].arguments_in(case)
+        asked.append(_Asked(repeat_last(limits, room + 1) if stretches else None, arguments))
+    return (_Arrays(rod, edges, geometry_of(case, edges, shared=True)), asked), counts
+
+
+@partial(jit_heavy, static=("change", "names"))
+def _lowered(
+    template: Case, values: Array, directions: Array, mesh: Mesh, change: Change, names: _Names
+) -> _Lowered:
     counts = []
 
-    def lowered(values: Array) -> tuple[_Arrays, list[_Asked]]:
-        case = change(template, values)
-        (rod, edges, breaks), asked = Lowering(case).structure(mesh, shared=True), []
-        for name, stretches in readings:
-            limits = stretch_limits(breaks, stretches)
-            counts.append(np.array(limits.size - 1))
-            room = 2 * mesh.capacity * -(-(limits.size - 1) // (2 * mesh.capacity))
-            arguments = catalogue(case)[name].arguments_in(case)
-            asked.append(_Asked(repeat_last(limits, room + 1) if stretches else None, arguments))
-        arrays = _Arrays(rod, edges, geometry_of(case, edges, shared=True))
-        return jax.tree.map(jnp.asarray, (arrays, asked))
+    def lowered(values: Array) -> _Inputs:
+        inputs, counts[:] = _lower(change(template, values), mesh, names)
+        return jax.tree.map(jnp.asarray, inputs)
 
-    return _with_changes(lowered, values, directions), counts
+    return _Lowered(*_with_changes(lowered, values, directions), counts)
 
 
 @jit_heavy
@@ -139,19 +152,11 @@ def _in_blocks(kernel: Callable[[np.ndarray, Array], Any], rows: np.ndarray) -> 
     return jax.tree.map(lambda *parts: np.concatenate(parts)[: rows.size], *done)
 
 
-def _along(
-    directions: np.ndarray,
-    template: Case,
-    values: np.ndarray,
-    found: Pass,
-    change: Change,
-    readings: tuple[Reading, ...],
+def _read(
+    case: Case, lowered: _Lowered, path: Path, readings: tuple[Reading, ...]
 ) -> list[tuple[Array, Array]]:
-    path, measures = found.path, catalogue(change(template, values))
-    names = tuple((str(reading.measure), reading.stretches) for reading in readings)
-    ((arrays, asked), (moved, moved_asked)), counts = _lowered(
-        template, values, directions, found.mesh, change, names
-    )
+    (arrays, asked), (moved, moved_asked), counts = lowered
+    measures, names = catalogue(case), _names_of(readings)
 
     def of_states(rows: np.ndarray, count: Array) -> Changes:
         return _state_changes(arrays.rod, moved.rod, path.states[rows], path.loads[rows], count)
@@ -188,11 +193,23 @@ def read_with_rates(
     template: Case, values: np.ndarray, found: Pass, change: Change, readings: tuple[Reading, ...]
 ) -> tuple[list[Array], list[Array]]:
     """For named measures of a finished path, with one of the `CAPACITIES`."""
-    blocks = [
-        _along(np.eye(_DIRECTIONS, values.size, first), template, values, found, change, readings)
-        for first in range(0, values.size, _DIRECTIONS)
-    ]
+    case, blocks = change(template, values), []
+    for first in range(0, values.size, _DIRECTIONS):
+        directions = np.eye(_DIRECTIONS, values.size, first)
+        lowered = _lowered(template, values, directions, found.mesh, change, _names_of(readings))
+        blocks.append(_read(case, lowered, found.path, readings))
     rates = [
         xp.hstack([rate for _, rate in own])[:, : values.size] for own in zip(*blocks, strict=True)
     ]
     return [numbers for numbers, _ in blocks[0]], rates
+
+
+def compile_shared(case: Case, found: Pass, readings: tuple[Reading, ...]) -> None:
+    """Begin on the kernels that `read_with_rates` shares among designs, and on no other."""
+
+    def still(leaf: Any) -> Any:
+        return np.zeros((_DIRECTIONS, *leaf.shape)) if eqx.is_inexact_array(leaf) else None
+
+    inputs, counts = _lower(case, found.mesh, _names_of(readings))
+    with compiling_ahead():
+        _read(case, _Lowered(inputs, jax.tree.map(still, inputs), counts), found.path, readings)

@@ -163,6 +163,17 @@ class Folder:
             write_whole(file, zlib.compress(content, 1))
             self._trim()
 
+    def _marker(self, job: str) -> Path:
+        return self._file(job).with_suffix(".done")
+
+    def is_done(self, job: str) -> bool:
+        """Or not worth doing."""
+        return not os.access(self.path, os.W_OK) or self._marker(job).exists()
+
+    def mark_done(self, job: str) -> None:
+        with suppress(OSError):
+            self._marker(job).touch()
+
     def _trim(self) -> None:
         """Those unused for longest go first, drafts that a killed process left among them."""
         files = [file for file in self.path.iterdir() if file.suffix in (_SUFFIX, DRAFT_SUFFIX)]
@@ -177,6 +188,17 @@ def keep_compiled_programs() -> None:
     folder = cache_folder() if SOURCE else None
     if folder and getattr(compiling.store, "path", None) != folder:
         compiling.store = Folder(folder)
+
+
+def fault() -> str:
+    """Why no program can be kept, if none can."""
+    if not isinstance(store := compiling.store, Folder):
+        return "the cache is off. Unset JAX_COMPILATION_CACHE_DIR, or set it to a local folder."
+    with suppress(OSError):
+        store.path.mkdir(mode=0o700, parents=True, exist_ok=True)
+    if store.path.is_dir() and os.access(store.path, os.W_OK):
+        return ""
+    return f"{store.path} cannot be written. Set JAX_COMPILATION_CACHE_DIR to a folder that can."
 
 
 @contextmanager

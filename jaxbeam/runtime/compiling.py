@@ -50,6 +50,10 @@ class ProgramStore(Protocol):
 
     def save(self, key: Hashable, compiled: Compiled, results: Any) -> None: ...
 
+    def is_done(self, job: str) -> bool: ...
+
+    def mark_done(self, job: str) -> None: ...
+
 
 store: ProgramStore | None = None
 announce: Callable[[bool], AbstractContextManager[object]] | None = None
@@ -80,6 +84,14 @@ def finish_compiling() -> None:
         begun = list(_programs.values())
     for program in begun:
         program.compiled.result()
+
+
+def once(job: str, compile_all: Callable[[], None]) -> None:
+    """Compile for later processes, unless an earlier one did or nothing can be kept."""
+    if store and not store.is_done(job):
+        compile_all()
+        finish_compiling()
+        store.mark_done(job)
 
 
 @jax.jit

@@ -2,7 +2,6 @@
 
 import dataclasses
 from collections.abc import Iterable, Iterator, Mapping
-from functools import cached_property
 from itertools import groupby
 from typing import Any, cast
 
@@ -27,6 +26,7 @@ from jaxbeam.optimize.goals import Reading
 from jaxbeam.optimize.rates import RateReader
 from jaxbeam.optimize.tangents import Change
 from jaxbeam.optimize.variables import Layout, numeric_key, unpack
+from jaxbeam.runtime.modules import cached_property
 from jaxbeam.runtime.settings import with_default_settings
 
 STRETCHES = 40

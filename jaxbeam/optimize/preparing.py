@@ -1,0 +1,30 @@
+"""Compile the kernels that designs and sensitivities share, before they are needed."""
+
+from typing import cast
+
+import numpy as np
+from jaxtyping import Array
+
+from jaxbeam.analysis.preparing import any_case
+from jaxbeam.assembly import meshing
+from jaxbeam.measures.catalogue import applicable
+from jaxbeam.optimize import tangents
+from jaxbeam.optimize.goals import Reading
+from jaxbeam.runtime.arrays import on_host
+from jaxbeam.runtime.compiling import compiling_ahead
+from jaxbeam.runtime.settings import with_default_settings
+
+
+@with_default_settings
+def prepare_rates(model: str) -> None:
+    """For every family of measures in the "planar" or the "spatial" model."""
+    case = on_host(any_case(model))
+    with compiling_ahead():
+        found, _ = meshing.follow_known(case, cast(Array, np.array([0.0, 1.0])))
+    # What compiles longest must not be left to the end.
+    measures = applicable(case)
+    families = {measures[name].function: name for name in ("buckling_factor", *measures)}
+    wanted = (name for name in families.values() if name not in ("stable", "iterations"))
+    readings = [Reading(name, (1,), int(bool(measures[name].worst))) for name in wanted]
+    readings.append(Reading("stress.von_mises", (1,)))  # as a sensitivity reads it
+    tangents.compile_shared(case, found.with_room(tangents.CAPACITIES[0]), tuple(readings))

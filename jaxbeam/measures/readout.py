@@ -1,6 +1,6 @@
 """Read the measures of a solved case."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from functools import partial
 
 import numpy as np
@@ -39,14 +39,19 @@ class Readout:
     def last_step(self) -> Steps:
         return self._steps(self.solved.row[-1:])
 
+    def blocks(self, rows: Array) -> Iterator[Steps]:
+        """Some rows of the path at a time, which bounds the memory. The last block is padded."""
+        for first in range(0, rows.size, STEPS_AT_ONCE):
+            yield self._steps(rows[first : first + STEPS_AT_ONCE])
+
     def values(self, names: Iterable[str]) -> dict[str, np.ndarray]:
-        """Several at once share their work. Some steps at a time, which bounds the memory."""
+        """Several at once share their work."""
         names, rows = list(names), self.solved.row
         new = {name: find_measure(self.case, name) for name in names if name not in self._values}
-        blocks = []
-        for first in range(0, rows.size if new else 0, STEPS_AT_ONCE):
-            steps = self._steps(rows[first : first + STEPS_AT_ONCE])
-            blocks.append([measure.compute(self.case, steps) for measure in new.values()])
+        blocks = [
+            [measure.compute(self.case, steps) for measure in new.values()]
+            for steps in self.blocks(rows)
+        ]
         for name, parts in zip(new, zip(*blocks, strict=True), strict=True):
             self._values[name] = np.concatenate(parts)[: rows.size]
         return {name: self._values[name] for name in names}

@@ -16,6 +16,7 @@ from jaxbeam.model.section import shape_at, twist_at
 from jaxbeam.model.shapes import Resultants, Solid
 from jaxbeam.rods.rod import Local, Rod
 from jaxbeam.rods.stress import LoadedSection, worst_in_section
+from jaxbeam.runtime.arrays import xp
 from jaxbeam.runtime.blockwise import map_first
 from jaxbeam.runtime.compiling import jit_heavy
 from jaxbeam.shooting.dense import through_nodes
@@ -28,9 +29,9 @@ Columns = Float[Array, " 11"]
 
 
 def unloaded_terms(sections: Sections, rod: Rod) -> Float[Array, "segment term 11"]:
-    scalars = jnp.stack([sections.twist, sections.curvature, sections.strength], axis=-1)
+    scalars = xp.stack([sections.twist, sections.curvature, sections.strength], axis=-1)
     vectors = rod.interior.tangent, rod.interior.normal, sections.dimensions
-    return through_nodes(jnp.concatenate([*vectors, scalars], axis=-1))
+    return through_nodes(xp.concatenate([*vectors, scalars], axis=-1))
 
 
 def resultants_at(rod: Rod, state: State, columns: Columns) -> Resultants:
@@ -64,9 +65,9 @@ def in_section(
 
 @jax.jit
 def _stress_between(inputs: Any, fraction: Array) -> Array:
-    sections, rod, edges, terms, criterion, of_yield, low, high = inputs
+    sections, rod, edges, series, unloaded, criterion, of_yield, low, high = inputs
     u, segment = place_between(edges, low, high, fraction)
-    state, columns = jnp.split(state_in(edges, terms, segment, u), [rod.size])
+    state, columns = (state_in(edges, terms, segment, u) for terms in (series, unloaded))
     worst = partial(worst_in_section, criterion=criterion)
     stress = in_section(worst, sections, resultants_at(rod, state, columns), columns, u)
     strength = columns[10] if sections.exact_strength is None else sections.exact_strength(u)
@@ -79,18 +80,15 @@ def _peaks(
     rod: Rod,
     edges: Array,
     series: Array,
+    unloaded: Array,
     count: Array | None,
     criterion: Array,
     of_yield: Array,
     limits: Array,
 ) -> Float[Array, "step stretch 3"]:
-    unloaded = unloaded_terms(sections, rod)
-
     def at_step(series: Array) -> Array:
-        terms = jnp.concatenate([series, unloaded], axis=-1)
-
         def in_stretch(low: Array, high: Array) -> Array:
-            inputs = (sections, rod, edges, terms, criterion, of_yield, low, high)
+            inputs = (sections, rod, edges, series, unloaded, criterion, of_yield, low, high)
             return jnp.append(*peak_and_samples(_stress_between, inputs, (0.0, 1.0)))
 
         peaks = jax.vmap(in_stretch)(limits[:-1], limits[1:])
@@ -105,6 +103,7 @@ def stresses(steps: Steps, limits: Array, criterion: Array, of_yield: Array) -> 
     The stress at both limits comes too. An optimiser needs them apart, because the peak alone has
     a kink where it passes from one to the other.
     """
-    given = steps.geometry.sections, steps.rod, steps.edges, steps.series, steps.count
+    sections, rod = steps.geometry.sections, steps.rod
+    given = sections, rod, steps.edges, steps.series, unloaded_terms(sections, rod), steps.count
     peaks = steps.by_stretch(partial(_peaks, *given, criterion, of_yield), limits)
     return peaks.reshape(len(peaks), -1) * steps.solved[:, None]

@@ -1,7 +1,8 @@
 """Solve a trial design, and read what its goals need with the exact derivatives."""
 
+from contextlib import suppress
 from dataclasses import dataclass
-from typing import cast
+from typing import NamedTuple, cast
 
 import numpy as np
 from jaxtyping import Array
@@ -12,10 +13,13 @@ from jaxbeam.assembly import meshing
 from jaxbeam.continuation.path import Outcome
 from jaxbeam.model.case import Case
 from jaxbeam.model.faults import CaseError
-from jaxbeam.optimize.goals import Reading
+from jaxbeam.optimize.goals import Reading, read_known
 from jaxbeam.optimize.rates import RateReader
 from jaxbeam.optimize.variables import Layout, Space, unpack
 from jaxbeam.shooting.mesh import Mesh
+
+_FEW_ROWS = 4
+"""For so few, the derivatives cost about as much as a second reading."""
 
 
 @dataclass(frozen=True)
@@ -31,29 +35,51 @@ def solve_afresh(space: Space, x: np.ndarray, stops: np.ndarray) -> Solution:
     return solution_of(case, *meshing.follow_known(case, loads), loads)
 
 
+class _Trial(NamedTuple):
+    found: meshing.Pass
+    solution: Solution
+
+
 class Evaluator:
     """For one search: it keeps its mesh, which spares refinement and keeps the functions smooth."""
 
     def __init__(self, space: Space, stops: np.ndarray, readings: tuple[Reading, ...]) -> None:
         self.space, self.stops = space, cast(Array, stops)
         self._mesh: Mesh | None = None
+        self._readings = readings
         self._reader = RateReader(space.template, Assign(space.layout), self.stops, readings)
+        self._last: tuple[bytes, _Trial | None] = b"", None
 
-    def __call__(self, coordinates: np.ndarray) -> list[np.ndarray] | None:
+    def _solved(self, coordinates: np.ndarray) -> _Trial | None:
+        if (key := coordinates.tobytes()) != self._last[0]:
+            self._last, case = (key, None), self.space.case_at(coordinates)
+            with suppress(CaseError):
+                found, structure = meshing.follow_known(case, self.stops, self._mesh)
+                if int(found.path.outcome) == Outcome.FINISHED:
+                    self._mesh = found.mesh
+                    self._last = key, _Trial(found, solution_of(case, found, structure, self.stops))
+        return self._last[1]
+
+    def __call__(self, coordinates: np.ndarray, with_rates: bool = True) -> list[np.ndarray] | None:
         """For each reading a column of values, then one of derivatives for each coordinate.
 
-        None where the beam cannot be solved.
+        Those are zero if not asked for. None where the beam cannot be solved.
         """
-        space, values = self.space, self.space.box.exact_values(coordinates)
-        try:
-            found, _ = meshing.follow_known(space.case_at(coordinates), self.stops, self._mesh)
-        except CaseError:
+        if (trial := self._solved(coordinates)) is None:
             return None
-        if int(found.path.outcome) != Outcome.FINISHED:
-            return None
-        self._mesh = found.mesh
-        numbers, rates = self._reader(values, found)
+        box = self.space.box
+        values = box.exact_values(coordinates)
+        if with_rates:
+            numbers, rates = self._reader(values, trial.found)
+        else:
+            numbers = read_known(self._readings, trial.solution)
+            rates = [np.zeros((number.size, values.size)) for number in numbers]
         return [
-            np.column_stack([number, rate * space.box.rates(values)])
+            np.column_stack([number, rate * box.rates(values)])
             for number, rate in zip(numbers, rates, strict=True)
         ]
+
+    @property
+    def has_dear_rates(self) -> bool:
+        """Whether a trial that may be rejected is worth reading without them first."""
+        return self._reader.shares and sum(len(r.rows) for r in self._readings) > _FEW_ROWS

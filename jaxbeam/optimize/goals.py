@@ -6,7 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from jaxbeam.analysis.solution import Solution, steps_of, with_rows
+from jaxbeam.analysis.solution import Solution, readout_of, steps_of, with_rows
 from jaxbeam.analysis.solve import step_factors
 from jaxbeam.measures.catalogue import Worst, find_measure
 from jaxbeam.model.case import Case
@@ -107,6 +107,23 @@ def read(reading: Reading, solution: Solution) -> Array:
     assert measure.worst is not None
     limits = stretch_limits(solution._breaks, reading.stretches)
     return measure.worst.parts(steps_of(solution), limits, *measure.arguments).ravel()
+
+
+def read_known(readings: tuple[Reading, ...], solution: Solution) -> list[np.ndarray]:
+    """As `read`, for named measures, with the kernels that all known cases share."""
+    readout = readout_of(solution)
+
+    def numbers(reading: Reading) -> np.ndarray:
+        measure = find_measure(readout.case, str(reading.measure))
+        blocks = readout.blocks(readout.solved.row[np.array(reading.rows)])
+        if measure.worst and reading.stretches:
+            limits = stretch_limits(solution._breaks, reading.stretches)
+            parts = [measure.worst.parts(steps, limits, *measure.arguments) for steps in blocks]
+        else:
+            parts = [measure.compute(readout.case, steps) for steps in blocks]
+        return np.concatenate(parts)[: len(reading.rows)].ravel()
+
+    return [numbers(reading) for reading in readings]
 
 
 def final_values(reading: Reading, solution: Solution) -> np.ndarray:

@@ -14,7 +14,7 @@ from jaxbeam.optimize.calling import caller_for, cannot_step, midway
 from jaxbeam.optimize.program import Model, Program
 from jaxbeam.optimize.sqp import sqp
 
-Evaluate = Callable[[np.ndarray], Model | None]
+Evaluate = Callable[..., Model | None]
 
 _ROUND = 40
 """Steps between two updates of the multipliers."""
@@ -41,8 +41,8 @@ def constrained_steps(
 def repair_steps(program: Program, x: np.ndarray) -> Iterator[np.ndarray]:
     """The shortest steps that meet the constraints, whatever they do to the objective."""
 
-    def without_objective(x: np.ndarray) -> Model | None:
-        model = program(x)
+    def without_objective(x: np.ndarray, with_rates: bool = True) -> Model | None:
+        model = program(x, with_rates)
         return model and model._replace(objective=0.0, gradient=np.zeros_like(x), residuals=None)
 
     return constrained_steps(without_objective, program.bounded, x)

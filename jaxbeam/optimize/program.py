@@ -125,14 +125,17 @@ class Program:
         """Which coordinates must stay from 0 to 1."""
         return np.arange(self._size + self._has_ceiling) < self._size
 
-    def tables(self, x: np.ndarray) -> list[np.ndarray] | None:
+    def tables(self, x: np.ndarray, with_rates: bool = True) -> list[np.ndarray] | None:
         coordinates = np.asarray(x)[: self._size]
-        if (key := coordinates.tobytes()) not in self._recent:
-            tables = self.evaluator(coordinates)
-            tables = tables and finite_tables(self.aims, tables)
-            usable = tables and all(np.isfinite(table).all() for table in tables)
-            self._recent = dict(list(self._recent.items())[-3:]) | {key: tables if usable else None}
-        return self._recent[key]
+        if (key := coordinates.tobytes()) in self._recent:
+            return self._recent[key]
+        with_rates = with_rates or not self.evaluator.has_dear_rates
+        tables = self.evaluator(coordinates, with_rates)
+        tables = tables and finite_tables(self.aims, tables)
+        tables = tables if tables and all(np.isfinite(table).all() for table in tables) else None
+        if with_rates:
+            self._recent = dict(list(self._recent.items())[-3:]) | {key: tables}
+        return tables
 
     def _arrange(self, tables: list[Any], ceiling: Any, xp: Any) -> tuple[Any, list[Any], Any]:
         """The objective's row, a table for each group of constraints, and the residuals."""
@@ -154,9 +157,9 @@ class Program:
             return ceiling, [*groups, wanted - ceiling], None
         return 0 * ceiling if wanted is None else wanted[0], groups, None
 
-    def __call__(self, x: np.ndarray) -> Model | None:
-        """None where the beam cannot be solved."""
-        if (tables := self.tables(x)) is None:
+    def __call__(self, x: np.ndarray, with_rates: bool = True) -> Model | None:
+        """None where the beam cannot be solved. Derivatives that are not asked for may be zero."""
+        if (tables := self.tables(x, with_rates)) is None:
             return None
         tables = [np.pad(table, ((0, 0), (0, int(self._has_ceiling)))) for table in tables]
         objective, groups, residuals = self._arrange(tables, np.append(x[-1], ~self.bounded), np)

@@ -59,7 +59,7 @@ class RateReader:
     def __init__(
         self, template: Case, change: Change, stops: Array, readings: tuple[Reading, ...]
     ) -> None:
-        self._template, self._change, self._room, self._shares = template, change, 0, False
+        self._template, self._change, self._room, self.shares = template, change, 0, False
         # Each row costs a derivative. A buckling factor needs the first and the last.
         asked = [row % stops.size for reading in readings for row in reading.rows]
         self._rows = np.unique([0, stops.size - 1, *asked])
@@ -83,12 +83,12 @@ class RateReader:
         """For each reading its numbers, and their derivatives with a column for each value."""
         used, is_first = int(found.mesh.used), not self._room
         if used > self._room:  # it never shrinks, and grows by much: another size compiles anew
-            self._shares = self._can_share(values, found)
+            self.shares = self._can_share(values, found)
             usual = (capacity for capacity in tangents.CAPACITIES if capacity >= used)
-            self._room = next(usual) if self._shares else meshing.capacity_for(3 * used // 2)
+            self._room = next(usual) if self.shares else meshing.capacity_for(3 * used // 2)
         found = found.with_rows(self._rows).with_room(self._room)
         asked = self._change, self._readings
-        if not self._shares:
+        if not self.shares:
             return _in_one_program(self._template, values, found, self._stops, *asked)
         given = self._template, values, found, *asked
         if is_first:

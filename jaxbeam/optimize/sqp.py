@@ -164,15 +164,16 @@ def sqp(bounded: np.ndarray) -> optax.GradientTransformationExtraArgs:
             if promised < LEAST_GAIN and (violation < FEASIBLE or promised <= 0):
                 break
 
-            trial = evaluate(x + change)
+            trial = evaluate(x + change, with_rates=False)
             if trial is not None and merit(model) - merit(trial) < 0.1 * promised:
                 # Curved constraints can spoil a good step: aim again, allowing for their bend.
                 bent = model._replace(constraints=trial.constraints - model.jacobian @ change)
                 if corrected := plan(bent, hessian if step.repairs else full_curvature, low, high):
                     change = corrected.change
-                    trial = evaluate(x + change)
+                    trial = evaluate(x + change, with_rates=False)
             length = abs(change[bounded]).max()
-            if trial is None or merit(model) - merit(trial) < 0.1 * promised:
+            gains = trial is not None and merit(model) - merit(trial) >= 0.1 * promised
+            if not gains or (trial := evaluate(x + change)) is None:
                 radius = 0.4 * min(radius, abs(step.change[bounded]).max())
                 continue
 

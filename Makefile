@@ -22,10 +22,10 @@ lint: $(INSTALLED)
 	$(BIN)/pyright --pythonpath $(BIN)/python jaxbeam
 
 benchmark: $(INSTALLED)
-	$(BIN)/python experiments/benchmark.py
+	$(BIN)/python -m experiments.benchmarks.run
 
 experiments: $(INSTALLED)
-	$(BIN)/python experiments/run_all.py
+	$(BIN)/python -m experiments.run_all
 
 $(INSTALLED): pyproject.toml constraints.txt
 	$(PYTHON) -m venv $(VENV)

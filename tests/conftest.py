@@ -1,5 +1,6 @@
 import gc
 import os
+from importlib.metadata import version
 from pathlib import Path
 
 import pytest
@@ -10,7 +11,9 @@ os.environ["JAX_COMPILATION_CACHE_DIR"] = str(Path(__file__).parent.parent / ".p
 os.environ["JAX_ENABLE_COMPILATION_CACHE"] = "false"  # JAX's own: no two tests would share it
 # The tests' own `jit` and `grad` take XLA's defaults, unless told what the product tells it.
 os.environ["XLA_FLAGS"] = (
-    "--xla_cpu_use_fusion_emitters=false --xla_backend_optimization_level=1 "
+    "--xla_cpu_use_fusion_emitters=false "
+    * version("jaxlib").startswith("0.10.")
+    + "--xla_backend_optimization_level=1 "
     "--xla_llvm_disable_expensive_passes=true --xla_cpu_parallel_codegen_split_count=2 "
     "--xla_disable_hlo_passes=while-loop-invariant-code-motion,simplify-while-loops"
 )

@@ -8,21 +8,17 @@ import csv
 import importlib
 import sys
 
-import accuracy
-import first_paper
-import jacobians
 import numpy as np
-import opensees_beam
-import optimisers
-import plain_shooting
 import pytest
-import run_all
-import second_paper
 from beams import ROOT
 from numpy.testing import assert_allclose
-from paper_cases import FILES, paper_case, plain_beam, tip_motion
 
 import jaxbeam as jb
+from experiments import run_all
+from experiments.methods import accuracy, jacobians, optimisers, plain_shooting
+from experiments.papers import first_paper, second_paper
+from experiments.papers.paper_cases import FILES, paper_case, plain_beam, tip_motion
+from experiments.validation import opensees_beam
 
 
 def where(rows, **wanted):
@@ -173,9 +169,10 @@ def test_one_command_runs_them_all(tmp_path, monkeypatch):
     assert calls == [(module.__name__, tmp_path, True) for module in experiments]
 
 
-@pytest.mark.parametrize("name", [*run_all.EXPERIMENTS, "paper_cases"])
+@pytest.mark.parametrize("name", [*run_all.EXPERIMENTS, "papers.paper_cases"])
 def test_an_experiment_uses_only_public_names(name):
-    for node in ast.walk(ast.parse((ROOT / f"experiments/{name}.py").read_text("utf-8"))):
+    file = ROOT.joinpath("experiments", *name.split(".")).with_suffix(".py")
+    for node in ast.walk(ast.parse(file.read_text("utf-8"))):
         if isinstance(node, ast.Import | ast.ImportFrom):
             assert "jaxbeam" not in ast.unparse(node) or ast.unparse(node) == "import jaxbeam as jb"
         if isinstance(node, ast.Attribute):

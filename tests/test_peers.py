@@ -1,14 +1,13 @@
 """The benchmark's peers and references give right answers. Nothing here is timed or compiled."""
 
 import numpy as np
-import opensees_beam
-import peer_casadi
-import peer_opensees
-import peer_scipy
 import pytest
-from elastica import TABLE_3_LOADS, bent_shape, exact_curve, exact_deflection
 from numpy.testing import assert_allclose
-from timing import WrongAnswer, checked
+
+from experiments.benchmarks import peer_casadi, peer_opensees, peer_scipy
+from experiments.benchmarks.timing import WrongAnswer, checked
+from experiments.validation import opensees_beam
+from experiments.validation.elastica import TABLE_3_LOADS, bent_shape, exact_curve, exact_deflection
 
 LEAF = peer_casadi.Leaf(
     youngs_modulus=115e9,

@@ -36,8 +36,8 @@ SPARE, _TRACED_SPARE = 24, 56
 _WINDING_FACTOR = 4
 _CROWDED_PASSES = 6
 """After so many, a traced mesh that still lacks room has been shared out as well as it can be."""
-USUAL_CAPACITIES = (128, 512)
-"""All known cases of up to so many segments share their kernels."""
+_PLANAR_CAPACITY, _SPATIAL_CAPACITY = 256, 512
+"""All known cases of up to so many segments share their kernels. A coil takes some 30 a turn."""
 
 
 class Pass(NamedTuple):
@@ -79,8 +79,8 @@ def _shared_capacity(case: Case, wanted: Any) -> int:
     segments = min(int(wanted), 4 * MAX_SEGMENTS)
     if case.solver.bounds is not None:  # a bounded step is cubic in the capacity
         return capacity_for(segments)
-    doubled = 2 ** (segments - 1).bit_length()
-    return next((usual for usual in USUAL_CAPACITIES if segments <= usual), doubled)
+    usual = _SPATIAL_CAPACITY if case.analysis.model == "spatial" else _PLANAR_CAPACITY
+    return max(usual, 2 ** (segments - 1).bit_length())
 
 
 def _spare(case: Case) -> int:

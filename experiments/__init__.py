@@ -1,0 +1,1 @@
+"""Run each from the top of the repository: `python -m experiments.papers.first_paper`."""

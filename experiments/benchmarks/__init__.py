@@ -1,0 +1,1 @@
+"""Time jaxbeam beside its peers."""

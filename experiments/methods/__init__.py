@@ -1,0 +1,1 @@
+"""Compare Jacobians, tolerances and optimisers."""

@@ -1,0 +1,1 @@
+"""Check jaxbeam against closed forms and other solvers."""

@@ -160,7 +160,7 @@ def test_the_optimisers_reach_one_design_and_differences_cost_solves(tmp_path):
 def test_one_command_runs_them_all(tmp_path, monkeypatch):
     calls = []
     for name in run_all.EXPERIMENTS:
-        module = importlib.import_module(name)
+        module = importlib.import_module(f"experiments.{name}")
         monkeypatch.setattr(module, "main", lambda *given, name=name: calls.append((name, *given)))
     monkeypatch.setattr(run_all.jax, "clear_caches", lambda: None)
     monkeypatch.setattr(sys, "argv", ["run_all.py", "--small", "--out", str(tmp_path)])

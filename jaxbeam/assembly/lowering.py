@@ -21,7 +21,7 @@ from jaxbeam.model.schema import children
 from jaxbeam.model.section import is_twisted, shape_at, twist_at
 from jaxbeam.model.shapes import Shape
 from jaxbeam.rods.planar import PlanarRod
-from jaxbeam.rods.rod import Local, Nodes, PointLoad, Rod, Scales
+from jaxbeam.rods.rod import INFINITESIMAL, Local, Nodes, PointLoad, Rod, Scales
 from jaxbeam.rods.spatial import SpatialRod
 from jaxbeam.runtime.arrays import constant, is_traced, repeat_last, stack_last, xp
 from jaxbeam.runtime.modules import cached_property
@@ -165,6 +165,7 @@ class Lowering:
             for part in (slice(STAGES), slice(STAGES, None))
         )
         reads_vector = shared or restraints.needs_rotation_vector(self.case)
+        is_linear = self.case.analysis.linear
         rod = self.theory(
             segments=Segment(xp.diff(edges), self._jumps(mesh), staged),
             members=np.array([[0, 1]]) * mesh.used,
@@ -174,7 +175,9 @@ class Lowering:
             interior=interior,
             scales=self.scales,
             preloading=xp.array(False),
-            linear=self.case.analysis.linear,
+            shrinking=xp.array(INFINITESIMAL if is_linear else 1.0)
+            if shared or is_linear
+            else None,
             reads_rotation_vector=self.in_space and reads_vector,
         )
         return Structure(rod, edges, self.breaks)

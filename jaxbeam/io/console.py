@@ -40,6 +40,7 @@ class _CompilingNotice:
         with self._lock:
             self._busy += change
             self._bar.update(self._task, description=f"Compiling. {sequel}", visible=self._busy > 0)
+        self._bar.refresh()  # now, since tracing keeps the display's own thread waiting
 
     @contextmanager
     def __call__(self, is_kept: bool) -> Iterator[None]:

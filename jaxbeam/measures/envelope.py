@@ -95,7 +95,7 @@ class Envelope(NamedTuple):
 def _loaded(centre: Array, halves: Array, rod: Rod, series: Array) -> Array:
     def place(state: Array, centre: Array, halves: Array, tangent: Array, normal: Array) -> Array:
         arms = jnp.stack([jnp.zeros(3), normal, jnp.cross(tangent, normal)])
-        moved = arms + jax.vmap(lambda arm: rod.motion(state, arm)[:3])(arms)
+        moved = arms + jax.vmap(lambda arm: rod.motion(rod.carried(state, arm))[:3])(arms)
         axes = moved[1:] - moved[0]
         axes /= jnp.linalg.norm(axes, axis=1, keepdims=True)  # small-deflection theory grows them
         return jnp.concatenate([centre + moved[0], axes.ravel(), halves])

@@ -74,7 +74,7 @@ def _fields_at(
         everything = state_in(edges, terms, segment, place)
         state, centre, columns = jnp.split(everything, [rod.size, rod.size + 3])
         u = keep_inside(edges[segment], edges[segment + 1], place)
-        moved = (rod.motion(state, jnp.zeros(3)) * rod.scales.motions)[:3]
+        moved = (rod.motion(state) * rod.scales.motions)[:3]
         loads = stress.resultants_at(rod, state, columns)
         return {
             "u": u,

@@ -11,8 +11,9 @@ from jaxbeam.continuation.path import Path
 from jaxbeam.measures.equilibria import Equilibria
 from jaxbeam.measures.steps import PerStep, Steps
 from jaxbeam.rods.rod import Rod
-from jaxbeam.runtime.arrays import constant, pick, repeat_last, xp
+from jaxbeam.runtime.arrays import constant, is_traced, pick, repeat_last, xp
 from jaxbeam.runtime.compiling import jit_light
+from jaxbeam.runtime.native import choose
 from jaxbeam.shooting.implicit import responses
 
 
@@ -36,25 +37,29 @@ def _factor(rod: Rod, path: Path, rows: int) -> Array:
     """`rows` is how many the kernel for tangents takes at once."""
     last = xp.maximum(path.reached - 1, 0)
     states, load = pick(path.states, last), pick(path.loads, last)
-    if rod.linear:  # the path is its own tangent; what can buckle is the exact beam along it
-        rod, tangent = dataclasses.replace(rod, linear=False), (states - path.states[0]) / load
-        states, load = path.states[0], path.loads[0]
-    else:
-        repeated = (repeat_last(xp.asarray(array)[None], rows) for array in (states, load))
-        tangent = responses(rod, *repeated, xp.zeros(states.shape), xp.ones(()))[0]
+    repeated = (repeat_last(xp.asarray(array)[None], rows) for array in (states, load))
+    tangent = responses(rod, *repeated, xp.zeros(states.shape), xp.ones(()))[0]
+    if rod.shrinking is not None:
+        # What can buckle in small-deflection theory is the exact beam, along the tangent at rest.
+        states, load = choose(rod.is_linear, (path.states[0], path.loads[0]), (states, load))
+        rod = dataclasses.replace(rod, shrinking=xp.ones(()))
     # Without its rows, whose number would tell one case's kernel from another's.
     summary = path._replace(loads=None, states=None, iterations=None, stable=None)
     return _critical_load(rod, states, tangent, load, summary)
 
 
+def _rows(steps: Steps) -> int:
+    return 1 if steps.count is None else steps.row.size
+
+
 def buckling_factor(steps: Steps) -> PerStep:
-    rows = 1 if steps.count is None else steps.row.size
-    return _factor(steps.rod, steps.path, rows) * steps.solved
+    return _factor(steps.rod, steps.path, _rows(steps)) * steps.solved
 
 
 def stable(steps: Steps) -> PerStep:
     """1, 0, or NaN where a static test cannot tell."""
     flags = pick(steps.path.stable, steps.row)
-    if steps.rod.linear:
-        flags = ~(steps.load_factor > _factor(*constant((steps.rod, steps.path)), 1))
+    if is_traced(is_linear := steps.rod.is_linear) or is_linear:
+        unbuckled = ~(steps.load_factor > _factor(*constant((steps.rod, steps.path)), _rows(steps)))
+        flags = xp.where(is_linear, unbuckled, flags)
     return xp.where(steps.rod.conservative, flags, np.nan) * steps.solved

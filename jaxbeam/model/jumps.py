@@ -35,8 +35,8 @@ _CALLS = {
     "custom_vjp_call": "call_jaxpr",
     "remat2": "jaxpr",
 }
-_OPAQUE = ("cond", "argmax", "argmin", "atan2")
-"""These, and loops, may jump, but show no switching function."""
+_OPAQUE = ("cond", "atan2")
+"""These, loops and searches may jump, but show no switching function."""
 _U = -1
 """Among the sources of a value; the others are the numbers of constants."""
 _GRID = np.linspace(0, 1, 2049)
@@ -53,6 +53,10 @@ class Switching(NamedTuple):
     """For so many roots."""
     steering: tuple[int, ...] = ()
     """The constants on which the place of a jump may depend."""
+
+
+def _is_of(kind: type, variables: Sequence[Any]) -> bool:
+    return any(jnp.issubdtype(variable.aval.dtype, kind) for variable in variables)
 
 
 class _Reading:
@@ -88,14 +92,17 @@ class _Reading:
 
     def _note(self, step: JaxprEqn, values: list[Any]) -> bool:
         """Whether this step may jump."""
-        name = step.primitive.name
-        if name in _OPAQUE or any(isinstance(p, Jaxpr | ClosedJaxpr) for p in step.params.values()):
+        name, takes_float = step.primitive.name, _is_of(jnp.floating, step.invars)
+        # Whatever this JAX calls it, an index that is found from a number jumps as that moves.
+        finds_index = takes_float and _is_of(jnp.integer, step.outvars)
+        if finds_index and name == "convert_element_type":
+            name = "floor"
+        is_opaque = name in _OPAQUE or (finds_index and name not in (*_PERIODIC, *_SIGNS))
+        if is_opaque or any(isinstance(p, Jaxpr | ClosedJaxpr) for p in step.params.values()):
             self.room += 1
             return True
-        if not jnp.issubdtype(jnp.result_type(values[0]), jnp.floating):
+        if not _is_of(jnp.floating, step.invars[:1]):
             return False
-        if name == "convert_element_type" and jnp.issubdtype(step.params["new_dtype"], jnp.integer):
-            name = "floor"
         if name in _PERIODIC:
             level, roots = _PERIODIC[name](*values), _ROOTS_OF_A_PERIOD
         elif name in _COMPARISONS or name in _SIGNS:

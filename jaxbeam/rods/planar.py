@@ -13,7 +13,7 @@ from jax import lax
 from jaxtyping import Array
 
 from jaxbeam.model.shapes import Resultants
-from jaxbeam.rods.rod import Local, PointLoad, Rod, Vector, Weights, weighted
+from jaxbeam.rods.rod import Local, PointLoad, Restraint, Rod, Vector, Weights, weighted
 from jaxbeam.shooting.problem import State
 
 # Of the Padé approximant to exp(iθ), which at this degree is exact to rounding for |θ| <= π.
@@ -103,6 +103,12 @@ class PlanarRod(Rod):
 
     def _departure(self, state: State, other: State) -> Array:
         return _in_space(state[:3] - other[:3])
+
+    def _node_conditions(self, restraint: Restraint, state: State, weights: Weights) -> Array:
+        held, spring, prescribed = restraint
+        motion = _in_space(state[:3])
+        balance = (self.wrench(state) + spring * motion) / (1 + spring)
+        return jnp.where(held, motion - weighted(weights, prescribed), balance)
 
     def _resultants(self, state: State, local: Local) -> Resultants:
         _, _, rotation, horizontal, vertical, moment = state

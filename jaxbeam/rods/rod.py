@@ -29,6 +29,9 @@ Weights = Float[Array, " phase"]
 # than this share of the others: one that is zero in theory is still rounding noise in practice.
 _NEIGHBOUR_SHARE, _STATIC_SHARE, _KINEMATIC_SHARE = 1e-2, 1e-3, 1e-4
 _TRUSTED_TURN = 0.7
+"""In radians: about as far as a sine stays near its tangent."""
+INFINITESIMAL = 2.0**-600
+"""Multiplying by it is exact, and its square underflows to zero, as that of a dual number does."""
 
 
 class Scales(NamedTuple):
@@ -97,7 +100,8 @@ class Rod(Problem):
     scales: Scales
     preloading: Bool[Array, ""]
     """Whether `load` raises the preload, rather than the other loads on top of it."""
-    linear: bool = eqx.field(static=True)
+    shrinking: Scalar | None
+    """`INFINITESIMAL` for small-deflection theory. Otherwise 1, or None to spare the work."""
     reads_rotation_vector: bool = eqx.field(static=True)
     """Whether a spring or a prescribed rotation may need it; it is slow to compile in space."""
 
@@ -130,18 +134,29 @@ class Rod(Problem):
         """Zero if the two have moved alike."""
 
     @abstractmethod
+    def _node_conditions(self, restraint: Restraint, state: State, weights: Weights) -> Array:
+        """In each direction the motion is as prescribed, or else the loads balance."""
+
+    @abstractmethod
     def _resultants(self, state: State, local: Local) -> Resultants: ...
 
     @property
     def size(self) -> int:
         return self.kinds[-1].stop
 
+    @property
+    def is_linear(self) -> Bool[Array, ""]:
+        return xp.array(False) if self.shrinking is None else self.shrinking < 1
+
     def _by_theory(self, exact: Callable[..., Any], inputs: tuple[Array, ...], *given: Any) -> Any:
-        """Small-deflection theory is the exact theory's derivative at rest."""
-        if not self.linear:
+        """Small-deflection theory is the exact theory's derivative at rest, f(εx) / ε.
+
+        With ε as a number of the case, the two theories share their kernels.
+        """
+        if (epsilon := self.shrinking) is None:
             return exact(*inputs, *given)
-        rest = tuple(jnp.zeros_like(value) for value in inputs)
-        return jax.jvp(lambda *inputs: exact(*inputs, *given), rest, inputs)[1]
+        results = exact(*(epsilon * value for value in inputs), *given)
+        return jax.tree.map(lambda value: value * (1 / epsilon), results)
 
     def weights(self, load: Scalar) -> Weights:
         return jnp.where(self.preloading, load * np.eye(2)[0], np.eye(2)[0] + load * np.eye(2)[1])
@@ -161,7 +176,7 @@ class Rod(Problem):
 
         `near`, one of the `windings`, tells how many whole turns the section has made.
         """
-        near = jnp.zeros(3) if near is None or self.linear else near
+        near = jnp.zeros(3) if near is None else jnp.where(self.is_linear, 0.0, near)
         return self._by_theory(self._motion, (state,), near)
 
     def windings(self, states: States, load: Scalar) -> Float[Array, "edge 3"]:
@@ -184,17 +199,13 @@ class Rod(Problem):
         )
         return 0.5 * jnp.stack([ordered[d] ** 2 * compliances[d] for d in self.directions]).sum()
 
-    def _node_conditions(self, restraint: Restraint, state: State, weights: Weights) -> Array:
-        """In each direction the motion is as prescribed, or else the loads balance."""
-        held, spring, prescribed = restraint
-        motion = self.motion(state)
-        balance = (self.wrench(state) + spring * motion) / (1 + spring)
-        return jnp.where(held, motion - weighted(weights, prescribed), balance)
-
     def boundary(self, ends: Float[Array, "member 2 state"], load: Scalar) -> Array:
+        return self._by_theory(self._boundary, (ends, self.weights(load)))
+
+    def _boundary(self, ends: Array, weights: Weights) -> Array:
         """The first end at each node takes the node's conditions, and any others move with it."""
         restraint, node, arm = self.nodes
-        states = jax.vmap(self.carried)(ends.reshape(-1, self.size), arm)
+        states = jax.vmap(self._carried)(ends.reshape(-1, self.size), arm)
         meets, index = node[:, None] == node, np.arange(node.size)
         leads = ~(meets & (index < index[:, None])).any(axis=1)
         # A state holds what acts on the part before it, which at a member's start is the node.
@@ -204,8 +215,8 @@ class Rod(Problem):
         own = jax.tree.map(lambda array: array[node], restraint)
         conditions = jnp.where(
             leads[:, None],
-            jax.vmap(self._node_conditions, (0, 0, None))(own, at_node, self.weights(load)),
-            jax.vmap(lambda *pair: self._by_theory(self._departure, pair))(states, at_node),
+            jax.vmap(self._node_conditions, (0, 0, None))(own, at_node, weights),
+            jax.vmap(self._departure)(states, at_node),
         )
         return jnp.stack([conditions[:, d] for d in self.directions], axis=1).reshape(len(ends), -1)
 
@@ -231,7 +242,7 @@ class Rod(Problem):
 
     def reach(self, change: States) -> Scalar:
         turn = self.radians_per_unit * largest(change[:, self.kinds[1]])
-        return jnp.zeros(()) if self.linear else turn / _TRUSTED_TURN
+        return jnp.where(self.is_linear, 0.0, turn / _TRUSTED_TURN)
 
 
 def weighted(weights: Weights, phases: Array) -> Array:

@@ -116,8 +116,6 @@ class SpatialRod(Rod):
         return jnp.where(held, departure, jnp.stack(work) / (1 + spring))
 
     def _node_conditions(self, restraint: Restraint, state: State, weights: Weights) -> Array:
-        if self.linear:
-            return super()._node_conditions(restraint, state, weights)
         held, spring, target = restraint.held, restraint.spring, weighted(weights, restraint.motion)
         balance = (state[7:10] + spring[:3] * state[:3]) / (1 + spring[:3])
         return jnp.append(
@@ -125,15 +123,14 @@ class SpatialRod(Rod):
             self._turning_conditions(restraint, _unpack(state)[1], state[10:], target[3:]),
         )
 
-    def boundary(self, ends: Array, load: Scalar) -> Array:
+    def _boundary(self, ends: Array, weights: Weights) -> Array:
         first = ends[:, 0]
-        unit_length = 2 * first[:, 3] + (0.0 if self.linear else (first[:, 3:7] ** 2).sum(axis=1))
-        return jnp.concatenate([super().boundary(ends, load), unit_length[:, None]], axis=1)
+        unit_length = 2 * first[:, 3] + (first[:, 3:7] ** 2).sum(axis=1)
+        return jnp.concatenate([super()._boundary(ends, weights), unit_length[:, None]], axis=1)
 
     def _conjugate_parts(self, state: State) -> tuple[Array, Array]:
         """From a change of the quaternion to half the turn; from a turn to half of it cross M."""
-        if self.linear:
-            state = jnp.zeros_like(state)
+        state = jnp.where(self.is_linear, 0.0, state)
         vector = state[4:7]
         halved = (1 + state[3]) * np.eye(3) - (_CROSS * vector).sum(axis=-1)
         return jnp.concatenate([-vector[:, None], halved], axis=1), (_CROSS * state[10:]).sum(

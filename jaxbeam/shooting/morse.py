@@ -102,8 +102,9 @@ def _within_members(problem: Problem, states: States, system: Blocks) -> tuple[A
 
 
 def _at_nodes(problem: Problem, states: States, system: Blocks, forms: Array) -> Array:
-    """The form in the motions that the nodes allow, and then in each member's last force.
+    """The form in each member's last force, and then in the motions that the nodes allow.
 
+    The forces come first since a member's compliance may be all but infinite, and so a good pivot.
     A condition on forces is the virtual work of one motion, so its coefficients show how each end
     moves in it. Any other condition holds a position, and gets a variable that counts for nothing.
     """
@@ -120,17 +121,17 @@ def _at_nodes(problem: Problem, states: States, system: Blocks, forms: Array) ->
         carried = product(first_moves, left[:d])
         stiffness = product(at_first[:, :d] + carried[:, :d], first_moves.T)
         stiffness += product(at_last[:, :d], last_moves.T)
-        place = size + d * member
+        place, motions = d * member, d * count
         form = placed(
             form,
-            (0, 0, form[:size, :size] + stiffness),
-            (0, place, 2 * (carried[:, d:] + last_moves)),
+            (motions, motions, form[motions:, motions:] + stiffness),
+            (motions, place, 2 * (carried[:, d:] + last_moves)),
             (place, place, left[d:, d:]),
         )
         return form, weights + (abs(first_moves) + abs(last_moves)).sum(axis=1)
 
     form, weights = each(count, add, (jnp.zeros((3 * d * count,) * 2), jnp.zeros(size)))
-    return (form + form.T) / 2 + jnp.eye(len(form)) * jnp.pad(weights == 0, (0, d * count))
+    return (form + form.T) / 2 + jnp.eye(len(form)) * jnp.pad(weights == 0, (d * count, 0))
 
 
 def morse_index(problem: Problem, states: States, system: Blocks) -> MorseIndex:

@@ -31,7 +31,7 @@ class Springs:
     def __init__(self, solvable=lambda x: True):
         self.solvable = solvable
 
-    def __call__(self, x):
+    def __call__(self, x, with_rates=True):
         if x.min() < 1e-3 or not self.solvable(x):
             return None
         excess, rates = np.array([(SHARES / x).sum() - 1]), -(SHARES / x**2)[None]

@@ -52,7 +52,7 @@ def frame(spans, ends, supports, forces, arms=None, theory=PlanarRod):
         interior=None,
         scales=Scales(np.float64(1), np.float64(1)),
         preloading=np.False_,
-        linear=False,
+        shrinking=None,
         reads_rotation_vector=False,
     )
 

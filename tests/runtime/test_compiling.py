@@ -126,7 +126,7 @@ def test_clearing_jaxs_caches_forgets_a_program_too(monkeypatch):
     assert len(traces) == 2
 
 
-def test_a_rehearsal_compiles_and_gives_zeros(folder):
+def test_compiling_ahead_gives_zeros(folder):
     program, traces = counted()
     with compiling.compiling_ahead():
         assert program(jb.Profile([2.0, 3.0]), 2).values.tolist() == [0, 0]
@@ -135,7 +135,6 @@ def test_a_rehearsal_compiles_and_gives_zeros(folder):
 
 @pytest.mark.slow
 def test_a_second_command_compiles_nothing_after_its_numbers_are_edited(tmp_path):
-    """Through points, whose spline calls LAPACK, which a loaded program must find too."""
     text = (CONFIGS / "case-1-end-force.toml").read_text()
     text = text.replace('"straight"', '"points"').replace(
         'length = "50 mm"', 'x = [0, "20 mm", "30 mm", "50 mm"]\ny = [0, 0, 0, 0]'
@@ -152,7 +151,17 @@ def test_a_second_command_compiles_nothing_after_its_numbers_are_edited(tmp_path
     second, log = run(text.replace("14.72", "7.36").replace("steps = 10", "steps = 5"))
     assert_allclose(second, first[:6], rtol=1e-8)
     assert_allclose(second[-1], -0.71379 * L, rtol=1e-5)
-    assert "Compiling jit(cholesky)" in log and "XLA compilation" not in log
+    assert "Finished tracing" in log and "XLA compilation" not in log
+
+
+def test_a_kept_program_that_calls_lapack_runs_in_a_process_that_never_lowered_it():
+    script = """
+import jax, jaxbeam as jb, numpy
+from jaxbeam.runtime.compiling import jit_light
+jb.solve
+print(jit_light(lambda x: jax.numpy.linalg.solve(x, x[0]))(numpy.diag([2.0, 4.0])).sum())
+"""
+    assert [float(subprocess.check_output([sys.executable, "-c", script])) for _ in "12"] == [1, 1]
 
 
 @pytest.mark.parametrize("steps", [1, 3, 4, 11])

@@ -2,8 +2,13 @@ PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
 INSTALLED := $(VENV)/installed
+NEWEST := .venv-newest
+# Those that lean hardest on JAX's internals and on XLA.
+NEWEST_TESTS := tests/shooting tests/runtime/test_compiling.py tests/model/test_jumps.py \
+	tests/analysis/test_planar.py tests/analysis/test_stability.py \
+	tests/analysis/test_transformations.py tests/studies/test_sensitivity.py
 
-.PHONY: demo test test-slow lint benchmark experiments
+.PHONY: demo test test-slow test-newest lint benchmark experiments
 
 demo: $(INSTALLED)
 	$(BIN)/jaxbeam design configs/leaf-spring.toml --out out/leaf-spring
@@ -14,6 +19,12 @@ test: $(INSTALLED)
 
 test-slow: $(INSTALLED)
 	$(BIN)/pytest -n auto --dist worksteal -m slow
+
+# The pinned JAX is the oldest allowed. The newest needs a newer Python, here from conda-forge.
+test-newest:
+	test -d $(NEWEST) || micromamba create --yes --quiet --prefix ./$(NEWEST) --channel conda-forge python=3.13 pip
+	$(NEWEST)/bin/python -m pip install --quiet --upgrade jax jaxlib pytest pytest-xdist --editable .
+	$(NEWEST)/bin/python -m pytest -n auto --dist worksteal -m "not slow" $(NEWEST_TESTS)
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .

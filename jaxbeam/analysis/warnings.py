@@ -14,7 +14,9 @@ from jaxbeam.model.section import has_stresses, shape_at
 from jaxbeam.shooting.mesh import within
 
 LEAST_LENGTH_TO_DEPTH = 10
+"""The usual bound of slender-beam theory."""
 LEAST_RADIUS_TO_DEPTH = 5
+"""Below it the stiffness of a curved bar departs from that of a straight one."""
 # A spring index of 4, the usual lower limit. The wire of a coil is twisted rather than bent in the
 # plane of its curve, and at that index its stiffness is still right to about 1%.
 LEAST_COIL_RADIUS_TO_DEPTH = 2

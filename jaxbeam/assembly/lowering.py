@@ -168,7 +168,7 @@ class Lowering:
         is_linear = self.case.analysis.linear
         rod = self.theory(
             segments=Segment(xp.diff(edges), self._jumps(mesh), staged),
-            members=np.array([[0, 1]]) * mesh.used,
+            members=xp.array([[0, 1]]) * mesh.used,
             conservative=self.point_loads.are_conservative(self.nodes, self.in_space),
             box=self._box(edges),
             nodes=self.nodes,

@@ -30,10 +30,12 @@ from jaxbeam.shooting import mesh as meshes
 from jaxbeam.shooting.mesh import Mesh
 
 MAX_PASSES = 30
+"""A smooth case takes two or three. At a kink the error falls slowly, and needs many."""
 # Room for segments beyond those that the breaks need. Unused room costs little in a solve, but is
 # paid for in derivatives. A traced solve cannot add room, so it starts with more.
 SPARE, _TRACED_SPARE = 24, 56
 _WINDING_FACTOR = 4
+"""How much more room a spiral or a helix of several turns gets."""
 _CROWDED_PASSES = 6
 """After so many, a traced mesh that still lacks room has been shared out as well as it can be."""
 _PLANAR_CAPACITY, _SPATIAL_CAPACITY = 256, 512

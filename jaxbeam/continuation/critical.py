@@ -1,4 +1,11 @@
-"""The load of the first critical point, as a differentiable function of the problem."""
+"""The load of the first critical point, as a differentiable function of the problem.
+
+    k(load) = 1 / (φ · F_y⁻¹ D φ) = 0
+
+k is the stiffness of the buckling mode φ, from inverse iteration, and D weighs its turning. It is a
+test function (Seydel, 2010), smooth through bifurcations and limit points alike. The value comes
+from the path follower, or from bisection on the count of unstable directions; k gives its slope.
+"""
 
 from typing import Any
 
@@ -18,7 +25,9 @@ from jaxbeam.shooting.morse import blank_morse_index, crossing, morse_index
 from jaxbeam.shooting.problem import Problem, Scalar, States
 
 _FARTHEST_REACH, _FARTHEST_LOAD = 1.5, 1e12
+"""A tangent says little beyond a turn of a radian; one that does not turn needs an end too."""
 _STENCIL = 2e-4 * np.arange(1.0, 5.0)
+"""Relative distances from the critical point: clear of rounding, and near enough for a cubic."""
 
 
 @one_by_one

@@ -1,4 +1,10 @@
-"""Where to look for the next point of a path: at a given load, or in a plane across the path."""
+"""Where to look for the next point of a path (Allgower and Georg, 2003).
+
+    y ≈ y₀ + Δload dy/dload + the bend of Hermite's cubic through the last two points
+
+The point is sought at that load. Near a limit point, where dy/dload grows without bound, it is
+sought in the plane across the tangent instead (pseudo-arclength; Keller, 1977).
+"""
 
 from typing import NamedTuple
 

@@ -1,7 +1,10 @@
 """From a critical point to the stable state that the part falls into.
 
-The part creeps downhill as if through treacle: each Newton step has a drag against turning, just
-large enough to leave no unstable direction. The drag fades as a minimum of the energy comes near.
+    (F_y + drag D) Δy = -F
+
+This is pseudo-transient continuation (Kelley and Keyes, 1998). D resists turning, and the drag is
+just large enough to leave no unstable direction, so each step lowers the energy. The drag fades as
+a minimum comes near, which leaves Newton's method.
 """
 
 import jax.numpy as jnp
@@ -14,10 +17,13 @@ from jaxbeam.shooting.problem import Problem, Scalar, States
 OVERSHOOT = 1e-3
 """How far beyond the critical load the part is let go, relative to it."""
 _FIRST_DRAG, _FADED_DRAG = 1e-2, 1e-7
+"""In units of EI/L²: it starts low and grows as needed, and ends where no step can feel it."""
 # A round column that has buckled can swing about its axis at no cost. A trace of drag stays on.
 _NEUTRAL_DRAG = 1e-6
 _LEAST_KICK = 1e-4
+"""A straight column has not turned at all, and must still leave its unstable state."""
 _MAX_ATTEMPTS = 3000
+"""A fall takes tens or hundreds; this ends one that never comes to rest."""
 
 
 def _kicked(problem: Problem, before: Point, mode: States) -> States:

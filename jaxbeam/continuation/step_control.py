@@ -1,4 +1,6 @@
-"""Judging a step along a path.
+"""Judge a step along a path, and choose the length of the next (Allgower and Georg, 2003).
+
+    miss = |corrected - predicted| / |step|,    next step = step √(aimed miss / miss)
 
 A step is refused if it departs from a smooth curve. If it changes the number of unstable
 directions, the steps are halved until they pin the critical point.
@@ -19,12 +21,14 @@ from jaxbeam.shooting.problem import Problem, Scalar, State
 # Points between the rows only guide the way, and need less accuracy.
 GUIDE_TOLERANCE = 1e-4
 TRANSFER_TOLERANCE = 1e-3
+"""Of the Jacobian, which need only be good enough for Newton's method and for the count."""
 # How far a point may lie from its prediction, as a share of the step that led to it.
 AIMED_MISS, LARGEST_MISS = 0.1, 0.3
 # Interpolation across a step this short is good to 1e-8. Closer in, the mesh's own slight lack of
 # symmetry would turn a bifurcation into a limit point.
 PINNING_STEP = 1e-4
 SHORTEST_STEP = 1e-11
+"""Relative to the load or the states. A shorter one would be lost in rounding errors."""
 
 
 class Assessment(NamedTuple):

@@ -19,6 +19,7 @@ from jaxbeam.shooting.mesh import within
 from jaxbeam.shooting.peak import highest, vertex
 
 _MOST_STRETCHES = 512
+"""The search compares each with all the others, so its time is their square."""
 _POSTS = np.arange(3) / 3
 """Fractions of a segment, which turns by less than a radian."""
 

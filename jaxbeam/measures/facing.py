@@ -22,6 +22,7 @@ APART = 2.0
 # The way along the beam over the way across. A half circle has π / 2, and a right angle √2.
 _LEAST_DETOUR = 1.5
 _FIRST_TRIALS, _HALVINGS, _FOOT_ITERATIONS = 5, 11, 12
+"""The gap is flat at its minimum, so a place good to 1e-4 of a stretch gives it to 1e-8."""
 RESOLUTION = 0.25 / 2**_HALVINGS
 """Of the search, as a fraction of a stretch."""
 # In lengths of the beam. Ends this close are joined, give or take the rounding of a drawing.

@@ -44,6 +44,7 @@ _HALVINGS = 44  # from the grid down to rounding
 # The room for roots must be fixed before the numbers are known.
 _ROOTS_OF_A_COMPARISON, _ROOTS_OF_A_PERIOD, _LEAST_ROOM, _MOST_ROOM = 2, 32, 8, 128
 _LEAST_JUMP = 1e-6
+"""Relative to the function. After the halvings a steep but smooth one changes far less."""
 
 
 class Switching(NamedTuple):

@@ -23,6 +23,7 @@ from jaxbeam.runtime.settings import with_default_settings
 
 INTERPOLATIONS = ("linear", "spline", "step")
 _FORMULA_BATCH = 1024
+"""A user's function is compiled for this many places, whatever the mesh."""
 
 
 class Profile(Table):

@@ -16,6 +16,7 @@ OVERHANG = 0.01
 # With fewer points on the path, a curve is a list of targets, and none of those may be dropped.
 _LEAST_MEASURED = 10
 _LEAST_FOR_OFFSET = 3
+"""A line through two points would fit with any offset."""
 _RISE = 0.15
 """The share of the load path over which a curve is taken to be straight, for a first guess."""
 _SPIKE = 3

@@ -10,10 +10,12 @@ from jaxbeam.optimize.curves import scatter_of
 from jaxbeam.optimize.fitting import Match, spline_weights
 
 _POOR_FIT = 0.05
+"""A misfit that is well above the scatter of a testing machine."""
 _GOOD_FIT = 1e-3
 """A misfit below this may be the rounding of the points, which no shift explains."""
 _SHIFTS = np.linspace(-0.4, 0.4, 41)
 _MOST_POINTS_TRIED, _GROUPS = 2000, 16
+"""Enough to tell a trend from noise, at a cost that does not grow with the file."""
 
 
 def _least_misfit(misses: np.ndarray, rates: np.ndarray) -> tuple[float, np.ndarray, int]:

@@ -17,6 +17,7 @@ _SMALL = 0.1
 _LONGEST_SHIFT, _SETTLED_SHIFT = 0.25, 1e-7
 """In load factors, for one update of an offset."""
 MOST_SHIFTS = 20
+"""Each takes an offset to first order, so a few do; this ends one that swings."""
 
 
 def _solved_one_by_one(factors: np.ndarray) -> bool:

@@ -1,4 +1,10 @@
-"""The optax loops: the default one, and one for any other optimiser."""
+"""The optax loops: the default one, and one for any other optimiser.
+
+    L = objective + (|max(λ + ρ c, 0)|² - |λ|²) / 2ρ
+
+Another optimiser descends this augmented Lagrangian (Nocedal and Wright, 2006). Between its rounds
+the multipliers λ take the value of the bracket, and ρ grows if the constraints c gain too little.
+"""
 
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -19,7 +25,9 @@ Evaluate = Callable[..., Model | None]
 _ROUND = 40
 """Steps between two updates of the multipliers."""
 _FIRST_PENALTY, _GREATEST_PENALTY = 3.0, 300.0
+"""For constraints scaled to 1. A greater one makes a valley too narrow for a learning rate."""
 _LONGEST_STEP = 0.25
+"""A quarter of the box, so that one wild update cannot throw the design onto its bounds."""
 _LONGEST_PERIOD = 1000
 """Updates in one step, should an optimiser never come back from its excursion."""
 

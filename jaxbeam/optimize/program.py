@@ -18,6 +18,7 @@ from jaxbeam.optimize.variables import unpack
 # Limits are aimed at from just inside, so that the result does not overstep them by a rounding.
 _MARGIN = 5e-8
 _LEAST_MISFIT = 1e-9
+"""It rounds off the kink that a length has at zero."""
 
 
 class Model(NamedTuple):

@@ -13,6 +13,7 @@ from jaxbeam.optimize.fitting import Match
 from jaxbeam.optimize.goals import Goal, final_values
 
 EQUALITY_TOLERANCE, LIMIT_TOLERANCE = 1e-5, 1e-6
+"""Relative: far above what the optimiser leaves, and far below what a part is made to."""
 _RELATIONS = {0: "equals", 1: "max", -1: "min"}
 
 

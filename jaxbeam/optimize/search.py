@@ -15,7 +15,9 @@ from jaxbeam.optimize.result import LIMIT_TOLERANCE
 from jaxbeam.runtime.settings import with_default_settings
 
 _REPAIR_ITERATIONS = 100
+"""These converge as Newton's method does, if they do at all."""
 _PATIENCE, _LEAST_GAIN, _LEAST_FIT_GAIN = 10, 1e-6, 1e-4
+"""Gains that no user would wait for. A fit to noisy points is known less closely."""
 
 
 class Search:

@@ -1,7 +1,9 @@
 """Sequential quadratic programming in a trust region, as an optax transformation.
 
-It needs no learning rate or penalty weight: the step comes from the exact constraint Jacobian and a
-BFGS estimate of the curvature, and the weights from the Lagrange multipliers.
+    minimise g · d + d · B d / 2   with   c + J d <= 0,  |d| <= radius
+
+It needs no learning rate or penalty weight: J is exact, B is a damped BFGS estimate, and the
+weights of the ℓ₁ merit function come from the Lagrange multipliers (Nocedal and Wright, 2006).
 """
 
 from collections.abc import Callable
@@ -14,9 +16,13 @@ import optax
 from jaxbeam.optimize.program import Model
 
 FIRST_RADIUS, LEAST_RADIUS = 0.25, 1e-9
+"""As shares of the box: a bold first step, and one lost in the error of the solve."""
 FEASIBLE = 2e-8
+"""A violation of about the solver's default tolerance."""
 LEAST_GAIN = 1e-9
+"""Of an objective scaled to 1; a smaller one cannot be told from noise."""
 _FAR = 1e30
+"""What the quadratic solver takes for no bound."""
 
 
 class SQPState(NamedTuple):

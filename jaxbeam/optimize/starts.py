@@ -16,8 +16,10 @@ from jaxbeam.optimize.task import Task
 from jaxbeam.optimize.variables import Space, is_coordinate
 
 _LEAST_STRETCHES = 24
+"""So many that a stretch seldom holds two peaks, between which its worst value would kink."""
 _WAVES = np.arange(1, 5)
 _WAVE_HEIGHT = 0.4
+"""Of the box. With more, most drawn profiles would lie flat against a bound."""
 
 
 def other_starts(space: Space, count: int, seed: int) -> np.ndarray:

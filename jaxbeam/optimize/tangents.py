@@ -110,7 +110,9 @@ def _lowered(
 
 @jit_heavy
 def _state_changes(rod: Rod, changes: Rod, states: Array, loads: Array, count: Array) -> Changes:
-    return map_first(lambda row: state_changes(rod, *row, changes), (states, loads), count)
+    return map_first(
+        lambda row: state_changes(rod, row[0], row[1], changes), (states, loads), count
+    )
 
 
 @partial(jit_heavy, static=("function",))

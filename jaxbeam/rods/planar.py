@@ -1,6 +1,8 @@
-"""The beam of Khavvaji et al., with Reissner's stretch and shear.
+"""The beam of Khavvaji et al., with the stretch and shear of Reissner (1972).
 
-The state is (ux, uy, ψ, H, V, M). Zero compliance for stretch and shear gives the elastica.
+    u' = R(ψ) t - t + C_F F,    ψ' = M / EI,    F' = -w,    M' = F × (t + u')
+
+The state is (ux, uy, ψ, H, V, M), with F = (H, V). Zero compliance C_F gives the elastica.
 """
 
 from math import comb, perm

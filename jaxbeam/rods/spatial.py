@@ -1,7 +1,9 @@
-"""The geometrically exact rod of the Cosserats; Kirchhoff's where stretch and shear are off.
+"""The geometrically exact rod (Simo, 1985); Kirchhoff's where stretch and shear are off.
+
+    u' = R t - t + C_F F,    q' = (0, C_M M) q / 2,    F' = -w,    M' = F × (t + u')
 
 The state is the displacement, the rotation from the unloaded shape, the force and the moment, all
-in fixed axes. The rotation is a quaternion less (1, 0, 0, 0), which is zero at rest.
+in fixed axes. The rotation is a quaternion q less (1, 0, 0, 0), which is zero at rest.
 """
 
 from typing import ClassVar

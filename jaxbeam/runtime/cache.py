@@ -121,7 +121,7 @@ class Folder:
             return bool(self._file(key))
         return False
 
-    def find(self, key: Hashable) -> compiling.Program | None:
+    def find(self, key: Hashable) -> compiling.Kernel | None:
         self.stop_preloading()
         with suppress(Exception):  # whatever is wrong, compiling cures it
             results, parts = _read(file := self._file(key))
@@ -136,7 +136,7 @@ class Folder:
             elif load.done() and load.exception():
                 return None
             load.add_done_callback(lambda _: load.exception() and self._loads.update({file: load}))
-            return compiling.Program(load, tree.unflatten(starmap(jax.ShapeDtypeStruct, shapes)))
+            return compiling.Kernel(load, tree.unflatten(starmap(jax.ShapeDtypeStruct, shapes)))
         return None
 
     def preload(self) -> None:

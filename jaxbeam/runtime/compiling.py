@@ -32,7 +32,7 @@ _Lower = Callable[[str], tuple[Lowered, Any]]
 _MOST_PROGRAMS = 300
 
 
-class Program(NamedTuple):
+class Kernel(NamedTuple):
     compiled: Future[Compiled]
     """From a list of arrays to a list of arrays, so that loading it needs none of our classes."""
     results: Any
@@ -44,7 +44,7 @@ class ProgramStore(Protocol):
 
     def can_keep(self, key: Hashable) -> bool: ...
 
-    def find(self, key: Hashable) -> Program | None:
+    def find(self, key: Hashable) -> Kernel | None:
         """One that then fails to load is not found again."""
         ...
 
@@ -58,7 +58,7 @@ class ProgramStore(Protocol):
 store: ProgramStore | None = None
 announce: Callable[[bool], AbstractContextManager[object]] | None = None
 """Entered, on any thread, while a kernel is traced or compiled. Told whether it will be kept."""
-_programs: OrderedDict[Hashable, Program] = OrderedDict()
+_programs: OrderedDict[Hashable, Kernel] = OrderedDict()
 _tracing = threading.RLock()
 _compilers = ThreadPoolExecutor(os.cpu_count(), "compiler")
 _ahead = ContextVar("ahead", default=False)
@@ -126,7 +126,7 @@ def in_background(work: Callable[[], Compiled]) -> Future[Compiled]:
         return done
 
 
-def _start(key: Hashable, lower: _Lower, level: int) -> Program:
+def _start(key: Hashable, lower: _Lower, level: int) -> Kernel:
     if store and (kept := store.find(key)):
         return kept
     is_kept = bool(store and store.can_keep(key))
@@ -143,14 +143,14 @@ def _start(key: Hashable, lower: _Lower, level: int) -> Program:
             store.save(key, compiled, results)
         return compiled
 
-    return Program(in_background(finish), results)
+    return Kernel(in_background(finish), results)
 
 
 def _announced(is_kept: bool) -> AbstractContextManager[object]:
     return nullcontext() if announce is None else announce(is_kept)
 
 
-def _program(key: Hashable, lower: _Lower, level: int) -> Program:
+def _program(key: Hashable, lower: _Lower, level: int) -> Kernel:
     with _tracing:
         _forget_when_jax_does.trace()
         program = _programs.pop(key, None)

@@ -6,7 +6,7 @@
 Each member is condensed to n equations between its two ends, in time linear in its segments. That
 mostly multiplies the transfers together, which left to itself would overflow just as single
 shooting does. So wherever the product has grown, an edge is eliminated with row pivoting instead
-(Ascher, Mattheij and Russell, 1995, sections 4.3 and 7.2).
+(Ascher, Mattheij and Russell, 1995).
 
 The nodes are then solved for the whole state at each end, forces included, as one dense system. No
 stiffness matrix is formed: a straight member that cannot stretch has none, nor has a member at its
@@ -99,7 +99,8 @@ def _condense(system: Blocks, rhs: Columns, transposed: bool) -> tuple[Relations
         return put(carry[0], member, relation), rules
 
     count = len(system.members)
-    return each(count, along, tuple(jnp.zeros((k, *empty.shape)) for k in (count, edges - 1)))
+    blank = jnp.zeros((count, *empty.shape)), jnp.zeros((edges - 1, *empty.shape))
+    return each(count, along, blank)
 
 
 def _expand(system: Blocks, rules: Rules, ends: Array, transposed: bool) -> Columns:

@@ -1,4 +1,9 @@
-"""The Newton step of Khavvaji et al.: least squares inside a box."""
+"""The Newton step of Khavvaji et al.: least squares inside a box.
+
+    minimise |F_y Δy + F|   with   low <= Δy <= high
+
+It is found by an active-set method (Stark and Parker, 1995), on the dense Jacobian.
+"""
 
 import jax.numpy as jnp
 from jax import lax
@@ -9,6 +14,7 @@ from jaxbeam.shooting.blocks import Blocks
 from jaxbeam.shooting.problem import States
 
 _MAX_ROUNDS = 200
+"""Each fixes or frees a bound; this ends a cycle that rounding could cause."""
 
 
 def _dense(system: Blocks) -> Array:

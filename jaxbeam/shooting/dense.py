@@ -1,4 +1,10 @@
-"""The solution between the edges, as one polynomial a segment."""
+"""The solution between the edges, as one polynomial a segment.
+
+    y(s) = y[i] + ∫ slope(y) ds
+
+Picard's iteration on this, at Gauss points and in Chebyshev series (Clenshaw and Norton, 1963),
+starts from diffrax's interpolant and raises it to the accuracy of the step.
+"""
 
 from functools import partial
 from typing import Any
@@ -16,7 +22,9 @@ from jaxbeam.shooting.problem import BLOCK, Problem, Scalar, Segment, State, Sta
 from jaxbeam.shooting.stepper import StagedDopri8
 
 NODES = 9
+"""They give a polynomial of one degree above the order of the step."""
 SWEEPS = 4
+"""Each gains an order, which makes up for the interpolant's lack and leaves a margin."""
 _GAUSS_POINTS, _GAUSS_WEIGHTS = legendre.leggauss(NODES)
 NODE_FRACTIONS = (_GAUSS_POINTS + 1) / 2
 NODE_WEIGHTS = _GAUSS_WEIGHTS / 2

@@ -1,4 +1,10 @@
-"""Derivatives of a solution from the converged equations, not from the iteration that found it."""
+"""Derivatives of a solution from the converged equations, not from the iteration that found it.
+
+    F(y, p) = 0   gives   F_y dy = -F_p dp,   and in reverse   F_yᵀ λ = ȳ,  p̄ = -F_pᵀ λ
+
+This is the implicit function theorem (Griewank and Walther, 2008). The rule is written with
+differentiable parts, so it holds at every order.
+"""
 
 from functools import partial
 from typing import Any

@@ -1,4 +1,10 @@
-"""The shooting equations and their exact Jacobian, for `native.single_xla_call` code."""
+"""The shooting equations and their exact Jacobian, for `native.single_xla_call` code.
+
+    transfer_i = ∂ flow_i / ∂ y[i]
+
+Each is the forward-mode derivative of the very step that gives the gap, and so is exact for the
+discrete equations (internal differentiation; Bock, 1981).
+"""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple

@@ -1,7 +1,7 @@
 """Where the segments lie: an edge on every break, and short segments where the error is large.
 
 A finer mesh gives each segment the same share of the error (equidistribution; Ascher, Mattheij and
-Russell, 1995, section 9.1).
+Russell, 1995).
 """
 
 from collections.abc import Callable

@@ -1,4 +1,10 @@
-"""Damped Newton iteration on the shooting equations, with the exact Jacobian from autodiff."""
+"""Damped Newton iteration on the shooting equations, with the exact Jacobian from autodiff.
+
+    F_y Δy + F_load Δload = -F,    normal · Δy = 0
+
+With no normal the load is fixed. With one it is free, and two solves with F_y give both changes
+(the bordering of Keller, 1977). A step is shortened to the reach of the linearisation.
+"""
 
 from typing import NamedTuple
 
@@ -20,7 +26,9 @@ from jaxbeam.shooting.jacobian import (
 from jaxbeam.shooting.problem import Problem, Scalar, State, States
 
 MAX_ITERATIONS = 12
+"""From a good prediction it takes two to four. If it needs more, a shorter step is quicker."""
 _CAUTION = 30.0
+"""A margin on the guess that the next rate of contraction is the square of this one."""
 
 
 class Request(NamedTuple):

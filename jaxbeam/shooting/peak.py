@@ -1,4 +1,10 @@
-"""The maximum of a function on [0, 1], with its true derivatives."""
+"""The maximum of a function on [0, 1], with its true derivatives.
+
+    peak = f₀ - (f₊ - f₋)² / (8 (f₊ - 2 f₀ + f₋))
+
+That is the top of the parabola through three even samples. Ever narrower windows close in on it
+(successive parabolic interpolation; Brent, 1973).
+"""
 
 from collections.abc import Callable
 from functools import partial
@@ -16,6 +22,7 @@ from jaxbeam.runtime.arrays import xp
 from jaxbeam.runtime.settings import with_default_settings
 
 _SAMPLES = 7
+"""In each window: the three of the stencil, and four more places, fit in the same call."""
 # Each window is centred on the top of a parabola from the last, whose error falls quadratically.
 _WINDOWS = (1, 1 / 4, 1 / 20, 1 / 300)
 _STENCIL = 4e-5
@@ -53,7 +60,7 @@ def _search(function: Function, inputs: Any, places: tuple[float, ...]) -> tuple
         closer = spread[0] + (middle + offset) * width / (_SAMPLES - 1)
         return lax.stop_gradient(closer), values
 
-    centre, values = lax.scan(zoom, jnp.array(0.5), np.array([*_WINDOWS, 0.0]))
+    centre, values = lax.scan(zoom, jnp.array(0.5), jnp.array([*_WINDOWS, 0.0]))
     return centre, values[-1, : 3 + len(places)]
 
 

@@ -1,4 +1,9 @@
-"""What the shooting code needs to know about a boundary-value problem."""
+"""A boundary-value problem as multiple shooting sees it (Ascher, Mattheij and Russell, 1995).
+
+    F(y, load) = (conditions on the members' ends,  flow_i(y[i]) - y[i + 1] for each segment i) = 0
+
+The unknowns y are the states at the edges of the segments, and each flow is one Runge-Kutta step.
+"""
 
 from abc import abstractmethod
 from typing import Any, ClassVar, NamedTuple
@@ -121,7 +126,7 @@ class Problem(Pytree):
     def residual_in_use(self, states: States, load: Scalar) -> States:
         """The same, at no cost for spare segments, but with forward derivatives only."""
         given = self.segments, states[:-1]
-        ends = map_blocks(lambda it: self.step(*it, load)["y1"].T, given, BLOCK, self.used)
+        ends = map_blocks(lambda it: self.step(it[0], it[1], load)["y1"].T, given, BLOCK, self.used)
         return self._residual(ends, states, load)
 
     def _residual(self, ends: States, states: States, load: Scalar) -> States:

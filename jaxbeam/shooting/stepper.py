@@ -1,4 +1,9 @@
-"""The diffrax solver that carries a state across one segment."""
+"""Carry a state across one segment, by the eighth-order method of Prince and Dormand (1981).
+
+    k_i = h f(y + Σ_j a_ij k_j, coefficients at stage i),    y(h) = y + Σ_i b_i k_i
+
+The tableau is diffrax's. Its embedded seventh-order result gives the estimate of the error.
+"""
 
 from collections.abc import Callable
 from functools import reduce

@@ -24,7 +24,9 @@ from jaxbeam.studies import sampling
 from jaxbeam.studies.checks import study_faults
 
 _WIDEST_VMAP, _VMAP_BUDGET = 64, 2**18
+"""A wider batch is no faster. The budget, in segments times rows, bounds its memory."""
 _FEWEST_BATCHES, _LONGEST_BATCH = 16, 1024
+"""Enough batches to keep all workers busy, each short enough to lose in an interruption."""
 
 
 class Specification(NamedTuple):

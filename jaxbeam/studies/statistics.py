@@ -8,6 +8,7 @@ import scipy  # which imports its slow modules only on first use
 QUANTILES = (0.001, 0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99, 0.999)
 CONFIDENCE = 0.95
 _RESAMPLES = 300
+"""Enough for the ends of an interval that is printed to two digits."""
 
 
 def summary(values: np.ndarray, with_quantiles: bool) -> dict[str, Any]:

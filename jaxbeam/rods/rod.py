@@ -18,7 +18,7 @@ import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
 from jaxbeam.model.shapes import Resultants
-from jaxbeam.runtime.arrays import xp
+from jaxbeam.runtime.arrays import constant, xp
 from jaxbeam.runtime.native import largest, product, total
 from jaxbeam.shooting.problem import Problem, Scalar, State, States
 
@@ -153,7 +153,7 @@ class Rod(Problem):
 
         With ε as a number of the case, the two theories share their kernels.
         """
-        if (epsilon := self.shrinking) is None:
+        if (epsilon := constant(self.shrinking)) is None:
             return exact(*inputs, *given)
         results = exact(*(epsilon * value for value in inputs), *given)
         return jax.tree.map(lambda value: value * (1 / epsilon), results)

@@ -28,7 +28,7 @@ from jaxbeam.runtime.modules import cached_property
 from jaxbeam.shooting.dense import NODE_FRACTIONS
 from jaxbeam.shooting.mesh import Mesh, within
 from jaxbeam.shooting.problem import Segment
-from jaxbeam.shooting.stepper import STAGE_FRACTIONS, STAGES
+from jaxbeam.shooting.stages import STAGE_FRACTIONS, STAGES
 
 SURVEY_PLACES = xp.asarray((np.arange(32) + 0.5) / 32)
 """Where a beam is looked at before it has a mesh."""

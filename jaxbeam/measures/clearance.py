@@ -14,7 +14,8 @@ from jaxbeam.measures.facing import APART, RESOLUTION, Pair, closest_pairs, post
 from jaxbeam.measures.outline import corners
 from jaxbeam.measures.steps import PerStep, Steps
 from jaxbeam.runtime.arrays import pick, xp
-from jaxbeam.runtime.compiling import jit_light
+from jaxbeam.runtime.blockwise import map_steps
+from jaxbeam.runtime.compiling import jit_heavy
 from jaxbeam.shooting.mesh import within
 from jaxbeam.shooting.peak import highest, vertex
 
@@ -44,8 +45,10 @@ def _least_gap(envelope: Envelope, pair: Pair, low: Array, high: Array) -> Array
     return jnp.where(pair.gap < APART, -vertex(*-three)[1], APART)
 
 
-@jit_light
-def _gaps(envelope: Envelope, coarse: Array, is_corner: Array, limits: Array) -> Array:
+@jit_heavy
+def _gaps(
+    envelope: Envelope, coarse: Array, is_corner: Array, count: Array | None, limits: Array
+) -> Array:
     coarse, edges = lax.stop_gradient((coarse, envelope.edges))
     u = jnp.append(coarse[:-1, None] + jnp.diff(coarse)[:, None] * _POSTS, 1.0)
     segments, passed = segment_at(edges, u), jnp.cumsum(is_corner * 1.0)
@@ -56,12 +59,12 @@ def _gaps(envelope: Envelope, coarse: Array, is_corner: Array, limits: Array) ->
         pairs = closest_pairs(loaded, posts, passed, jnp.stack(outermost(edges)), limits)
         return jax.vmap(_least_gap, (None, 0, 0, 0))(loaded, pairs, limits[:-1], limits[1:])
 
-    return jax.vmap(at_step)(envelope.terms)
+    return map_steps(at_step, envelope.terms, count)
 
 
 def gaps(steps: Steps, limits: Array) -> Float[Array, "step stretch"]:
     """The least gap in each stretch between `limits`; twice the length where nothing is faced."""
-    kernel = partial(_gaps, steps.envelope, _coarse_limits(steps), corners(steps))
+    kernel = partial(_gaps, steps.envelope, _coarse_limits(steps), corners(steps), steps.count)
     return steps.by_stretch(kernel, limits) * steps.rod.scales.length * steps.solved[:, None]
 
 

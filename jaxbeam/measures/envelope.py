@@ -12,11 +12,14 @@ from jaxbeam.assembly.geometry import Geometry
 from jaxbeam.model.shapes import safe_sqrt
 from jaxbeam.rods.rod import Rod
 from jaxbeam.rods.rotation import dot
+from jaxbeam.runtime.blockwise import map_blocks, map_steps
 from jaxbeam.runtime.compiling import jit_light
 from jaxbeam.runtime.native import take
 from jaxbeam.shooting import dense
 
 _SIGNS = np.array([[1.0, 1.0], [1.0, -1.0], [-1.0, 1.0], [-1.0, -1.0]])
+_SEGMENTS_AT_ONCE = 32
+"""Every capacity is a multiple of this."""
 _OUT_OF_REACH = 2.0
 """No two points of a beam are two lengths apart."""
 
@@ -92,7 +95,7 @@ class Envelope(NamedTuple):
 
 
 @jit_light
-def _loaded(centre: Array, halves: Array, rod: Rod, series: Array) -> Array:
+def _loaded(centre: Array, halves: Array, rod: Rod, series: Array, count: Array | None) -> Array:
     def place(state: Array, centre: Array, halves: Array, tangent: Array, normal: Array) -> Array:
         arms = jnp.stack([jnp.zeros(3), normal, jnp.cross(tangent, normal)])
         moved = arms + jax.vmap(lambda arm: rod.motion(rod.carried(state, arm))[:3])(arms)
@@ -100,12 +103,22 @@ def _loaded(centre: Array, halves: Array, rod: Rod, series: Array) -> Array:
         axes /= jnp.linalg.norm(axes, axis=1, keepdims=True)  # small-deflection theory grows them
         return jnp.concatenate([centre + moved[0], axes.ravel(), halves])
 
-    given = centre, halves, rod.interior.tangent, rod.interior.normal
-    at_nodes = jax.vmap(lambda states: jax.vmap(jax.vmap(place))(states, *given))
-    return dense.through_nodes(at_nodes(dense.at_nodes(series)))
+    def in_segments(given: tuple[Array, ...]) -> Array:
+        series, *unloaded = given
+        return dense.through_nodes(jax.vmap(jax.vmap(place))(dense.at_nodes(series), *unloaded))
+
+    def at_step(series: Array) -> Array:
+        given = series, centre, halves, rod.interior.tangent, rod.interior.normal
+        if count is None:
+            return in_segments(given)
+        return map_blocks(in_segments, given, _SEGMENTS_AT_ONCE, rod.used)
+
+    return map_steps(at_step, series, count)
 
 
-def envelope_of(geometry: Geometry, rod: Rod, edges: Array, series: Array) -> Envelope:
-    return Envelope(
-        edges, _loaded(geometry.centre, geometry.halves, rod, series), geometry.is_round
-    )
+def envelope_of(
+    geometry: Geometry, rod: Rod, edges: Array, series: Array, count: Array | None
+) -> Envelope:
+    """`count` is how many of the steps are not padding."""
+    terms = _loaded(geometry.centre, geometry.halves, rod, series, count)
+    return Envelope(edges, terms, geometry.is_round)

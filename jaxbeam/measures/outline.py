@@ -15,7 +15,8 @@ from jaxbeam.measures.equilibria import JUST_BEHIND, place_between, segment_at, 
 from jaxbeam.measures.steps import Parts, Steps
 from jaxbeam.model.shapes import safe_sqrt
 from jaxbeam.runtime.arrays import pick, xp
-from jaxbeam.runtime.compiling import jit_light
+from jaxbeam.runtime.blockwise import map_steps
+from jaxbeam.runtime.compiling import jit_heavy, jit_light
 from jaxbeam.shooting import dense
 from jaxbeam.shooting.peak import greatest, highest, peak, peak_and_samples
 
@@ -39,23 +40,23 @@ def _farthest(inputs: tuple[Envelope, Array, Array, Array], fraction: Array) -> 
     return jnp.where(envelope.is_round, of_circle, of_corners)
 
 
-@jit_light
+@jit_heavy
 def _reaches(
-    envelope: Envelope, directions: Array, limits: Array
+    envelope: Envelope, directions: Array, count: Array | None, limits: Array
 ) -> Float[Array, "step stretch 2"]:
     def in_stretch(terms: Array, low: Array, high: Array, direction: Array) -> Array:
         return peak(_farthest, (envelope.with_terms(terms), low, high, direction))
 
     along = jax.vmap(jax.vmap(in_stretch, (None, None, None, 0)), (None, 0, 0, None))
-    return jax.vmap(along, (0, None, None, None))(
-        envelope.terms, limits[:-1], limits[1:], directions
+    return map_steps(
+        lambda terms: along(terms, limits[:-1], limits[1:], directions), envelope.terms, count
     )
 
 
 def extents(steps: Steps, limits: Array, axis: Array) -> Parts:
     """From side to side along x, y or z; for `axis` 3, from the z axis outward."""
     directions = pick(_DIRECTIONS, xp.where(axis == 3, 6, axis + np.array([0, 3])))
-    reaches = steps.by_stretch(partial(_reaches, steps.envelope, directions), limits)
+    reaches = steps.by_stretch(partial(_reaches, steps.envelope, directions, steps.count), limits)
     reaches = xp.where(spans(limits), reaches.swapaxes(1, 2), -np.inf)
     across = reaches + xp.where(axis == 3, 0.0, highest(reaches)[:, ::-1, None])
     across = xp.where(spans(limits), across, 0.0).swapaxes(1, 2).reshape(len(reaches), -1)

@@ -11,7 +11,6 @@ from jaxbeam.rods.rod import Rod
 from jaxbeam.runtime.arrays import pick, xp
 from jaxbeam.runtime.compiling import jit_light
 from jaxbeam.runtime.native import take
-from jaxbeam.shooting.implicit import responses
 from jaxbeam.shooting.problem import Scalar, State, States
 
 # Beyond this, in units of EI/L³, a stiffness is a rigid constraint seen through rounding errors.
@@ -95,6 +94,5 @@ def end_stiffness(steps: Steps, end: Array, direction: Array) -> PerStep:
     """Nudge the end in one direction: the change in what acts there, over the change in motion."""
     rod, states, loads = steps.rod, steps.states, steps.load_factor
     condition = end * len(rod.directions) + xp.argmax(np.array(rod.directions) == direction)
-    unit = (np.arange(states[0].size) == condition).reshape(states.shape[1:]) * 1.0
-    changes = responses(rod, states, loads, unit, None if steps.count is None else xp.zeros(()))
+    changes = steps.responses(condition)
     return _stiffness(rod, steps.edges, states, loads, changes, end, direction) * steps.solved

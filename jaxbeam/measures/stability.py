@@ -3,6 +3,7 @@
 import dataclasses
 from typing import NamedTuple
 
+import jax
 import numpy as np
 from jaxtyping import Array
 
@@ -11,10 +12,10 @@ from jaxbeam.continuation.path import Path
 from jaxbeam.measures.equilibria import Equilibria
 from jaxbeam.measures.steps import PerStep, Steps
 from jaxbeam.rods.rod import Rod
-from jaxbeam.runtime.arrays import constant, is_traced, pick, repeat_last, xp
+from jaxbeam.runtime.arrays import constant, is_traced, pick, xp
 from jaxbeam.runtime.compiling import jit_light
 from jaxbeam.runtime.native import choose
-from jaxbeam.shooting.implicit import responses
+from jaxbeam.shooting.implicit import solve_linearised, unit_responses
 
 
 class CriticalPoint(NamedTuple):
@@ -33,12 +34,15 @@ def critical_points(solved: Equilibria) -> list[CriticalPoint]:
 _critical_load = jit_light(critical_load)
 
 
-def _factor(rod: Rod, path: Path, rows: int) -> Array:
-    """`rows` is how many the kernel for tangents takes at once."""
+@jax.jit
+def _tangent(rod: Rod, states: Array, load: Array) -> Array:
+    return solve_linearised(rod, states, load, xp.zeros(states.shape), xp.ones(()))
+
+
+def _factor(rod: Rod, path: Path, shared: bool) -> Array:
     last = xp.maximum(path.reached - 1, 0)
-    states, load = pick(path.states, last), pick(path.loads, last)
-    repeated = (repeat_last(xp.asarray(array)[None], rows) for array in (states, load))
-    tangent = responses(rod, *repeated, xp.zeros(states.shape), xp.ones(()))[0]
+    states, load = pick(path.states, last), xp.asarray(pick(path.loads, last))
+    tangent = unit_responses(rod, states, load)[-1] if shared else _tangent(rod, states, load)
     if rod.shrinking is not None:
         # What can buckle in small-deflection theory is the exact beam, along the tangent at rest.
         states, load = choose(rod.is_linear, (path.states[0], path.loads[0]), (states, load))
@@ -48,18 +52,16 @@ def _factor(rod: Rod, path: Path, rows: int) -> Array:
     return _critical_load(rod, states, tangent, load, summary)
 
 
-def _rows(steps: Steps) -> int:
-    return 1 if steps.count is None else steps.row.size
-
-
 def buckling_factor(steps: Steps) -> PerStep:
-    return _factor(steps.rod, steps.path, _rows(steps)) * steps.solved
+    return _factor(steps.rod, steps.path, steps.count is not None) * steps.solved
 
 
 def stable(steps: Steps) -> PerStep:
     """1, 0, or NaN where a static test cannot tell."""
     flags = pick(steps.path.stable, steps.row)
     if is_traced(is_linear := steps.rod.is_linear) or is_linear:
-        unbuckled = ~(steps.load_factor > _factor(*constant((steps.rod, steps.path)), _rows(steps)))
+        unbuckled = ~(
+            steps.load_factor > _factor(*constant((steps.rod, steps.path)), steps.count is not None)
+        )
         flags = xp.where(is_linear, unbuckled, flags)
     return xp.where(steps.rod.conservative, flags, np.nan) * steps.solved

@@ -6,6 +6,7 @@ same shapes, and shares its kernels. Traced ones come all at once.
 
 from collections.abc import Callable
 
+import jax
 import numpy as np
 from jaxtyping import Array, Float
 
@@ -18,6 +19,7 @@ from jaxbeam.runtime.blockwise import map_blocks, map_first
 from jaxbeam.runtime.compiling import jit_heavy
 from jaxbeam.runtime.modules import cached_property
 from jaxbeam.shooting import dense
+from jaxbeam.shooting.implicit import solve_linearised, unit_responses
 
 PerStep = Float[Array, " step"]
 Parts = Float[Array, "step part"]
@@ -33,6 +35,9 @@ _STRETCHES_AT_ONCE = 16
 def _series(rod: Rod, states: Array, loads: Array, count: Array | None) -> Array:
     series = dense.series if count is None else dense.series_in_use
     return map_first(lambda at: series(rod, rod.interior, *at), (states, loads), count)
+
+
+_responses = jax.jit(jax.vmap(solve_linearised, (None, 0, 0, None)))
 
 
 class Steps:
@@ -59,7 +64,20 @@ class Steps:
 
     @cached_property
     def envelope(self) -> Envelope:
-        return envelope_of(self.geometry, self.rod, self.edges, self.series)
+        return envelope_of(self.geometry, self.rod, self.edges, self.series, self.count)
+
+    @cached_property
+    def _unit_responses(self) -> list[Array]:
+        rows = zip(self.states[: self.count], self.load_factor, strict=False)
+        return [unit_responses(self.rod, states, xp.array(load)) for states, load in rows]
+
+    def responses(self, condition: Array) -> Float[Array, "step edge state"]:
+        """How the states change for a unit of one of the conditions at the ends."""
+        if self.count is not None:  # all of them come from one factorisation
+            own = np.stack([responses[condition] for responses in self._unit_responses])
+            return repeat_last(own, self.row.size)
+        unit = (np.arange(self.states[0].size) == condition).reshape(self.states.shape[1:]) * 1.0
+        return _responses(self.rod, self.states, self.load_factor, unit)
 
     def in_use(self, edges: Array) -> Array:
         """Without those of spare segments, where their number is known."""

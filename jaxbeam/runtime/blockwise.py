@@ -26,6 +26,11 @@ def map_first(function: Callable[[Any], Result], entries: Any, count: Array | No
     return lax.fori_loop(0, count, lambda i, done: put(done, i, function(take(entries, i))), blank)
 
 
+def map_steps(function: Callable[[Any], Result], entries: Any, count: Array | None) -> Result:
+    """As `map_first`, but all at once where there is no padding to skip."""
+    return jax.vmap(function)(entries) if count is None else map_first(function, entries, count)
+
+
 def map_blocks(function: Callable[[Any], Array], entries: Any, size: int, count: Array) -> Array:
     """`function` takes and gives `size` entries along a leading axis, a divisor of their number."""
     # Flat, or XLA would give a whole array the layout that suits a block, and do so for each block.

@@ -19,7 +19,7 @@ from numpy.polynomial import chebyshev, legendre
 from jaxbeam.runtime.arrays import xp
 from jaxbeam.runtime.blockwise import map_blocks
 from jaxbeam.shooting.problem import BLOCK, Problem, Scalar, Segment, State, States
-from jaxbeam.shooting.stepper import StagedDopri8
+from jaxbeam.shooting.stages import stepper
 
 NODES = 9
 """They give a polynomial of one degree above the order of the step."""
@@ -60,7 +60,7 @@ def _series(problem: Problem, load: Scalar, own: tuple[Segment, Any, States]) ->
     segments, coefficients, entries = own
     dense = problem.step(segments, entries, load)
     entry, end = dense["y0"][:, None], dense["y1"][:, None]
-    interpolant = StagedDopri8.interpolation_cls(t0=0.0, t1=1.0, **dense)
+    interpolant = stepper().interpolation_cls(t0=0.0, t1=1.0, **dense)
     given = jax.tree.map(lambda array: jnp.moveaxis(array, (1, 0), (-2, -1)), coefficients)
 
     def sweep(_: Array, terms: Float[Array, "state term segment"]) -> Array:

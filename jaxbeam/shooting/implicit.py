@@ -12,10 +12,11 @@ from typing import Any
 import equinox as eqx
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
 from jaxtyping import Array, Float
 
-from jaxbeam.runtime.compiling import jit_light
+from jaxbeam.runtime.compiling import jit_heavy
 from jaxbeam.runtime.linear_map import linear_map
 from jaxbeam.runtime.native import one_by_one, single_xla_call
 from jaxbeam.runtime.settings import with_default_settings
@@ -91,17 +92,21 @@ def solve_linearised(
     return linear_map(_forward, backward, _plain, (problem, states, load), (rhs, load_change), rhs)
 
 
-@jit_light
-def responses(problem: Problem, rows: Rows, loads: Array, rhs: States, load_change: Any) -> Rows:
-    """`solve_linearised` in each of several rows: one kernel for stiffnesses and tangents alike."""
-    solve = jax.vmap(solve_linearised, (None, 0, 0, None, None))
-    return solve(problem, rows, loads, rhs, load_change)
-
-
 @one_by_one
 @single_xla_call
 def _solve_many(system: blocks.Blocks, rhs: blocks.Columns) -> blocks.Columns:
     return blocks.solve(system, rhs)
+
+
+@jit_heavy
+def unit_responses(
+    problem: Problem, states: States, load: Scalar
+) -> Float[Array, "cause edge state"]:
+    """To a unit of each of the first member's conditions, and then of the load. No derivatives."""
+    system, load_rate = _jacobian(problem, states, load)
+    units = jnp.zeros((*states.shape, states.shape[1])).at[0].set(np.eye(states.shape[1]))
+    rhs = jnp.concatenate([units, -load_rate[..., None]], axis=-1)
+    return jnp.moveaxis(_solve_many(system, rhs), 2, 0)
 
 
 def state_changes(problem: Problem, states: States, load: Scalar, changes: Problem) -> Array:

@@ -7,9 +7,9 @@ discrete equations (internal differentiation; Bock, 1981).
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
-import diffrax
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -19,7 +19,7 @@ from jaxtyping import Array, Float
 from jaxbeam.runtime.native import largest, placed, put, stacked, take
 from jaxbeam.shooting.blocks import Blocks, at_edges, with_conditions
 from jaxbeam.shooting.problem import Problem, Scalar, Segment, State, States
-from jaxbeam.shooting.stepper import NativeDopri8
+from jaxbeam.shooting.stages import stepper
 
 RESIDUAL, LOAD_RATE, ERROR, NUDGE = range(4)
 
@@ -85,10 +85,8 @@ def _cross(
     entry = jnp.where(is_value, state[:, None], jnp.pad(entry, ((0, 0), (0, 2))))
     idle = sum(largest(part) for part in jax.tree.leaves(segment.jump)) == 0
     start = lax.cond(idle, lambda: entry, lambda: lifted(problem.after_jump, entry, segment.jump))
-    term = diffrax.ODETerm(lambda _, block, given: lifted(problem.slope, block, given))
-    return NativeDopri8(problem.passive).step(
-        term, 0.0, segment.width, start, segment.coefficients, None, False
-    )[:2]
+    slope = partial(lifted, problem.slope)
+    return stepper(problem.passive).across(slope, segment.width, start, segment.coefficients)[:2]
 
 
 @jax.jit  # traced once, however many programs need it

@@ -11,7 +11,7 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Float, Int
 
 from jaxbeam.runtime.arrays import constant, pick, repeat_last, xp
-from jaxbeam.shooting.stepper import ERROR_ORDER
+from jaxbeam.shooting.stages import ERROR_ORDER
 
 # A segment narrower than this only separates two breaks that coincide.
 NARROWEST = 1e-12

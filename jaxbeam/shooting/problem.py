@@ -8,7 +8,6 @@ The unknowns y are the states at the edges of the segments, and each flow is one
 from abc import abstractmethod
 from typing import Any, ClassVar, NamedTuple
 
-import diffrax
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
@@ -16,7 +15,7 @@ from jaxtyping import Array, Bool, Float, Int
 from jaxbeam.runtime.blockwise import map_blocks
 from jaxbeam.runtime.modules import Pytree
 from jaxbeam.shooting.blocks import at_edges, with_conditions
-from jaxbeam.shooting.stepper import StagedDopri8
+from jaxbeam.shooting.stages import stepper
 
 State = Float[Array, " state"]
 States = Float[Array, "edge state"]
@@ -113,10 +112,11 @@ class Problem(Pytree):
 
         There they fill vector instructions, which a state is too short to do.
         """
-        term = diffrax.ODETerm(lambda _, y, coefficients: self.slope(y, coefficients, load))
         entry = jax.vmap(self.after_jump, (0, 0, None), 1)(entries, segments.jump, load)
         given = jax.tree.map(lambda array: jnp.moveaxis(array, 0, -1), segments.coefficients)
-        return StagedDopri8().step(term, 0.0, segments.width, entry, given, None, False)[2]
+        return stepper().across(
+            lambda y, at: self.slope(y, at, load), segments.width, entry, given
+        )[2]
 
     @jax.jit  # traced once, however many derivatives need it
     def residual(self, states: States, load: Scalar) -> States:

@@ -17,11 +17,9 @@ from jax import lax
 from jaxtyping import Array
 
 from jaxbeam.runtime.native import put, take
+from jaxbeam.shooting.stages import STAGE_FRACTIONS, STAGES
 
 _TABLEAU = diffrax.Dopri8.tableau
-STAGES = len(_TABLEAU.b_sol)
-STAGE_FRACTIONS = np.concatenate([[0.0], _TABLEAU.c])
-ERROR_ORDER = 8
 
 # Row i combines the slopes so far into the input of stage i + 1, the last being the result.
 _COMBINATIONS = np.array(
@@ -39,6 +37,13 @@ class StagedDopri8(diffrax.AbstractSolver):
 
     term_structure: ClassVar = diffrax.ODETerm
     interpolation_cls: ClassVar[Callable[..., Any]] = diffrax.Dopri8.interpolation_cls
+
+    def across(
+        self, slope: Callable[[Array, Any], Array], width: Array, start: Array, coefficients: Any
+    ) -> tuple[Array, Array, dict[str, Any]]:
+        """The end of one step, its error, and its dense data."""
+        term = diffrax.ODETerm(lambda _, state, given: slope(state, given))
+        return self.step(term, 0.0, width, start, coefficients, None, False)[:3]
 
     def order(self, terms: Any) -> int:
         return 8

@@ -18,7 +18,7 @@ from jaxbeam.rods.rod import Local, Nodes, PointLoad, Restraint, Scales
 from jaxbeam.rods.spatial import SpatialRod
 from jaxbeam.shooting.implicit import as_roots
 from jaxbeam.shooting.problem import Segment
-from jaxbeam.shooting.stepper import STAGES
+from jaxbeam.shooting.stages import STAGES
 
 SEGMENTS = 15
 """Of each member. One more holds the load on its end, and another parts it from the next."""

@@ -16,7 +16,8 @@ from jaxbeam.shooting.bounded import least_squares
 from jaxbeam.shooting.implicit import as_roots
 from jaxbeam.shooting.peak import peak
 from jaxbeam.shooting.problem import Problem, Segment
-from jaxbeam.shooting.stepper import STAGE_FRACTIONS, STAGES, StagedDopri8
+from jaxbeam.shooting.stages import STAGE_FRACTIONS, STAGES
+from jaxbeam.shooting.stepper import StagedDopri8
 
 
 def test_the_stepper_is_diffraxs_dopri8():
@@ -25,6 +26,7 @@ def test_the_stepper_is_diffraxs_dopri8():
         saveat = diffrax.SaveAt(ts=[0.6, 2.0])
         return diffrax.diffeqsolve(term, solver, 0, 2, 0.5, jnp.ones(2), args, saveat=saveat).ys
 
+    assert_allclose(STAGE_FRACTIONS[1:], diffrax.Dopri8.tableau.c, rtol=1e-15)
     staged = integrate(StagedDopri8(), jnp.zeros(STAGES))
     assert_allclose(staged, integrate(diffrax.Dopri8(), None), atol=1e-13)
 

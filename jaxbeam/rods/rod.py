@@ -83,7 +83,10 @@ class Restraint(NamedTuple):
 
 
 class Nodes(NamedTuple):
-    """Rigid points at which members end. Member m has the ends 2m and 2m + 1."""
+    """Rigid points at which members end. Member m has the ends 2m and 2m + 1.
+
+    If there are as many nodes as ends, they are in the same order.
+    """
 
     restraint: Restraint
     of_end: Int[Array, " end"]
@@ -206,18 +209,23 @@ class Rod(Problem):
         """The first end at each node takes the node's conditions, and any others move with it."""
         restraint, node, arm = self.nodes
         states = jax.vmap(self._carried)(ends.reshape(-1, self.size), arm)
-        meets, index = node[:, None] == node, np.arange(node.size)
-        leads = ~(meets & (index < index[:, None])).any(axis=1)
         # A state holds what acts on the part before it, which at a member's start is the node.
-        loads = product(meets * np.tile([-1.0, 1.0], len(ends)), states)
+        outward = np.tile([-1.0, 1.0], len(ends))
         is_load = np.arange(self.size) >= self.kinds[2].start
-        at_node = jnp.where(is_load, loads, product((meets & leads) * 1.0, states))
-        own = jax.tree.map(lambda array: array[node], restraint)
-        conditions = jnp.where(
-            leads[:, None],
-            jax.vmap(self._node_conditions, (0, 0, None))(own, at_node, weights),
-            jax.vmap(self._departure)(states, at_node),
-        )
+        of_nodes = jax.vmap(self._node_conditions, (0, 0, None))
+        if len(restraint.held) == node.size:  # no two ends meet
+            conditions = of_nodes(
+                restraint, states * np.where(is_load, outward[:, None], 1), weights
+            )
+        else:
+            meets, index = node[:, None] == node, np.arange(node.size)
+            leads = ~(meets & (index < index[:, None])).any(axis=1)
+            loads, leader = (
+                product(share, states) for share in (meets * outward, meets * leads * 1.0)
+            )
+            at_node = jnp.where(is_load, loads, leader)
+            own = of_nodes(jax.tree.map(lambda array: array[node], restraint), at_node, weights)
+            conditions = jnp.where(leads[:, None], own, jax.vmap(self._departure)(states, at_node))
         return jnp.stack([conditions[:, d] for d in self.directions], axis=1).reshape(len(ends), -1)
 
     def magnitude(self, states: States) -> State:

@@ -23,8 +23,8 @@ from jaxtyping import Array, Float, Int
 from jaxbeam.runtime.native import each, index_of_largest, largest, placed, product, put, take
 
 Columns = Float[Array, "edge n columns"]
-# The rows of these two hold the coefficients of an edge and of the far end of its member, and then
-# the right-hand sides.
+# The rows of these two hold the coefficients of an edge and of a state that is kept, and then the
+# right-hand sides.
 Relations = Float[Array, "member n 2*n+columns"]
 Rules = Float[Array, "segment n 2*n+columns"]
 
@@ -61,13 +61,18 @@ def eliminate(matrix: Array, columns: int) -> Array:
     return lax.fori_loop(0, columns, clear, matrix)
 
 
-def _condense(system: Blocks, rhs: Columns, transposed: bool) -> tuple[Relations, Rules]:
+def _condense(
+    system: Blocks, rhs: Columns, transposed: bool, start: Array | None = None
+) -> tuple[Relations, Rules]:
     """From the far end of each member to its near one: its first, or if `transposed` its last.
 
+    Some equations are carried along, which by default `start` as "the far state is the kept one".
     A segment's rule gives the state at its far edge.
     """
     edges, n, columns = rhs.shape
     empty = np.zeros((n, 2 * n + columns))
+    if start is None:
+        start = jnp.asarray(np.hstack([np.eye(n), -np.eye(n), np.zeros((n, columns))]))
 
     def along(member: Array, carry: tuple[Relations, Rules]) -> tuple[Relations, Rules]:
         first, last = take(system.members, member)
@@ -94,8 +99,7 @@ def _condense(system: Blocks, rhs: Columns, transposed: bool) -> tuple[Relations
             rule, relation = lax.cond(tame, lambda: (rule, rest - product(ahead, rule)), pivot)
             return relation, put(rules, segment, rule)
 
-        same = jnp.asarray(np.hstack([np.eye(n), -np.eye(n), np.zeros((n, columns))]))
-        relation, rules = lax.fori_loop(0, last - first, absorb, (same, carry[1]))
+        relation, rules = lax.fori_loop(0, last - first, absorb, (start, carry[1]))
         return put(carry[0], member, relation), rules
 
     count = len(system.members)
@@ -144,6 +148,19 @@ def with_conditions(rows: Array, members: Array, conditions: Array) -> Array:
 
 def solve(system: Blocks, rhs: Columns) -> Columns:
     (_, n, columns), count = rhs.shape, len(system.members)
+    if count == 1:
+        # Nothing else meets its ends. So the conditions can be carried along it, with the first
+        # state as the one that is kept, which halves the system at the nodes.
+        start = jnp.concatenate(
+            [system.conditions[:, n:], system.conditions[:, :n], rhs[0]], axis=1
+        )
+        (relation,), rules = _condense(system, rhs, False, start)
+        matrix = jnp.concatenate(
+            [relation[:, :n] + relation[:, n : 2 * n], relation[:, 2 * n :]], 1
+        )
+        first = eliminate(matrix, n)[:, n:]
+        return _expand(system, rules, jnp.stack([first, first])[None], transposed=False)
+
     size = 2 * count * n
     relations, rules = _condense(system, rhs, transposed=False)
     own = np.repeat(np.eye(count, dtype=bool), 2 * n, axis=1)[:, None]

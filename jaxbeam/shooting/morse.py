@@ -115,8 +115,11 @@ def _at_nodes(problem: Problem, states: States, system: Blocks, forms: Array) ->
     def add(member: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
         form, weights = carry
         own, (first, last), left = take((jnp.moveaxis(rows, 0, 2), problem.members, forms), member)
-        at_first = problem.from_conjugates(take(states, first), own[0])
-        at_last = problem.from_conjugates(take(states, last), own[1])
+        edges = jnp.stack([first, last])
+        # As a loop each is worked out once; inline, XLA would do so again for each use.
+        at_first, at_last = lax.map(
+            lambda at: problem.from_conjugates(take(states, at[0]), at[1]), (edges, own)
+        )
         first_moves, last_moves = -at_first[:, d:], at_last[:, d:]
         carried = product(first_moves, left[:d])
         stiffness = product(at_first[:, :d] + carried[:, :d], first_moves.T)

@@ -42,13 +42,16 @@ def frame(spans, ends, supports, forces, arms=None, theory=PlanarRod):
     at_end = (place == SEGMENTS)[:, None]
     force = (at_end * jnp.array(forces, float)[member])[:, None] * np.array([[0], [1]])
     jump = PointLoad(force, 0 * force, 0 * force, at_end * arms[1::2][member])
-    held = np.array([*supports, *[FREE] * (4 - len(supports))])
+    nodes = max(ends) + 1
+    held = np.array([*supports, *[FREE] * (nodes - len(supports))])
     return theory(
         segments=Segment((place < SEGMENTS) * lengths[member] / SEGMENTS, jump, local),
         members=np.array([[0, SEGMENTS + 1], [SEGMENTS + 2, ROOM]]),
         conservative=np.True_,
         box=None,
-        nodes=Nodes(Restraint(held, np.zeros((4, 6)), np.zeros((4, 2, 6))), np.array(ends), arms),
+        nodes=Nodes(
+            Restraint(held, np.zeros((nodes, 6)), np.zeros((nodes, 2, 6))), np.array(ends), arms
+        ),
         interior=None,
         scales=Scales(np.float64(1), np.float64(1)),
         preloading=np.False_,

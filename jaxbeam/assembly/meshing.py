@@ -11,7 +11,7 @@ from jax import lax
 from jaxtyping import Array
 
 from jaxbeam.assembly.lowering import SURVEY_PLACES, Lowering, Structure, lower
-from jaxbeam.assembly.soundness import geometric_rules
+from jaxbeam.assembly.soundness import geometric_rules, is_sound
 from jaxbeam.assembly.taut import taut_load_factor
 from jaxbeam.continuation.following import follow
 from jaxbeam.continuation.path import NearCritical, Outcome, Path
@@ -19,7 +19,7 @@ from jaxbeam.model.case import Case
 from jaxbeam.model.centerline import winds
 from jaxbeam.model.faults import CaseError
 from jaxbeam.model.profile import Formula
-from jaxbeam.model.schema import all_rules, broken, known_faults
+from jaxbeam.model.schema import broken, known_faults
 from jaxbeam.model.settings import MAX_SEGMENTS
 from jaxbeam.model.support import ENDS, held_by
 from jaxbeam.rods.rod import Rod
@@ -204,8 +204,7 @@ def follow_traced(case: Case, stops: Array) -> Pass:
 @partial(one_by_one, static=("spare", "in_one_piece"))
 def _follow_in_room(case: Case, stops: Array, spare: int, in_one_piece: bool) -> Pass:
     lowering = Lowering(case)
-    breaks, rules = lowering.breaks, (*geometric_rules(lowering), *all_rules(case))
-    sound = jnp.array([rule.holds for rule in rules]).all()
+    breaks, sound = lowering.breaks, is_sound(lowering)
     capacity = capacity_for(3 * (breaks.size - 1) // 2 + (case.solver.segments or 0) + spare)
     mesh = _first_mesh(lowering, spare, lambda _: capacity)
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 import numpy as np
+from jaxtyping import Array
 
 from jaxbeam.assembly import restraints
 from jaxbeam.assembly.lowering import Lowering
@@ -15,6 +16,12 @@ from jaxbeam.model.section import THICK_WALL, shape_at, twist_at
 from jaxbeam.model.support import NOT_HELD
 from jaxbeam.runtime.arrays import xp
 from jaxbeam.shooting.mesh import within
+
+
+def is_sound(lowering: Lowering) -> Array:
+    """For traced numbers, for which no fault can be raised."""
+    rules = (*geometric_rules(lowering), *all_rules(lowering.case))
+    return xp.array([rule.holds for rule in rules]).all()
 
 
 def geometric_rules(lowering: Lowering) -> Iterator[Rule]:

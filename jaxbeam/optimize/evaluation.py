@@ -14,8 +14,9 @@ from jaxbeam.continuation.path import Outcome
 from jaxbeam.model.case import Case
 from jaxbeam.model.faults import CaseError
 from jaxbeam.optimize.goals import Reading, read_known
-from jaxbeam.optimize.rates import RateReader
+from jaxbeam.optimize.rates import RateReader, Rates
 from jaxbeam.optimize.variables import Layout, Space, unpack
+from jaxbeam.runtime.arrays import on_host
 from jaxbeam.shooting.mesh import Mesh
 
 _FEW_ROWS = 4
@@ -46,8 +47,8 @@ class Evaluator:
     def __init__(self, space: Space, stops: np.ndarray, readings: tuple[Reading, ...]) -> None:
         self.space, self.stops = space, cast(Array, stops)
         self._mesh: Mesh | None = None
-        self._readings = readings
-        self._reader = RateReader(space.template, Assign(space.layout), self.stops, readings)
+        self._template, self._readings = on_host(space.template), readings
+        self._reader = RateReader(self._template, Assign(space.layout), self.stops, readings)
         self._last: tuple[bytes, _Trial | None] = b"", None
 
     def _solved(self, coordinates: np.ndarray) -> _Trial | None:
@@ -60,23 +61,41 @@ class Evaluator:
                     self._last = key, _Trial(found, solution_of(case, found, structure, self.stops))
         return self._last[1]
 
+    def _on_known_mesh(self, values: np.ndarray) -> Rates | None:
+        """The lowering for the derivatives serves the solve too, which is quicker than NumPy's."""
+        reader = self._reader
+        if self._mesh is None or not reader.shares or self.has_dear_rates:
+            return None
+        lowered = reader.lower(values, mesh := self._mesh.with_room(reader.room))
+        if not lowered[0].is_sound:
+            return None
+        found = meshing.run_pass(self._template, lowered[0].rod, mesh, self.stops)
+        finished = int(found.path.outcome) == Outcome.FINISHED
+        return reader.read(values, lowered, found) if finished else None
+
+    def _on_any_mesh(
+        self, coordinates: np.ndarray, values: np.ndarray, with_rates: bool
+    ) -> Rates | None:
+        if (trial := self._solved(coordinates)) is None:
+            return None
+        if with_rates:
+            return self._reader(values, trial.found)
+        numbers = read_known(self._readings, trial.solution)
+        return numbers, [np.zeros((number.size, values.size)) for number in numbers]
+
     def __call__(self, coordinates: np.ndarray, with_rates: bool = True) -> list[np.ndarray] | None:
         """For each reading a column of values, then one of derivatives for each coordinate.
 
         Those are zero if not asked for. None where the beam cannot be solved.
         """
-        if (trial := self._solved(coordinates)) is None:
-            return None
         box = self.space.box
         values = box.exact_values(coordinates)
-        if with_rates:
-            numbers, rates = self._reader(values, trial.found)
-        else:
-            numbers = read_known(self._readings, trial.solution)
-            rates = [np.zeros((number.size, values.size)) for number in numbers]
+        read = self._on_known_mesh(values) or self._on_any_mesh(coordinates, values, with_rates)
+        if read is None:
+            return None
         return [
             np.column_stack([number, rate * box.rates(values)])
-            for number, rate in zip(numbers, rates, strict=True)
+            for number, rate in zip(*read, strict=True)
         ]
 
     @property

@@ -7,6 +7,7 @@ from jaxtyping import Array
 
 from jaxbeam.analysis.preparing import any_case
 from jaxbeam.assembly import meshing
+from jaxbeam.assembly.lowering import Lowering
 from jaxbeam.measures.catalogue import applicable
 from jaxbeam.optimize import tangents
 from jaxbeam.optimize.goals import Reading
@@ -19,12 +20,14 @@ from jaxbeam.runtime.settings import with_default_settings
 def prepare_rates(model: str) -> None:
     """For every family of measures in the "planar" or the "spatial" model."""
     case = on_host(any_case(model))
+    stops = cast(Array, np.array([0.0, 1.0]))
     with compiling_ahead():
-        found, _ = meshing.follow_known(case, cast(Array, np.array([0.0, 1.0])))
+        mesh = meshing.follow_known(case, stops)[0].mesh.with_room(tangents.CAPACITIES[0])
+        found = meshing.run_pass(case, Lowering(case).structure(mesh, shared=True).rod, mesh, stops)
     # What compiles longest must not be left to the end.
     measures = applicable(case)
     families = {measures[name].function: name for name in ("buckling_factor", *measures)}
     wanted = (name for name in families.values() if name not in ("stable", "iterations"))
     readings = [Reading(name, (1,), int(bool(measures[name].worst))) for name in wanted]
     readings.append(Reading("stress.von_mises", (1,)))  # as a sensitivity reads it
-    tangents.compile_shared(case, found.with_room(tangents.CAPACITIES[0]), tuple(readings))
+    tangents.compile_shared(case, found, tuple(readings))

@@ -1,6 +1,7 @@
 """Readings of a solved case, with their exact derivatives by some values that change it."""
 
 from functools import partial
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -16,6 +17,10 @@ from jaxbeam.optimize import tangents
 from jaxbeam.optimize.goals import Reading, read
 from jaxbeam.optimize.tangents import Change
 from jaxbeam.runtime.compiling import compiling_ahead, jit_heavy
+from jaxbeam.shooting.mesh import Mesh
+
+Rates = tuple[list[Any], list[Any]]
+"""For each reading its numbers, and their derivatives with a column for each value."""
 
 _TANGENTS_AT_ONCE = 48
 """With more, memory grows and speed does not."""
@@ -29,7 +34,7 @@ def _in_one_program(
     stops: Array,
     change: Change,
     readings: tuple[Reading, ...],
-) -> tuple[list[Array], list[Array]]:
+) -> Rates:
     """Compiled for this very case. It can hold a user's functions, and can work in reverse."""
 
     def read_all(values: Array) -> list[Array]:
@@ -59,7 +64,9 @@ class RateReader:
     def __init__(
         self, template: Case, change: Change, stops: Array, readings: tuple[Reading, ...]
     ) -> None:
-        self._template, self._change, self._room, self.shares = template, change, 0, False
+        self._template, self._case, self._change = template, template, change
+        self.room, self.shares = 0, False
+        """Its capacity for segments, and whether it uses the kernels that all designs share."""
         # Each row costs a derivative. A buckling factor needs the first and the last.
         asked = [row % stops.size for reading in readings for row in reading.rows]
         self._rows = np.unique([0, stops.size - 1, *asked])
@@ -70,7 +77,7 @@ class RateReader:
         )
 
     def _can_share(self, values: np.ndarray, found: meshing.Pass) -> bool:
-        profiles = profiles_of(self._change(self._template, values)).values()
+        profiles = profiles_of(self._case).values()
         return not (
             any(isinstance(profile, Formula) for profile in profiles)
             or any(callable(reading.measure) for reading in self._readings)
@@ -79,19 +86,29 @@ class RateReader:
             or found.mesh.used > tangents.CAPACITIES[-1]
         )
 
-    def __call__(self, values: np.ndarray, found: meshing.Pass) -> tuple[list[Array], list[Array]]:
-        """For each reading its numbers, and their derivatives with a column for each value."""
-        used, is_first = int(found.mesh.used), not self._room
-        if used > self._room:  # it never shrinks, and grows by much: another size compiles anew
+    def lower(self, values: np.ndarray, mesh: Mesh) -> list[tangents.Lowered]:
+        """Only if it `shares`, and on a mesh that has its `room`."""
+        return tangents.lower_with_rates(self._template, values, mesh, self._change, self._readings)
+
+    def read(
+        self, values: np.ndarray, lowered: list[tangents.Lowered], found: meshing.Pass
+    ) -> Rates:
+        path = found.with_rows(self._rows).path
+        numbers, rates = tangents.read_with_rates(self._case, lowered, path, self._readings)
+        return numbers, [rate[:, : values.size] for rate in rates]
+
+    def __call__(self, values: np.ndarray, found: meshing.Pass) -> Rates:
+        used, is_first = int(found.mesh.used), not self.room
+        if used > self.room:  # it never shrinks, and grows by much: another size compiles anew
+            self._case = self._change(self._template, values)
             self.shares = self._can_share(values, found)
             usual = (capacity for capacity in tangents.CAPACITIES if capacity >= used)
-            self._room = next(usual) if self.shares else meshing.capacity_for(3 * used // 2)
-        found = found.with_rows(self._rows).with_room(self._room)
-        asked = self._change, self._readings
+            self.room = next(usual) if self.shares else meshing.capacity_for(3 * used // 2)
+        found = found.with_room(self.room)
         if not self.shares:
-            return _in_one_program(self._template, values, found, self._stops, *asked)
-        given = self._template, values, found, *asked
+            given = self._template, values, found.with_rows(self._rows), self._stops
+            return _in_one_program(*given, self._change, self._readings)
         if is_first:
             with compiling_ahead():
-                tangents.read_with_rates(*given)
-        return tangents.read_with_rates(*given)
+                self.read(values, self.lower(values, found.mesh), found)
+        return self.read(values, self.lower(values, found.mesh), found)

@@ -19,6 +19,7 @@ from jaxtyping import Array, Float
 from jaxbeam.assembly.geometry import Geometry, geometry_of
 from jaxbeam.assembly.lowering import Lowering
 from jaxbeam.assembly.meshing import Pass
+from jaxbeam.assembly.soundness import is_sound
 from jaxbeam.continuation.path import Path
 from jaxbeam.measures.catalogue import catalogue
 from jaxbeam.measures.equilibria import Equilibria
@@ -61,10 +62,15 @@ _Names = tuple[tuple[str, int], ...]
 """Of each reading its measure, and the least number of its stretches."""
 
 
-class _Lowered(NamedTuple):
+class Lowered(NamedTuple):
     inputs: _Inputs
     changes: _Inputs
     stretches: list[np.ndarray]
+    is_sound: Any
+
+    @property
+    def rod(self) -> Rod:
+        return self.inputs[0].rod
 
 
 def _names_of(readings: tuple[Reading, ...]) -> _Names:
@@ -83,9 +89,10 @@ def _with_changes(function: Callable[[Any], Any], given: Any, changes: Any) -> t
     return eqx.combine(values, rest), rates
 
 
-def _lower(case: Case, mesh: Mesh, names: _Names) -> tuple[_Inputs, list[np.ndarray]]:
+def _lower(lowering: Lowering, mesh: Mesh, names: _Names) -> tuple[_Inputs, list[np.ndarray]]:
     """With how many stretches each reading has."""
-    (rod, edges, breaks), asked, counts = Lowering(case).structure(mesh, shared=True), [], []
+    (rod, edges, breaks), asked, counts = lowering.structure(mesh, shared=True), [], []
+    case = lowering.case
     for name, stretches in names:
         limits = stretch_limits(breaks, stretches)
         counts.append(np.array(limits.size - 1))
@@ -98,14 +105,16 @@ def _lower(case: Case, mesh: Mesh, names: _Names) -> tuple[_Inputs, list[np.ndar
 @partial(jit_heavy, static=("change", "names"))
 def _lowered(
     template: Case, values: Array, directions: Array, mesh: Mesh, change: Change, names: _Names
-) -> _Lowered:
+) -> Lowered:
     counts = []
 
-    def lowered(values: Array) -> _Inputs:
-        inputs, counts[:] = _lower(change(template, values), mesh, names)
-        return jax.tree.map(jnp.asarray, inputs)
+    def lowered(values: Array) -> tuple[_Inputs, Array]:
+        lowering = Lowering(change(template, values))
+        inputs, counts[:] = _lower(lowering, mesh, names)
+        return jax.tree.map(jnp.asarray, inputs), is_sound(lowering)
 
-    return _Lowered(*_with_changes(lowered, values, directions), counts)
+    (inputs, sound), (changes, _) = _with_changes(lowered, values, directions)
+    return Lowered(inputs, changes, counts, sound)
 
 
 @jit_heavy
@@ -155,9 +164,9 @@ def _in_blocks(kernel: Callable[[np.ndarray, Array], Any], rows: np.ndarray) -> 
 
 
 def _read(
-    case: Case, lowered: _Lowered, path: Path, readings: tuple[Reading, ...]
+    case: Case, lowered: Lowered, path: Path, readings: tuple[Reading, ...]
 ) -> list[tuple[Array, Array]]:
-    (arrays, asked), (moved, moved_asked), counts = lowered
+    (arrays, asked), (moved, moved_asked), counts, _ = lowered
     measures, names = catalogue(case), _names_of(readings)
 
     def of_states(rows: np.ndarray, count: Array) -> Changes:
@@ -191,18 +200,20 @@ def _read(
     return [of_reading(*numbered) for numbered in enumerate(readings)]
 
 
+def lower_with_rates(
+    template: Case, values: np.ndarray, mesh: Mesh, change: Change, readings: tuple[Reading, ...]
+) -> list[Lowered]:
+    """One for each block of directions. The mesh has one of the `CAPACITIES`."""
+    blocks = (np.eye(_DIRECTIONS, values.size, i) for i in range(0, values.size, _DIRECTIONS))
+    return [_lowered(template, values, own, mesh, change, _names_of(readings)) for own in blocks]
+
+
 def read_with_rates(
-    template: Case, values: np.ndarray, found: Pass, change: Change, readings: tuple[Reading, ...]
+    case: Case, lowered: list[Lowered], path: Path, readings: tuple[Reading, ...]
 ) -> tuple[list[Array], list[Array]]:
-    """For named measures of a finished path, with one of the `CAPACITIES`."""
-    case, blocks = change(template, values), []
-    for first in range(0, values.size, _DIRECTIONS):
-        directions = np.eye(_DIRECTIONS, values.size, first)
-        lowered = _lowered(template, values, directions, found.mesh, change, _names_of(readings))
-        blocks.append(_read(case, lowered, found.path, readings))
-    rates = [
-        xp.hstack([rate for _, rate in own])[:, : values.size] for own in zip(*blocks, strict=True)
-    ]
+    """For named measures of a finished path. Spare directions give columns of zeros."""
+    blocks = [_read(case, block, path, readings) for block in lowered]
+    rates = [xp.hstack([rate for _, rate in own]) for own in zip(*blocks, strict=True)]
     return [numbers for numbers, _ in blocks[0]], rates
 
 
@@ -212,6 +223,8 @@ def compile_shared(case: Case, found: Pass, readings: tuple[Reading, ...]) -> No
     def still(leaf: Any) -> Any:
         return np.zeros((_DIRECTIONS, *leaf.shape)) if eqx.is_inexact_array(leaf) else None
 
-    inputs, counts = _lower(case, found.mesh, _names_of(readings))
+    inputs, counts = _lower(Lowering(case), found.mesh, _names_of(readings))
     with compiling_ahead():
-        _read(case, _Lowered(inputs, jax.tree.map(still, inputs), counts), found.path, readings)
+        _read(
+            case, Lowered(inputs, jax.tree.map(still, inputs), counts, True), found.path, readings
+        )

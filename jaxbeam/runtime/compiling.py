@@ -30,6 +30,7 @@ _Lower = Callable[[str], tuple[Lowered, Any]]
 """Takes a suffix for the name of the program, and gives its results too."""
 # Each takes memory mappings, of which Linux allows a process some 65,000.
 _MOST_PROGRAMS = 300
+_NUMPY = np.ndarray, np.generic
 
 
 class Kernel(NamedTuple):
@@ -109,9 +110,9 @@ def _has_usual_settings() -> bool:
 
 def _is_plain(leaf: Any) -> bool:
     """An array with nothing to it but its shape and type."""
-    if isinstance(leaf, jax.Array):
-        return not leaf.committed  # pyright: ignore[reportAttributeAccessIssue]
-    return isinstance(leaf, np.ndarray | np.generic)
+    if isinstance(leaf, _NUMPY):
+        return True
+    return isinstance(leaf, jax.Array) and not leaf.committed  # pyright: ignore[reportAttributeAccessIssue]
 
 
 def _outline(array: Any) -> jax.ShapeDtypeStruct:

@@ -70,7 +70,9 @@ class Evaluator:
         if not lowered[0].is_sound:
             return None
         found = meshing.run_pass(self._template, lowered[0].rod, mesh, self.stops)
-        finished = int(found.path.outcome) == Outcome.FINISHED
+        if found.path.outcome == Outcome.COARSE:
+            self._mesh = None  # so that it is not tried again
+        finished = found.path.outcome == Outcome.FINISHED
         return reader.read(values, lowered, found) if finished else None
 
     def _on_any_mesh(

@@ -145,3 +145,17 @@ def test_a_plain_failure_raises_with_the_steps_reached():
         jb.solve(case)
     assert not caught.value.solution.ok
     assert np.isfinite(caught.value.solution["end.uy"]).tolist() == [True, True, False]
+
+
+@pytest.mark.slow
+def test_small_deflection_theory_has_no_trace_of_the_exact_one_in_any_derivative():
+    def tip(thickness):
+        section = jb.Rectangle(thickness=thickness * H, width=B)
+        case = leaf(
+            jb.Force(y=30 * EI / L**2), section=section, analysis=ELASTICA | {"linear": True}
+        )
+        return jb.solve(case)
+
+    assert not tip(1.0)["end.ux"].any()
+    twice = jax.value_and_grad(jax.grad(lambda thickness: tip(thickness)["end.uy"][-1] / (10 * L)))
+    assert_allclose(jax.jit(twice)(1.0), [-3, 12], rtol=1e-9)

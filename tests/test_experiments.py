@@ -165,8 +165,7 @@ def test_one_command_runs_them_all(tmp_path, monkeypatch):
     monkeypatch.setattr(run_all.jax, "clear_caches", lambda: None)
     monkeypatch.setattr(sys, "argv", ["run_all.py", "--small", "--out", str(tmp_path)])
     run_all.run_from_command_line(run_all.main, None)
-    experiments = (first_paper, second_paper, jacobians, accuracy, optimisers)
-    assert calls == [(name, tmp_path, True) for name in run_all.EXPERIMENTS]
+    assert len(calls) == 5 and calls == [(name, tmp_path, True) for name in run_all.EXPERIMENTS]
 
 
 @pytest.mark.parametrize("name", [*run_all.EXPERIMENTS, "papers.paper_cases"])

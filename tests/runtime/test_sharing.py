@@ -46,6 +46,7 @@ def compilations():
     jax.monitoring.register_event_duration_secs_listener(listen)
     try:
         yield seen
+        compiling.finish_compiling()
     finally:
         jax.monitoring.unregister_event_duration_listener(listen)
     seen += [key[1] for key in compiling._programs if key not in kernels]

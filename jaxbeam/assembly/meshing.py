@@ -39,7 +39,7 @@ _WINDING_FACTOR = 4
 _CROWDED_PASSES = 6
 """After so many, a traced mesh that still lacks room has been shared out as well as it can be."""
 _PLANAR_CAPACITY, _SPATIAL_CAPACITY = 256, 512
-"""All known cases of up to so many segments share their kernels. A coil takes some 30 a turn."""
+"""All known cases of up to so many segments share their kernels. In space a coil must fit."""
 
 
 class Pass(NamedTuple):

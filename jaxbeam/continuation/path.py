@@ -12,7 +12,7 @@ from jaxbeam.shooting.morse import MorseIndex, blank_morse_index
 from jaxbeam.shooting.problem import Scalar, State, States
 
 MAX_CRITICAL_POINTS = 32
-"""Later ones are passed but not listed. A whole path of an arch meets about ten."""
+"""Later ones are passed but not listed. Only a path that loops meets so many."""
 
 
 class Outcome(IntEnum):

@@ -50,7 +50,7 @@ class Readout:
         new = {name: find_measure(self.case, name) for name in names if name not in self._values}
         blocks = [
             [measure.compute(self.case, steps) for measure in new.values()]
-            for steps in self.blocks(rows)
+            for steps in (self.blocks(rows) if new else ())
         ]
         for name, parts in zip(new, zip(*blocks, strict=True), strict=True):
             self._values[name] = np.concatenate(parts)[: rows.size]

@@ -5,6 +5,8 @@ from jaxbeam.analysis.solve import SolveError, solve
 from jaxbeam.casefile.reader import load
 from jaxbeam.casefile.writer import save
 from jaxbeam.exporters import export
+from jaxbeam.model.beam import Beam, Copies
+from jaxbeam.model.body import Body, Joint
 from jaxbeam.model.case import Case
 from jaxbeam.model.centerline import (
     Arc,
@@ -36,11 +38,14 @@ from jaxbeam.studies.sensitivity import Sensitivity, sensitivity
 __all__ = [
     "Analysis",
     "Arc",
+    "Beam",
     "Bezier",
+    "Body",
     "Case",
     "CaseError",
     "Chain",
     "Circle",
+    "Copies",
     "Corner",
     "Cosine",
     "Custom",
@@ -52,6 +57,7 @@ __all__ = [
     "Force",
     "Gravity",
     "Helix",
+    "Joint",
     "Material",
     "Moment",
     "Points",

@@ -1,10 +1,9 @@
 """Why a solve failed, and what to try."""
 
 from jaxbeam.analysis.solution import Solution
-from jaxbeam.assembly.taut import taut_load_factor
+from jaxbeam.assembly.taut import is_taut, taut_load_factor
 from jaxbeam.continuation.path import Outcome
-
-_TAUT = 1e6  # in units of EI / L²
+from jaxbeam.model.case import noun_for
 
 
 def explain_failure(solution: Solution) -> str:
@@ -12,12 +11,12 @@ def explain_failure(solution: Solution) -> str:
     load = float(path.load)
     where = f"load factor {load:.6g}" if solution._preloaded else f"{load:.2%} of the preload"
     other_ways = 'Try a smaller load, a displacement in its place, or path = "arclength".'
-    is_taut = not solution._case.analysis.stretch and path.extent[rod.kinds[2]].max() > _TAUT
+    taut, subject = is_taut(solution._case, rod, path), noun_for(solution._case)
     if (factor := taut_load_factor(solution._case)) <= 1 + 1e-9:
-        is_taut, where = True, f"load factor {factor:.6g}" if factor else "its preload"
-    if is_taut:
+        taut, where = True, f"load factor {factor:.6g}" if factor else "its preload"
+    if taut:
         return (
-            f"The beam is pulled taut at {where}, and cannot go further without stretching. "
+            f"{subject} is pulled taut at {where}, and cannot go further without stretching. "
             "Set stretch = true in [analysis], or check the size of the loads."
         )
     match Outcome(int(path.outcome)):
@@ -35,13 +34,13 @@ def explain_failure(solution: Solution) -> str:
             )
         case Outcome.NO_STABLE_STATE if not rod.conservative:
             return (
-                f"The beam reaches its limit load at {where}. Under a follower force, or a moment "
-                f"in space, only a dynamic analysis can tell where it goes next. {other_ways}"
+                f"{subject} reaches its limit load at {where}. Under a follower force, or a "
+                "moment in space, only a dynamic analysis can tell where it goes next. "
+                f"{other_ways}"
             )
         case Outcome.NO_STABLE_STATE:
-            return (
-                f"The beam gives way at {where}, and no stable state was found beyond. {other_ways}"
-            )
+            return f"{subject} gives way at {where}, and no stable state was found beyond. "
+f"{other_ways}"
         case Outcome.ENDLESS:
             return (
                 f"The path had not reached the full load in {int(path.reached)} rows, at "

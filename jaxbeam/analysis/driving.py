@@ -2,11 +2,10 @@
 
 from typing import NamedTuple
 
-from jaxbeam.measures.catalogue import MOTIONS, STIFFNESSES, WRENCHES
+from jaxbeam.measures.catalogue import MOTIONS, STIFFNESSES, WRENCHES, catalogue
 from jaxbeam.model import load as loads
 from jaxbeam.model.case import Case
-from jaxbeam.model.section import has_stresses
-from jaxbeam.model.support import DIRECTIONS, ENDS, held_by
+from jaxbeam.model.support import DIRECTIONS, ENDS, Support, held_by
 
 
 class Drive(NamedTuple):
@@ -19,29 +18,56 @@ class Drive(NamedTuple):
     """The force for a motion or the motion for a force, and the stiffness."""
 
 
-def _drive(case: Case, end: int, direction: int) -> tuple[str, Drive]:
-    """In each direction a case prescribes either the motion of an end, or what acts on it."""
-    axis, turns = loads.AXES[direction % 3], direction >= 3
-    support = getattr(case.supports, ENDS[end])
+class Handle(NamedTuple):
+    """A body or the end of a beam, with the loads that act right on it."""
+
+    name: str
+    support: Support
+    support_place: str
+    loads: dict[int, loads.Load]
+
+
+def handles(case: Case) -> list[Handle]:
+    """Those that have loads; the end of a beam before its start."""
+    found: dict[str, Handle] = {}
+    kinds = loads.Concentrated | loads.Motion
+    pointed = [(i, load) for i, load in enumerate(case.loads) if isinstance(load, kinds)]
+    for index, load in sorted(pointed, key=lambda pair: bool(pair[1].at == 0)):
+        if load.on is not None and load.on in case.bodies:
+            own = Handle(load.on, case.bodies[load.on].support, f"bodies.{load.on}.support", {})
+        elif (at := load.at) not in (0, 1):
+            continue
+        elif load.on is None:
+            end = ENDS[int(at)]
+            own = Handle(end, getattr(case.supports, end), f"supports.{end}", {})
+        elif getattr(case.beams[load.on.partition(".")[0]], ENDS[int(at)]) is None:
+            own = Handle(f"{load.on}.{ENDS[int(at)]}", Support(), "", {})
+        else:
+            continue
+        found.setdefault(own.name, own).loads[index] = load
+    return list(found.values())
+
+
+def _drive(handle: Handle, direction: int) -> tuple[str, Drive]:
+    """In each direction a case prescribes either the motion of a handle, or what acts on it."""
+    axis, turns, support = loads.AXES[direction % 3], direction >= 3, handle.support
 
     def acting(kind: type[loads.Concentrated | loads.Motion]) -> dict[int, loads.Load]:
+        given = handle.loads.items()
         return {
-            index: load
-            for index, load in enumerate(case.loads)
-            if isinstance(load, kind) and load.at == end and axis in loads.components(load)
+            i: load
+            for i, load in given
+            if isinstance(load, kind) and axis in loads.components(load)
         }
 
     driven, answer, stiffness = (
-        f"{ENDS[end]}.{names[direction]}" for names in (MOTIONS, WRENCHES, STIFFNESSES)
+        f"{handle.name}.{names[direction]}" for names in (MOTIONS, WRENCHES, STIFFNESSES)
     )
     if not (chosen := acting(loads.Rotation if turns else loads.Displacement)):
         driven, answer, chosen = answer, driven, acting(loads.Moment if turns else loads.Force)
         sprung = getattr(support.spring, DIRECTIONS[direction]) is not None
-        following = any(
-            isinstance(load, loads.Force) and load.follower and load.at == end and not turns
-            for load in case.loads
-        )
-        if sprung or following or DIRECTIONS[direction] in held_by(support):
+        following = any(getattr(load, "follower", False) for load in handle.loads.values())
+        if sprung or (following and not turns) or DIRECTIONS[direction] in held_by(support):
             chosen = {}
     first, change = (
         sum(float(getattr(load, axis)) for load in chosen.values() if load.preload == before)
@@ -49,16 +75,17 @@ def _drive(case: Case, end: int, direction: int) -> tuple[str, Drive]:
     )
     parameters = tuple(f"loads.{index}.{key}" for index in chosen for key in (axis, "at"))
     if driven.endswith(WRENCHES):  # which a spring would add to
-        parameters += (f"supports.{ENDS[end]}.spring.{DIRECTIONS[direction]}",)
+        parameters += (f"{handle.support_place}.spring.{DIRECTIONS[direction]}",)
     return driven, Drive(first, change, parameters, (answer, stiffness))
 
 
 def drives(case: Case) -> dict[str, Drive]:
-    found = dict(_drive(case, end, direction) for end in (1, 0) for direction in range(6))
+    found = dict(_drive(handle, direction) for handle in handles(case) for direction in range(6))
     return {name: d for name, d in found.items() if d.change} | {"load_factor": Drive(0.0, 1.0)}
 
 
 def main_measures(case: Case) -> tuple[str, ...]:
     """Those to look at when the user names none."""
     answers = [name for drive in drives(case).values() for name in drive.answers]
-    return (*(answers[:4] or ["deflection"]), *["stress.von_mises"] * has_stresses(case.section))
+    stresses = ["stress.von_mises"] * (not catalogue(case)["stress.von_mises"].lacking)
+    return (*(answers[:4] or ["deflection"]), *stresses)

@@ -7,7 +7,6 @@ from jaxtyping import Array
 from jaxbeam.analysis.solution import Solution, readout_of
 from jaxbeam.analysis.solve import physical, solution_of, step_factors
 from jaxbeam.assembly import meshing
-from jaxbeam.measures.catalogue import catalogue
 from jaxbeam.model.case import Case
 from jaxbeam.model.centerline import Straight
 from jaxbeam.model.load import Force
@@ -34,7 +33,7 @@ def any_case(model: str) -> Case:
 def prepare_measures(solution: Solution) -> None:
     """Those that this case lacks too, so that the next case finds them compiled."""
     readout = readout_of(solution)
-    step, measures = readout.last_step, catalogue(readout.case)
+    step, measures = readout.last_step, readout.measures
     one_of_each = {measure.function: measure for measure in measures.values()}
     with compiling_ahead():
         # What compiles longest must not be left to the end.

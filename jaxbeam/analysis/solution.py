@@ -15,7 +15,7 @@ from jaxbeam.analysis.warnings import Warning, find_warnings
 from jaxbeam.continuation.path import Outcome
 from jaxbeam.measures import catalogue as measures
 from jaxbeam.measures.equilibria import Equilibria
-from jaxbeam.measures.fields import field_dimensions, fields_of
+from jaxbeam.measures.fields import beam_column, field_dimensions, fields_of
 from jaxbeam.measures.readout import Readout, traced_steps
 from jaxbeam.measures.stability import CriticalPoint, critical_points
 from jaxbeam.measures.steps import Steps
@@ -27,7 +27,7 @@ from jaxbeam.runtime.tracing import is_outermost, known
 
 
 class Solution(eqx.Module):
-    """The beam at each load step; a pytree.
+    """The part at each load step; a pytree.
 
     `solution["end.uy"]` is a measure, with one value a step, and iterating gives the names of the
     measures that apply. Measures and fields are worked out when asked for.
@@ -70,14 +70,17 @@ class Solution(eqx.Module):
 
     @property
     @with_default_settings
-    def fields(self) -> dict[str, Array]:
-        """The last step at `analysis.samples` evenly spaced stations."""
+    def fields(self) -> dict[str, Any]:
+        """The last step at `analysis.samples` evenly spaced stations of each beam.
+
+        Outside `jit` and `vmap`, which take no text, an assembly has the column `beam` too.
+        """
         expect_64_bits()
         if self._is_plain:
-            values = jax.device_put(readout_of(self).fields())
+            names, values = beam_column(self._case), jax.device_put(readout_of(self).fields())
         else:
-            values = self._for_each(_traced_fields)
-        return {name: values[name] for name in field_dimensions(self._case)}
+            names, values = {}, self._for_each(_traced_fields)
+        return names | {name: values[name] for name in field_dimensions(self._case)}
 
     @property
     @with_default_settings

@@ -13,7 +13,7 @@ from jaxbeam.measures.readout import Readout
 from jaxbeam.measures.steps import Steps
 from jaxbeam.measures.totals import straining
 from jaxbeam.model.case import Case
-from jaxbeam.model.load import AXES, Displacement
+from jaxbeam.model.load import AXES, Displacement, Force
 from jaxbeam.model.support import ENDS, Support, held_by
 from jaxbeam.runtime.arrays import xp
 from jaxbeam.shooting import dense
@@ -27,7 +27,7 @@ class _Tension(NamedTuple):
     is_sideways: Array
     """Whether the beam has moved farther across itself than along."""
     pull: Float[Array, " 3"]
-    """The axial force times the unloaded tangent, summed along the beam."""
+    """The axial force times the unloaded tangent, summed along the beams."""
 
 
 def _tension(step: Steps) -> _Tension:
@@ -72,9 +72,38 @@ def _remedy(support: Support, holder: str, axis: str) -> str:
     return f"choose a support that leaves {axis} free"
 
 
+def _in_assembly(readout: Readout) -> str:
+    case, axes = readout.case, AXES[: readout.solved.rod.kinds[0].stop]
+    moved = (load for load in case.loads if isinstance(load, Displacement | Force))
+    loaded = dict.fromkeys(load.on for load in moved if load.on in case.bodies)
+    held = [
+        (name, a)
+        for name in loaded
+        if name
+        for a in held_by(case.bodies[name].support)
+        if a in axes
+    ]
+    if not (case.analysis.stretch and held):
+        return ""
+    share, is_sideways, _ = _tension(readout.last_step)
+    if not (share > 0.5 and is_sideways):
+        return ""
+    forces = {(name, axis): abs(readout[f"{name}.f{axis}"][-1]) for name, axis in held}
+    name, axis = max(held, key=forces.__getitem__)
+    if forces[name, axis] < 0.3 * abs(readout.fields()["axial_force"]).max():
+        return ""  # the beams pull against each other
+    return (
+        f"Stretching holds {share:.0%} of the strain energy at the last step: "
+        f"bodies.{name}.support keeps the beams from drawing in along {axis} as they bend, which "
+        f"makes them far stiffer. If that body can move so in the real part, leave {axis} free."
+    )
+
+
 def stretched_by_supports(readout: Readout) -> str:
     """What to tell the user, if stretching holds over half of the strain energy."""
     case, solved = readout.case, readout.solved
+    if case.beams:
+        return _in_assembly(readout)
     held = [axis for axis in AXES if _holder(case, 0, axis) and _holder(case, 1, axis)]
     if not (case.analysis.stretch and set(held) & set(AXES[: solved.rod.kinds[0].stop])):
         return ""

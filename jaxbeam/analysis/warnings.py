@@ -1,5 +1,7 @@
 """Reasons to doubt a solution that did converge."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -7,10 +9,13 @@ from jaxtyping import Array
 
 from jaxbeam.analysis.stretching import stretched_by_supports
 from jaxbeam.analysis.waviness import waviness
+from jaxbeam.measures.catalogue import safety_factors
 from jaxbeam.measures.equilibria import Equilibria
-from jaxbeam.measures.readout import Readout
+from jaxbeam.measures.readout import BeamView, Readout
+from jaxbeam.model.case import noun_for
 from jaxbeam.model.centerline import Helix
-from jaxbeam.model.section import has_stresses, shape_at
+from jaxbeam.model.section import shape_at
+from jaxbeam.model.values import is_zero
 from jaxbeam.shooting.mesh import within
 
 LEAST_LENGTH_TO_DEPTH = 10
@@ -31,12 +36,14 @@ def _first_load(solved: Equilibria, where: np.ndarray) -> float:
     return float(np.asarray(solved.path.loads)[np.asarray(solved.row)[where][0]])
 
 
-def _thick(readout: Readout) -> list[Warning]:
-    case, geometry = readout.case, readout.geometry
-    depths = 2 * geometry.halves[..., : 2 if case.analysis.model == "spatial" else 1]
-    length = (1 + 1e-9) / depths.max()
-    radius = (1 + 1e-9) / max((abs(geometry.curvature) * depths[..., 0]).max(), 1e-300)
-    is_coil = isinstance(case.centerline, Helix) and case.centerline.pitch != 0
+def _thick(readout: Readout, beam: BeamView) -> list[Warning]:
+    case, geometry, centerline = readout.case, readout.geometry, beam.full.centerline
+    depths = 2 * geometry.halves[beam.segments, :, : 2 if case.analysis.model == "spatial" else 1]
+    length = (1 + 1e-9) * readout.solved.rod.segments.width[beam.segments].sum() / depths.max()
+    radius = (1 + 1e-9) / max(
+        (abs(geometry.curvature[beam.segments]) * depths[..., 0]).max(), 1e-300
+    )
+    is_coil = isinstance(centerline, Helix) and not is_zero(centerline.pitch)
     if radius < (LEAST_COIL_RADIUS_TO_DEPTH if is_coil else LEAST_RADIUS_TO_DEPTH):
         finding = f"The tightest bend has a radius of only {radius:.3g} times the thickness"
     elif length < LEAST_LENGTH_TO_DEPTH:
@@ -48,17 +55,17 @@ def _thick(readout: Readout) -> list[Warning]:
 
 
 def _yielding(readout: Readout) -> list[Warning]:
-    if readout.case.material.yield_strength is None or not has_stresses(readout.case.section):
+    if not (factors := readout.values(safety_factors(readout.case))):
         return []
-    factors = readout["safety_factor"]
-    beyond = factors < 1 - 1e-6  # a design may sit exactly on the limit
+    worst = min(factors, key=lambda name: np.nanmin(factors[name]))
+    beyond = np.min(list(factors.values()), axis=0) < 1 - 1e-6  # a design may sit on the limit
     if not beyond.any():
         return []
-    first = _first_load(readout.solved, beyond)
+    first, beam = _first_load(readout.solved, beyond), worst.rpartition(".")[0]
     message = (
         f"The stress is past the yield strength at load factor {first:.4g}, and reaches "
-        f"{1 / np.nanmin(factors):.3g} times it. The part would take a set; these results "
-        "assume that it stays elastic."
+        f"{1 / np.nanmin(factors[worst]):.3g} times it{beam and ' in beams.'}{beam}. The part "
+        "would take a set; these results assume that it stays elastic."
     )
     return [Warning("yield", message)]
 
@@ -70,8 +77,9 @@ def _contact(readout: Readout) -> list[Warning]:
         return []
     first = _first_load(readout.solved, crossing)
     message = (
-        f"The beam runs into itself by load factor {first:.4g}. Contact forces are not modelled: "
-        "from there on it passes through itself, and the results are not those of a real part."
+        f"{noun_for(readout.case)} runs into itself by load factor {first:.4g}. Contact forces "
+        "are not modelled: from there on it passes through itself, and the results are not those "
+        "of a real part."
     )
     return [Warning("contact", message)]
 
@@ -81,15 +89,15 @@ def _instabilities(readout: Readout) -> list[Warning]:
         return f"at load factor {float(load):.5g}" if load else "under its preload"
 
     case, solved = readout.case, readout.solved
-    path, found = solved.path, []
+    path, found, noun = solved.path, [], noun_for(case)
     if not np.isinf(path.buckled_at):
         sequel = "the steps beyond follow the buckled shape. A real part may go either way"
         if int(path.critical.found) == 0:
             sequel = "it gives way all but at once, to the side that it is pushed"
-        found.append(Warning("buckled", f"The beam buckles {when(path.buckled_at)}; {sequel}."))
+        found.append(Warning("buckled", f"{noun} buckles {when(path.buckled_at)}; {sequel}."))
     if not np.isinf(path.snapped_at):
         sequel = "the steps beyond show the stable state that it jumps to"
-        found.append(Warning("snap", f"The beam snaps {when(path.snapped_at)}; {sequel}."))
+        found.append(Warning("snap", f"{noun} snaps {when(path.snapped_at)}; {sequel}."))
     if (unstable := readout["stable"] == 0).any():
         first = _first_load(readout.solved, unstable)
         cause = (
@@ -100,17 +108,18 @@ def _instabilities(readout: Readout) -> list[Warning]:
     if not solved.rod.conservative:
         message = (
             "Stability was not checked: under a follower force, or a moment in space on a section "
-            "that can tilt, only a dynamic analysis can tell. The beam may buckle or flutter."
+            f"that can tilt, only a dynamic analysis can tell. {noun} may buckle or flutter."
         )
         found.append(Warning("unchecked", message))
     return found
 
 
-def _sideways(readout: Readout) -> list[Warning]:
-    case, edges = readout.case, readout.solved.edges
-    shape = shape_at(case.section, within(edges[:-1, None], edges[1:, None], np.linspace(0, 1, 3)))
+def _sideways(readout: Readout, beam: BeamView) -> list[Warning]:
+    edges = beam.edges
+    places = within(edges[:-1, None], edges[1:, None], np.linspace(0, 1, 3))
+    shape = shape_at(beam.full.section, places)
     is_deep = (shape.i_out_of_plane < shape.i_in_plane * (1 - 1e-9)).any()
-    if case.analysis.model == "spatial" or not is_deep:
+    if readout.case.analysis.model == "spatial" or not is_deep:
         return []
     message = (
         "The section bends more easily out of the plane than in it, so the beam may tip over "
@@ -124,11 +133,24 @@ def _stretched(readout: Readout) -> list[Warning]:
     return [Warning("stretched", message)] if message else []
 
 
-def _wavy(readout: Readout) -> list[Warning]:
-    message = waviness(readout)
+def _wavy(readout: Readout, beam: BeamView) -> list[Warning]:
+    message = waviness(readout, beam)
     return [Warning("wavy", message)] if message else []
 
 
+def _for_beams(
+    check: Callable[[Readout, BeamView], list[Warning]], readout: Readout
+) -> list[Warning]:
+    """One warning, for the first beam that has it."""
+    found = [(b.full.place, own) for b in readout.beams for own in check(readout, b)]
+    if not found or not readout.case.beams:
+        return [warning for _, warning in found]
+    (place, (code, message)), others = found[0], [place for place, _ in found[1:]]
+    named = ", ".join(others[:5]) + f" and {len(others) - 5} more" * (len(others) > 5)
+    return [Warning(code, f"{place}: {message}" + f" Likewise {named}." * bool(others))]
+
+
 def find_warnings(readout: Readout) -> list[Warning]:
-    checks = (_wavy, _instabilities, _contact, _yielding, _stretched, _sideways, _thick)
+    wavy, sideways, thick = (partial(_for_beams, check) for check in (_wavy, _sideways, _thick))
+    checks = (wavy, _instabilities, _contact, _yielding, _stretched, sideways, thick)
     return [warning for check in checks for warning in check(readout)]

@@ -2,12 +2,11 @@
 
 import numpy as np
 
-from jaxbeam.measures.readout import Readout
+from jaxbeam.measures.readout import BeamView, Readout
 from jaxbeam.model import cubic
 from jaxbeam.model.centerline import Points
-from jaxbeam.runtime.arrays import xp
+from jaxbeam.runtime.arrays import norm, xp
 from jaxbeam.shooting.dense import NODE_FRACTIONS
-from jaxbeam.shooting.mesh import NARROWEST
 
 # A bow of a tenth of the thickness adds 60% to the stress of a force along the beam. Beside a thin
 # strip, one of a 500th of the whole length is still far beyond what a drawing is read to.
@@ -25,12 +24,15 @@ _FRACTIONS = np.linspace(0, 1, 17)[:, None]
 
 def _overshoots(points: np.ndarray, thickness: float) -> np.ndarray:
     """How far the spline bows from each side, where the points give no reason for it; else 0."""
-    sides = np.diff(points @ [1, 1j])
-    slopes = np.asarray(cubic.chordal_spline(xp.asarray(points))[1]) @ [1, 1j]
-    lengths, t = abs(sides), _FRACTIONS
-    leaving, arriving = (np.imag(ends * sides.conj()) for ends in (slopes[:-1], slopes[1:]))
-    bows = abs(t * (1 - t) * ((1 - t) * leaving - t * arriving)).max(axis=0)
-    turns = np.pad(abs(np.angle(sides[1:] / sides[:-1])), 1)
+    sides = np.diff(points, axis=0)
+    slopes, lengths = np.asarray(cubic.chordal_spline(xp.asarray(points))[1]), norm(sides)
+    units, t = sides / lengths[:, None], _FRACTIONS[..., None]
+    leaving, arriving = (
+        ends - (ends * units).sum(axis=1, keepdims=True) * units
+        for ends in (slopes[:-1], slopes[1:])
+    )
+    bows = lengths * norm(t * (1 - t) * ((1 - t) * leaving - t * arriving)).max(axis=0)
+    turns = np.pad(2 * np.arctan2(norm(units[1:] - units[:-1]), norm(units[1:] + units[:-1])), 1)
     # A curve that took the whole turn at each end of a side would bow by a quarter of this.
     unfounded = bows > lengths * np.maximum(turns[:-1], turns[1:]) / 2
     # A long side is a straight line if it ends in a bend of short ones, or would bow far out.
@@ -62,15 +64,15 @@ def _jumps_about(u: np.ndarray, curvature: np.ndarray, thickness: float, knots: 
     return bool((counts - np.maximum.accumulate(counts * ~is_quick) >= _LEAST_SWINGS).any())
 
 
-def waviness(readout: Readout) -> str:
+def waviness(readout: Readout, beam: BeamView) -> str:
     """What to tell the user, if the centerline overshoots its points or follows their rounding."""
-    if not isinstance(centerline := readout.case.centerline, Points) or centerline.x.size < 3:
+    if not isinstance(centerline := beam.full.centerline, Points) or centerline.x.size < 3:
         return ""
-    geometry, solved, edges = readout.geometry, readout.solved, np.asarray(readout.solved.edges)
-    real, length = np.diff(edges) > NARROWEST, float(solved.rod.scales.length)
-    points = np.column_stack([centerline.x, centerline.y])
+    geometry, rod, real, edges = readout.geometry, readout.solved.rod, beam.segments, beam.edges
+    share = float(rod.segments.width[real].sum())
+    length, points = share * float(rod.scales.length), np.column_stack(centerline._axes)
     knots = np.append(0.0, np.cumsum(np.linalg.norm(np.diff(points, axis=0), axis=1)))
-    thickness = 2 * float(geometry.halves[real, :, 0].mean())
+    thickness = 2 * float(geometry.halves[real, :, 0].mean()) / share
     if centerline.tolerance is None and (bows := _overshoots(points, thickness * length)).any():
         side = int(bows.argmax())
         return (
@@ -79,8 +81,8 @@ def waviness(readout: Readout) -> str:
             f"and it is {length / knots[-1] - 1:.1%} longer than their polygon. Give "
             "centerline.tolerance to keep straight sides straight, or use a DXF file."
         )
-    u = (edges[:-1, None] + np.diff(edges)[:, None] * NODE_FRACTIONS)[real].ravel()
-    curvature = np.asarray(geometry.curvature)[real].ravel()
+    u = (edges[:-1, None] + np.diff(edges)[:, None] * NODE_FRACTIONS).ravel()
+    curvature = np.asarray(geometry.curvature)[real].ravel() * share
     if not _jumps_about(u, curvature, thickness, knots / knots[-1]):
         return ""
     remedy = "Give centerline.tolerance, a little above the rounding of the points"

@@ -1,32 +1,37 @@
 """The unloaded part as arrays at the nodes of each segment: all that measures need of a case."""
 
+from collections.abc import Iterator
 from functools import partial
+from typing import Any, NamedTuple
 
 import equinox as eqx
 import jax
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
+from jaxbeam.assembly.part import Part, PlacedBeam
+from jaxbeam.assembly.restraints import masses_of
 from jaxbeam.model.case import Case
-from jaxbeam.model.centerline import curve_of
 from jaxbeam.model.profile import Formula, values_at
 from jaxbeam.model.schema import children
-from jaxbeam.model.section import SOLIDS, Section, is_round, shape_at, twist_at
-from jaxbeam.model.shapes import Solid
-from jaxbeam.runtime.arrays import is_traced, on_host, repeat_last, stack_last, xp
+from jaxbeam.model.section import SOLIDS, Section, is_round, is_twisted, shape_at
+from jaxbeam.model.shapes import Shape, Solid
+from jaxbeam.runtime.arrays import is_traced, on_host, pick, repeat_last, stack_last, xp
 from jaxbeam.shooting.dense import NODE_FRACTIONS, NODE_WEIGHTS
-from jaxbeam.shooting.mesh import within
 
 
 class Sections(eqx.Module):
-    """What stresses depend on, besides the loads. Profiles are polynomials within a segment, so
-    their values at its nodes give them exactly."""
+    """What stresses depend on, besides the loads, in the beams that have one kind of section.
 
+    Profiles are polynomials within a segment, so their values at its nodes give them exactly.
+    """
+
+    covers: Bool[Array, " segment"]
     dimensions: Float[Array, "segment node 2"]
-    twist: Float[Array, "segment node"]
-    curvature: Float[Array, "segment node"]
-    """That for which the stresses are corrected."""
+    curvature: Float[Array, "segment node 2"]
+    """That for which the stresses are corrected, towards the section's y and z."""
     strength: Float[Array, "segment node"]
+    copies: Int[Array, ""]
     solid: Int[Array, ""]
     """Which of the `solids` it is."""
     solids: tuple[type[Solid], ...] = eqx.field(static=True)
@@ -37,46 +42,98 @@ class Sections(eqx.Module):
 
 
 class Geometry(eqx.Module):
-    """`centre`, `halves` and `curvature` are in units of the beam's length."""
+    """`centre`, `halves` and `curvature` are in the rod's unit of length."""
 
     centre: Float[Array, "segment node 3"]
     halves: Float[Array, "segment node 2"]
     """Half of the thickness, and of the width."""
     curvature: Float[Array, "segment node"]
-    is_round: Bool[Array, ""]
+    is_round: Bool[Array, " segment"]
+    copies: Int[Array, ""]
+    """Of all beams."""
+    length: Float[Array, ""]
     volume: Float[Array, ""]
     mass: Float[Array, ""]
-    sections: Sections
+    sections: tuple[Sections, ...]
+
+
+class _Unloaded(NamedTuple):
+    position: Array
+    extent: Array
+    bend: Array
+    area: Array
+    density: Array
+    dimensions: Array
+    curvature: Array
+    strength: Array
+
+
+def _solid(shape: Shape) -> Solid:
+    """A custom section has no stresses, so any solid may stand in for it."""
+    return shape if isinstance(shape, Solid) else SOLIDS[0](*shape.extent)
+
+
+def _unloaded(beam: PlacedBeam, u: Array, copy: Any) -> _Unloaded:
+    station, shape, material = beam.at(u, copy), shape_at(beam.section, u), beam.material
+    y, z = station.curvature, 0.0 if station.lateral is None else station.lateral
+    if is_twisted(beam.section):
+        cos, sin = xp.cos(twist := beam.twist(u, copy)), xp.sin(twist)
+        y, z = cos * y + sin * z, cos * z - sin * y
+    density, strength = (
+        xp.full(u.shape, default) if profile is None else values_at(profile, u)
+        for profile, default in ((material.density, 0.0), (material.yield_strength, 1.0))
+    )
+    sizes = stack_last(*shape.extent), station.bend, shape.area, density
+    dimensions = stack_last(*_solid(shape).dimensions)
+    return _Unloaded(station.position, *sizes, dimensions, stack_last(y, z), strength)
+
+
+def _kind(beam: PlacedBeam) -> tuple[type[Solid], Section | None, Formula | None]:
+    shape, strength = shape_at(beam.section, xp.full(1, 0.5)), beam.material.yield_strength
+    has_function = any(isinstance(part, Formula) for part in children(beam.section).values())
+    exact = beam.section if has_function and isinstance(shape, Solid) else None
+    return type(_solid(shape)), exact, strength if isinstance(strength, Formula) else None
+
+
+def _sections(part: Part, copy: Array, table: _Unloaded, shared: bool) -> Iterator[Sections]:
+    kinds = [_kind(beam) for beam in part.beams]
+    keys = [tuple(map(id, kind)) for kind in kinds]
+    for key, (solid, section, strength) in dict(zip(keys, kinds, strict=True)).items():
+        covers = pick(part.of_copies([own == key for own in keys]), copy)
+        dimensions, curvature = table.dimensions, table.curvature
+        if len(set(keys)) > 1:  # elsewhere a size that suits any solid
+            dimensions = xp.where(covers[:, None, None], dimensions, np.array([1.0, 0.5]))
+            curvature = curvature * covers[:, None, None]
+        solids = SOLIDS if shared else (solid,)
+        yield Sections(
+            covers=covers,
+            dimensions=dimensions,
+            curvature=curvature * part.case.analysis.curvature_correction,
+            strength=table.strength,
+            copies=xp.array(part.copies),
+            solid=xp.array(solids.index(solid)),
+            solids=solids,
+            exact_section=section,
+            exact_strength=strength,
+        )
 
 
 def _geometry(case: Case, edges: Array, capacity: int, shared: bool) -> Geometry:
-    curve, section, material = curve_of(case.centerline), case.section, case.material
-    u = within(edges[:-1, None], edges[1:, None], NODE_FRACTIONS)
-    stations, shape, strength = curve.at(u), shape_at(section, u), material.yield_strength
-    volumes = shape.area * NODE_WEIGHTS * xp.diff(edges)[:, None] * curve.length
-    density = 0.0 if material.density is None else values_at(material.density, u)
-    # A custom section has no stresses, so any solid may stand in for it.
-    solid = shape if isinstance(shape, Solid) else SOLIDS[0](*shape.extent)
-    solids = SOLIDS if shared else (type(solid),)
-    has_function = any(isinstance(part, Formula) for part in children(section).values())
-    padded = partial(repeat_last, count=capacity)
+    part = Part(case)
+    table, length = part.along(edges, NODE_FRACTIONS, _unloaded), part.length
+    volumes = table.area * NODE_WEIGHTS * part.widths(edges)[:, None] * length
+    mass = (volumes * table.density).sum() + sum(masses_of(case))
+    table, copy = jax.tree.map(partial(repeat_last, count=capacity), (table, part.copy_of(edges)))
     return Geometry(
-        centre=padded(stations.position / curve.length),
-        halves=padded(stack_last(*shape.extent) / (2 * curve.length)),
-        curvature=padded(stations.curvature * curve.length),
-        is_round=xp.array(is_round(section)),
+        centre=table.position / length,
+        halves=table.extent / (2 * length),
+        curvature=table.bend * length,
+        is_round=pick(part.of_copies([is_round(beam.section) for beam in part.beams]), copy),
+        copies=xp.array(part.copies),
+        length=xp.array(sum(beam.copies * beam.curve.length for beam in part.beams)),
         volume=volumes.sum(),
-        mass=(volumes * density).sum(),
-        sections=Sections(
-            dimensions=padded(stack_last(*solid.dimensions)),
-            twist=padded(twist_at(section, u)),
-            curvature=padded(stations.curvature * case.analysis.curvature_correction),
-            strength=padded(xp.ones(u.shape) if strength is None else values_at(strength, u)),
-            solid=xp.array(solids.index(type(solid))),
-            solids=solids,
-            exact_section=section if has_function and solid is shape else None,
-            exact_strength=strength if isinstance(strength, Formula) else None,
-        ),
+        mass=mass,
+        sections=tuple(_sections(part, copy, table, shared)),
     )
 
 

@@ -4,29 +4,32 @@ This is the only code that knows what a helix, a tube or a "guided-y" is. It run
 numbers, so that a new kind of case compiles nothing, and in JAX for traced ones.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 from jaxtyping import Array, Float
 
 from jaxbeam.assembly import restraints
+from jaxbeam.assembly.breaks import Breaks, beam_breaks, breaks_of_part
 from jaxbeam.assembly.loading import PointLoads, line_load
-from jaxbeam.model.case import Case, profiles_of
-from jaxbeam.model.centerline import curve_of, fitted
+from jaxbeam.assembly.part import Part, PlacedBeam
+from jaxbeam.assembly.single_beam import locks_length
+from jaxbeam.model.body import GROUND
+from jaxbeam.model.case import Case
 from jaxbeam.model.load import Displacement
 from jaxbeam.model.material import moduli
-from jaxbeam.model.profile import breaks_of, has_even_knots
 from jaxbeam.model.schema import children
-from jaxbeam.model.section import is_twisted, shape_at, twist_at
+from jaxbeam.model.section import is_twisted, shape_at
 from jaxbeam.model.shapes import Shape
 from jaxbeam.rods.planar import PlanarRod
-from jaxbeam.rods.rod import INFINITESIMAL, Local, Nodes, PointLoad, Rod, Scales
+from jaxbeam.rods.rod import INFINITESIMAL, End, Local, PointLoad, Rod, Scales
 from jaxbeam.rods.spatial import SpatialRod
-from jaxbeam.runtime.arrays import constant, is_traced, repeat_last, stack_last, xp
+from jaxbeam.runtime.arrays import combined_at, constant, is_traced, repeat_last, stack_last, xp
 from jaxbeam.runtime.modules import cached_property
 from jaxbeam.shooting.dense import NODE_FRACTIONS
-from jaxbeam.shooting.mesh import Mesh, within
+from jaxbeam.shooting.links import links_of
+from jaxbeam.shooting.mesh import Mesh
 from jaxbeam.shooting.problem import Segment
 from jaxbeam.shooting.stages import STAGE_FRACTIONS, STAGES
 
@@ -35,16 +38,21 @@ SURVEY_PLACES = xp.asarray((np.arange(32) + 0.5) / 32)
 # A straight beam that cannot stretch buckles as soon as it is pushed in. This trace of axial
 # compliance, far below any tolerance, gives it a force to build up first.
 _GIVE = np.array([1e-11, 0.0, 0.0])
-# NumPy and XLA round differently, and must still put breaks that coincide in the same order.
-_DIGITS_OF_ORDER = 13
+# A stiffness beyond the first is taken for rigid. It rises with the stiffest beam's own, but stays
+# clear of the 1e16 that rounding gives.
+_RIGID, _MOST_CONTRAST = 5e10, 1e4
 
 
 class Structure(NamedTuple):
     rod: Rod
     edges: Float[Array, " edge"]
-    """The `u` of the edges of its segments."""
+    """Those of its segments, along the coordinate of `Part`."""
     breaks: Float[Array, " break"]
     """The edges that every mesh has."""
+
+
+def _joined(parts: list[Any]) -> Any:
+    return parts[0] if len(parts) == 1 else jax.tree.map(lambda *a: xp.concatenate(a), *parts)
 
 
 class Lowering:
@@ -53,46 +61,59 @@ class Lowering:
     def __init__(self, case: Case) -> None:
         self.case, self.in_space = case, case.analysis.model == "spatial"
         self.theory = SpatialRod if self.in_space else PlanarRod
-        self.centerline = fitted(case.centerline)
-        self.curve = curve_of(self.centerline)
-        self.profiles, self.point_loads = profiles_of(case), PointLoads(case)
-        bending = self._compliances(SURVEY_PLACES, shape_at(case.section, SURVEY_PLACES))[1]
-        self.scales = Scales(self.curve.length, constant(1 / bending.mean() / self.curve.length))
+        self.part = part = Part(case)
+        self.beams, self.topology = part.beams, part.topology
+        self.point_loads = [PointLoads(beam.loads.values()) for beam in self.beams]
+        self.body_loads = [
+            PointLoads(load for load in case.loads if load.on == name) for name in case.bodies
+        ]
+
+    @property
+    def is_linked(self) -> bool:
+        """Whether it has more than one member."""
+        return len(self.topology.hubs) > 1
 
     @cached_property
-    def tips(self) -> Float[Array, "2 3"]:
-        """Where the two ends of the centerline lie."""
-        return self.curve.at(xp.array([0.0, 1.0])).position
+    def scales(self) -> Scales:
+        """The moment is that of the beams in series, and so mostly of the softest."""
+        length, u = self.part.length, SURVEY_PLACES
+        bending = [self._compliances(b, u, shape_at(b.section, u))[1].mean() for b in self.beams]
+        if len(bending) == 1:
+            return Scales(length, constant(1 / bending[0] / length), xp.array(_RIGID))
+        own, shares = xp.stack(bending), xp.stack([b.curve.length for b in self.beams]) / length
+        typical = (own * shares).sum() / shares.sum()
+        contrast = xp.clip((typical / own / shares**3).max(), 1.0, _MOST_CONTRAST)
+        return Scales(length, *constant((1 / typical / length, _RIGID * contrast)))
 
     @cached_property
-    def nodes(self) -> Nodes:
-        return restraints.nodes_of(self.case, self.tips, self.scales)
-
-    @cached_property
-    def _ordered_breaks(self) -> tuple[Array, Array]:
-        """With the rank among them of each point load."""
-        profiles = self.profiles.values()
-        # Evenly spaced knots cannot move, so those that coincide need only one edge.
-        fixed = np.concatenate([np.zeros(0), *map(breaks_of, filter(has_even_knots, profiles))])
-        fixed = fixed[np.unique(fixed.round(12), return_index=True)[1]]
-        moving = [breaks_of(profile) for profile in profiles if not has_even_knots(profile)]
-        # A segment of no length has the section and the direction of the one before it. So where a
-        # load lies on a step or a corner it comes first, or the two would move as one.
-        places = self.point_loads.places
-        breaks = xp.concatenate(
-            [np.zeros(1), places, fixed, *moving, self.curve.breaks, np.ones(1)]
-        )
-        order = xp.argsort(xp.round(constant(breaks), _DIGITS_OF_ORDER), stable=True)
-        return breaks[order], xp.argsort(order)[1 : 1 + places.size]
+    def _breaks(self) -> Breaks:
+        own = zip(self.beams, self.point_loads, strict=True)
+        return breaks_of_part(self.part, [beam_breaks(beam, on.places) for beam, on in own])
 
     @property
     def breaks(self) -> Array:
-        """Both ends, and every knot, corner and point load, in order."""
-        return self._ordered_breaks[0]
+        """The ends of every member, and every knot, corner and point load, in order."""
+        return self._breaks.places
 
-    def _compliances(self, u: Array, shape: Shape) -> tuple[Array, Array]:
-        section, analysis = self.case.section, self.case.analysis
-        youngs, shear_modulus, poisson = moduli(self.case.material, u)
+    @cached_property
+    def ends(self) -> End:
+        maker, orders = restraints.Restraints(self.part, self.scales), self._breaks.cut_orders
+        cut = [pair for pair in zip(self.beams, orders, strict=True) if pair[0].layout.cuts]
+        cuts = [maker.of_cuts(*pair) for pair in cut]
+        return _joined(
+            [*map(maker.of_beam, self.beams), *maker.of_bodies(), *cuts, *maker.of_joints()]
+        )
+
+    def outer_ends(self, beam: PlacedBeam) -> End:
+        """The two of its first copy."""
+        if not self.is_linked:
+            return self.ends
+        own = np.array([beam.layout.end(0, side) for side in (0, 1)])
+        return jax.tree.map(lambda array: array[own], self.ends)
+
+    def _compliances(self, beam: PlacedBeam, u: Array, shape: Shape) -> tuple[Array, Array]:
+        section, analysis = beam.section, self.case.analysis
+        youngs, shear_modulus, poisson = moduli(beam.material, u)
         factor = shape.shear_factor if section.shear_factor is None else section.shear_factor
         stretch = analysis.stretch / (youngs * shape.area)
         shear = analysis.shear / (factor * shear_modulus * shape.area)
@@ -105,30 +126,67 @@ class Lowering:
             )
         return stack_last(stretch, shear, shear), stack_last(*others, bending)
 
-    def local(self, u: Array) -> Local:
+    def local(self, beam: PlacedBeam, u: Array, copy: Any = 0) -> Local:
         """The coefficients at the places `u`."""
-        scales, shape = self.scales, shape_at(self.case.section, u)
-        force_compliance, moment_compliance = self._compliances(u, shape)
-        tangent = self.curve.at(u).tangent
-        x, y = tangent[..., 0], tangent[..., 1]
-        normal = stack_last(-y, x, 0.0) / xp.hypot(x, y)[..., None]
-        if is_twisted(self.case.section):
-            twist = twist_at(self.case.section, u)[..., None]
+        scales, shape, station = self.scales, shape_at(beam.section, u), beam.at(u, copy)
+        force_compliance, moment_compliance = self._compliances(beam, u, shape)
+        tangent, normal = station.tangent, station.normal
+        if is_twisted(beam.section):
+            twist = beam.twist(u, copy)[..., None]
             normal = xp.cos(twist) * normal + xp.sin(twist) * xp.cross(tangent, normal)
         return Local(
             tangent,
             normal,
             force_compliance * scales.force,
             moment_compliance * (scales.moment * scales.length),
-            line_load(self.case, u, shape.area) * (scales.length / scales.force),
+            line_load(beam, u, copy, shape.area) * (scales.length / scales.force),
         )
 
-    def _jumps(self, mesh: Mesh) -> PointLoad:
+    @cached_property
+    def jumps(self) -> PointLoad:
+        """Every point load on every copy, and then those on the bodies."""
+        parts = []
+        for beam, own in zip(self.beams, self.point_loads, strict=True):
+            loads = own.scaled(self.scales, self.outer_ends(beam).arm)
+            if beam.copies > 1:
+                under = np.array([*map(beam.copies_under, own.given)]).reshape(-1, beam.copies).T
+                loads = PointLoad(*(_for_copies(under, array) for array in loads))
+            parts.append(loads)
+        return _joined([*parts, *(own.scaled(self.scales) for own in self.body_loads if own.given)])
+
+    def _segments(self, mesh: Mesh, edges: Array, coefficients: Local) -> Segment:
         """Each point load acts at the entry to the first segment after its break."""
-        opens = xp.diff(mesh.interval[:-1], prepend=-1) > 0
-        here = opens[:, None] & (mesh.interval[:-1, None] == self._ordered_breaks[1])
-        loads = self.point_loads.scaled(self.scales, self.nodes.arm)
-        return PointLoad(*(xp.tensordot(here * 1.0, part, 1) for part in loads))
+        on_bodies = self._breaks.members[self.topology.flexible :, 0][: len(self.body_loads)]
+        counts = [len(own.given) for own in self.body_loads]
+        loaded = xp.append(
+            self._breaks.loads, on_bodies[np.repeat(np.arange(len(counts)), np.array(counts, int))]
+        )
+        at, widths = mesh.edge_of(loaded), self.part.widths(edges)
+        jumps = PointLoad(*(combined_at("add", mesh.capacity, at, array) for array in self.jumps))
+        if not self.case.bodies:
+            return Segment(widths, widths, jumps, coefficients)
+        # A body that can turn by itself must meet some drag too, as it falls from a snap.
+        bodies = combined_at("add", mesh.capacity, mesh.edge_of(on_bodies), xp.ones(len(counts)))
+        return Segment(widths, widths + bodies, jumps, coefficients)
+
+    @cached_property
+    def is_conservative(self) -> Array:
+        held = self.ends.restraint.held[:, 3:]
+        parts = []
+        for beam, own in zip(self.beams, self.point_loads, strict=True):
+            ends = [[beam.layout.end(copy, side) for side in (0, 1)] for copy in range(beam.copies)]
+            # What holds an end in a body does not keep it from tilting.
+            fixed = (
+                held[np.array(ends)].all(axis=0)
+                & np.array([body in (None, GROUND) for body in beam.layout.bodies])[:, None]
+            )
+            parts.append(own.are_conservative(fixed if self.in_space else None))
+        guides = (j.between for j in self.case.joints.values() if j.type != "ball")
+        guided = {name for pair in guides if GROUND in pair for name in pair}
+        for name, own in zip(self.case.bodies, self.body_loads, strict=True):
+            fixed = held[np.full(2, self.topology.end_of_body(name))] | (name in guided)
+            parts += [own.are_conservative(fixed if self.in_space else None)] if own.given else []
+        return xp.array(parts).all()
 
     def _box(self, edges: Array) -> tuple[Array, Array] | None:
         if (bounds := self.case.solver.bounds) is None:
@@ -136,8 +194,8 @@ class Lowering:
         pairs = [np.array([-np.inf, np.inf]) if p is None else p for p in children(bounds).values()]
         if self.in_space and bounds.rotation is not None:
             pairs[2] = xp.sin(xp.clip(bounds.rotation, -np.pi, np.pi) / 2)
-        places = xp.pad(self.curve.at(edges).position[:, :2], ((0, 0), (0, 4)))
-        length, moment, force = *self.scales, self.scales.force
+        places = xp.pad(self.beams[0].at(edges).position[:, :2], ((0, 0), (0, 4)))
+        length, moment, force = self.scales.length, self.scales.moment, self.scales.force
         sizes = xp.array([length, length, 1, force, force, moment])
         # A support may hold a state right on its bound, give or take a rounding.
         slack = np.array([-1e-10, 1e-10])[:, None, None]
@@ -148,39 +206,60 @@ class Lowering:
 
     def _table(self, edges: Array) -> Local:
         """At the integrator's stages in each segment, and then at the nodes of the dense output."""
-        fractions = np.concatenate([STAGE_FRACTIONS, NODE_FRACTIONS])
-        table = self.local(within(edges[:-1, None], edges[1:, None], fractions))
+        table = self.part.along(
+            edges, np.concatenate([STAGE_FRACTIONS, NODE_FRACTIONS]), self.local
+        )
         is_moved = any(isinstance(load, Displacement) for load in self.case.loads)
-        if self.case.analysis.stretch or not is_moved:
+        if self.case.analysis.stretch or not is_moved or self.case.beams:
             return table
-        locked = restraints.locks_length(self.nodes, self.curve.at(SURVEY_PLACES).tangent)
+        (beam,) = self.beams
+        locked = locks_length(self.outer_ends(beam), beam.at(SURVEY_PLACES).tangent)
         return table._replace(force_compliance=table.force_compliance + locked * _GIVE)
 
     def structure(self, mesh: Mesh, shared: bool) -> Structure:
         """A `shared` one holds the code that only some cases need, so that all share kernels."""
-        edges, capacity = mesh.edges(self.breaks), mesh.capacity
+        case, edges, capacity = self.case, mesh.edges(self.breaks), mesh.capacity
         table = self._table(edges if is_traced(mesh.used) else edges[: mesh.used + 1])
         staged, interior = (
             Local(*(repeat_last(array[:, part], capacity) for array in table))
             for part in (slice(STAGES), slice(STAGES, None))
         )
-        reads_vector = shared or restraints.needs_rotation_vector(self.case)
-        is_linear = self.case.analysis.linear
+        shares_links = shared and case.solver.bounds is None
+        links = links_of(self.topology.hubs, shared) if self.is_linked or shares_links else None
+        room, ends = 1 if links is None else len(links.order), self.ends
+        ends = ends._replace(
+            weight=ends.weight if shared or restraints.masses_of(case) else None,
+            tie=ends.tie if links or case.beams else None,
+        )
         rod = self.theory(
-            segments=Segment(xp.diff(edges), self._jumps(mesh), staged),
-            members=xp.array([[0, 1]]) * mesh.used,
-            conservative=self.point_loads.are_conservative(self.nodes, self.in_space),
+            segments=self._segments(mesh, edges, staged),
+            members=repeat_last(mesh.edge_of(self._breaks.members), room),
+            ends=jax.tree.map(lambda array: _with_room(array, 2 * room), ends),
+            links=links,
+            conservative=self.is_conservative,
             box=self._box(edges),
-            nodes=self.nodes,
             interior=interior,
             scales=self.scales,
             preloading=xp.array(False),
-            shrinking=xp.array(INFINITESIMAL if is_linear else 1.0)
-            if shared or is_linear
+            shrinking=xp.array(INFINITESIMAL if case.analysis.linear else 1.0)
+            if shared or case.analysis.linear
             else None,
-            reads_rotation_vector=self.in_space and reads_vector,
+            reads_rotation_vector=self.in_space
+            and (shared or restraints.needs_rotation_vector(case)),
         )
         return Structure(rod, edges, self.breaks)
+
+
+def _for_copies(under: np.ndarray, array: Array) -> Array:
+    """`under` tells for each copy which of the loads along the first axis act on it."""
+    spread = under.reshape(*under.shape, *[1] * (array.ndim - 1)) * array
+    return spread.reshape(-1, *array.shape[1:])
+
+
+def _with_room(array: Array, count: int) -> Array:
+    """Spare ends are free, and on nothing."""
+    spare = np.zeros((count - len(array), *array.shape[1:]), array.dtype)
+    return xp.concatenate([array, spare]) if spare.size else array
 
 
 @jax.jit  # traced once a program; and under `grad` alone, one call for its many small operations

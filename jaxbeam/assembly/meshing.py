@@ -11,15 +11,17 @@ from jax import lax
 from jaxtyping import Array
 
 from jaxbeam.assembly.lowering import SURVEY_PLACES, Lowering, Structure, lower
-from jaxbeam.assembly.soundness import geometric_rules, is_sound
-from jaxbeam.assembly.taut import taut_load_factor
+from jaxbeam.assembly.soundness import geometric_faults, is_sound
+from jaxbeam.assembly.taut import is_taut, taut_load_factor
 from jaxbeam.continuation.following import follow
 from jaxbeam.continuation.path import NearCritical, Outcome, Path
+from jaxbeam.model.assembly import beams_of
+from jaxbeam.model.beam import FullBeam
 from jaxbeam.model.case import Case
 from jaxbeam.model.centerline import winds
 from jaxbeam.model.faults import CaseError
 from jaxbeam.model.profile import Formula
-from jaxbeam.model.schema import broken, known_faults
+from jaxbeam.model.schema import known_faults
 from jaxbeam.model.settings import MAX_SEGMENTS
 from jaxbeam.model.support import ENDS, held_by
 from jaxbeam.rods.rod import Rod
@@ -82,28 +84,32 @@ def _shared_capacity(case: Case, wanted: Any) -> int:
     if case.solver.bounds is not None:  # a bounded step is cubic in the capacity
         return capacity_for(segments)
     usual = _SPATIAL_CAPACITY if case.analysis.model == "spatial" else _PLANAR_CAPACITY
+    if case.beams and segments > usual:  # so that a finer mesh seldom compiles once more
+        segments += segments // 2
     return max(usual, 2 ** (segments - 1).bit_length())
 
 
-def _spare(case: Case) -> int:
-    return SPARE * (_WINDING_FACTOR if winds(case.centerline) else 1)
+def _spare(beam: FullBeam, usual: int = SPARE) -> int:
+    return usual * (_WINDING_FACTOR if winds(beam.centerline) else 1)
 
 
 def _first_mesh(lowering: Lowering, spare: int, room: meshes.Room) -> Mesh:
-    """From how far the beam may curl, by a rule fitted to trials. A poor guess costs a pass."""
-    case, nodes = lowering.case, lowering.nodes
-    loads = lowering.point_loads.scaled(lowering.scales, nodes.arm)
-    survey = lowering.local(SURVEY_PLACES)
-    force = abs(loads.force + loads.follower).sum()
-    force = force + abs(survey.line_load).sum() / SURVEY_PLACES.size / 2
-    curl = abs(loads.moment).sum() + abs(nodes.restraint.motion).sum()
-    curl = 0.0 if case.analysis.linear else xp.sqrt(force) + curl
-    turning = norm(xp.diff(survey.tangent, axis=0)).sum()
-    count = (4.5 + 1.5 * curl + 1.5 * turning) * (1e-8 / case.solver.tolerance) ** (1 / 7)
-    # A narrow feature of a function could fall between the stages of a few long segments.
-    formulas = any(isinstance(profile, Formula) for profile in lowering.profiles.values())
-    count = xp.minimum(xp.nan_to_num(xp.maximum(count, 16 if formulas else 2)), 0.7 * spare)
-    return meshes.even_mesh(lowering.breaks, xp.maximum(count, case.solver.segments or 0), room)
+    """From how far a beam may curl, by a rule fitted to trials. A poor guess costs a pass."""
+    case, loads, copies = lowering.case, lowering.jumps, lowering.part.copies
+    force, counts = abs(loads.force + loads.follower).sum() / copies, []
+    turn = abs(loads.moment).sum() / copies + abs(lowering.ends.restraint.motion).sum()
+    for beam in lowering.beams:
+        survey = lowering.local(beam, SURVEY_PLACES)
+        own = force + abs(survey.line_load).sum() / SURVEY_PLACES.size / 2
+        curl = 0.0 if case.analysis.linear else xp.sqrt(own) + turn
+        turning = norm(xp.diff(survey.tangent, axis=0)).sum()
+        count = (4.5 + 1.5 * curl + 1.5 * turning) * (1e-8 / case.solver.tolerance) ** (1 / 7)
+        # A narrow feature of a function could fall between the stages of a few long segments.
+        formulas = any(isinstance(profile, Formula) for profile in beam.profiles.values())
+        count = xp.nan_to_num(xp.maximum(count, 16 if formulas else 2))
+        counts.append(xp.minimum(count, 0.7 * _spare(beam.full, spare)))
+    counts = xp.maximum(lowering.part.of_copies(counts), (case.solver.segments or 0) / copies)
+    return meshes.even_mesh(lowering.breaks, counts, room)
 
 
 def _refined(last: Pass, breaks: Array, passes: Any, room: meshes.Room) -> Mesh:
@@ -149,7 +155,7 @@ def sound_lowering(case: Case) -> Lowering:
     """For known numbers: refuses an unsound case, before any kernel is compiled."""
     if faults := known_faults(case):
         raise CaseError(faults)
-    if faults := broken(geometric_rules(lowering := Lowering(case))):
+    if faults := geometric_faults(lowering := Lowering(case)):
         raise CaseError(faults)
     return lowering
 
@@ -174,11 +180,13 @@ def follow_known(case: Case, stops: Array, known: Mesh | None = None) -> tuple[P
 
     if known and (found := run(known))[0].path.outcome != Outcome.COARSE:
         return found
-    last, structure = run(_first_mesh(lowering, _spare(case), room))
+    last, structure = run(_first_mesh(lowering, SPARE, room))
     for passes in range(1, MAX_PASSES):
         if last.path.outcome != Outcome.COARSE:
             break
         if last.path.reached >= _rows_within_reach(case, stops):
+            break
+        if lowering.is_linked and is_taut(case, structure.rod, last.path):
             break
         if (mesh := _refined(last, lowering.breaks, passes, room)).wanted > 2 * MAX_SEGMENTS:
             break
@@ -196,7 +204,9 @@ def follow_traced(case: Case, stops: Array) -> Pass:
     """For traced numbers: an unsound case, or too little room, shows in the outcome."""
     # Between two supports that resist it, a beam may be pulled taut and bend in thin layers.
     taut = all({"x", "y"} & set(held_by(getattr(case.supports, end))) for end in ENDS)
-    spare = _TRACED_SPARE * (_WINDING_FACTOR if winds(case.centerline) else 2 if taut else 1)
+    spare = _TRACED_SPARE * (2 if taut and not winds(case.centerline) else 1)
+    if (copies := sum(beam.copies for beam in beams_of(case))) > 1:
+        spare = SPARE + _TRACED_SPARE // copies  # the beams pool their room
     # Only a batch runs long enough to be worth the longer wait for the compiler.
     return _follow_in_room(case, stops, spare, is_batched(case))
 
@@ -205,7 +215,8 @@ def follow_traced(case: Case, stops: Array) -> Pass:
 def _follow_in_room(case: Case, stops: Array, spare: int, in_one_piece: bool) -> Pass:
     lowering = Lowering(case)
     breaks, sound = lowering.breaks, is_sound(lowering)
-    capacity = capacity_for(3 * (breaks.size - 1) // 2 + (case.solver.segments or 0) + spare)
+    room = sum(beam.copies * _spare(beam.full, spare) for beam in lowering.beams)
+    capacity = capacity_for(3 * (breaks.size - 1) // 2 + (case.solver.segments or 0) + room)
     mesh = _first_mesh(lowering, spare, lambda _: capacity)
 
     def run(mesh: Mesh) -> Pass:

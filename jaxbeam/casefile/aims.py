@@ -8,7 +8,15 @@ from jaxbeam.casefile.values import expect_table, unknown_keys
 from jaxbeam.io.units import KINDS
 from jaxbeam.measures.catalogue import MOTIONS, catalogue, find_measure
 from jaxbeam.model.case import Case
-from jaxbeam.model.design import AUTO, MAX_CURVE_POINTS, Design, Fit, Requirement, Variable
+from jaxbeam.model.design import (
+    AUTO,
+    MAX_CURVE_POINTS,
+    Design,
+    Fit,
+    Requirement,
+    Variable,
+    parameters_of,
+)
 from jaxbeam.model.faults import CaseError, Fault, refusal, under
 from jaxbeam.model.keys import Dimension, keys_of
 from jaxbeam.model.study import Sampled, Study, share_in
@@ -16,6 +24,13 @@ from jaxbeam.model.values import refuse_too_many
 from jaxbeam.optimize.checks import measure_faults
 from jaxbeam.optimize.curves import against_fault
 from jaxbeam.optimize.variables import numeric_key, variable_faults
+
+
+def _spelt(raw: Any) -> str:
+    """In small letters, but for a name that the user chose."""
+    table, *rest = as_name(raw).split(".")
+    chosen = table.lower() in ("probes", "beams", "bodies", "joints")
+    return ".".join([table.lower(), *rest[:chosen], *map(str.lower, rest[chosen:])])
 
 
 class AimTables(Tables):
@@ -58,12 +73,15 @@ class AimTables(Tables):
 
     def parameter(self, case: Case, kind: type, raw: Any) -> Dimension:
         """Puts the name right in `raw`."""
-        name = self.about(kind, raw, "parameter", as_name)
-        raw["parameter"] = name = name if name.startswith("probes.") else name.lower()
+        several = kind is Variable and isinstance(expect_table(raw).get("parameter"), list)
+        read = (lambda names: [*map(_spelt, names)]) if several else _spelt
+        raw["parameter"] = self.about(kind, raw, "parameter", read)
+        if not (names := raw["parameter"] if several else [raw["parameter"]]):
+            raise refusal("parameter", "must name at least one parameter.")
         try:
-            return numeric_key(case, name).dimension
+            return numeric_key(case, names[0]).dimension
         except CaseError as error:
-            if self.is_in_doubt(name.partition(".")[0]):  # the stand-in may lack it
+            if self.is_in_doubt(names[0].partition(".")[0]):  # the stand-in may lack it
                 raise CaseError([]) from None
             raise refusal("parameter", " ".join(error.faults[0]).strip()) from None
 
@@ -78,7 +96,7 @@ class AimTables(Tables):
     def variable(self, case: Case, raw: Any) -> Variable | None:
         bound = self.one_or_more(self.parameter(case, Variable, raw))
         variable = self.table(Variable, raw, min=bound, max=bound)
-        if variable and not self.is_in_doubt(variable.parameter):
+        if variable and not any(map(self.is_in_doubt, parameters_of(variable))):
             self.report(list(variable_faults(case, variable)))
         return variable
 

@@ -2,7 +2,7 @@
 
 import dataclasses
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Container
 from difflib import get_close_matches
 from functools import partial
 from typing import Any
@@ -22,20 +22,24 @@ def as_name(raw: Any) -> str:
     return as_text(raw).strip()
 
 
-def _is_required(field: dataclasses.Field) -> bool:
+def is_required(field: dataclasses.Field) -> bool:
     return field.default is field.default_factory is dataclasses.MISSING
 
 
 def _example(name: str, key: Key | None) -> str:
     if key and key.form in (Form.NUMBER, Form.PROFILE):
         return described(key.dimension)
+    if name == "beams":
+        return "a [beams.NAME] table for each"
     return f"a [{name}] table" if name in keys_of(Case) else "it"
 
 
 class Tables(Values):
     """Reading goes on past a fault. A part that has one is a rough stand-in, or else None."""
 
-    def arguments(self, kind: type, raw: Any, parsers: dict[str, Parser]) -> dict[str, Any]:
+    def arguments(
+        self, kind: type, raw: Any, parsers: dict[str, Parser], needed: Container[str] = ()
+    ) -> dict[str, Any]:
         """The keys that are sound by themselves. `parsers` read those that are not plain values."""
         raw, keys, arguments = expect_table(raw), keys_of(kind), {}
         names = [field.name for field in fields_in_file(kind)]
@@ -50,7 +54,7 @@ class Tables(Values):
                     value = parsers.get(name, partial(self.value, key=keys[name]))(raw[name])
             elif name in meant:
                 self.doubt(name)
-            elif _is_required(field):
+            elif is_required(field) or name in needed:
                 self.report([Fault(name, f"is missing; add {_example(name, keys[name])}.")])
             if value is not None:
                 self.report(faults := key_faults(field, value))
@@ -66,11 +70,11 @@ class Tables(Values):
         unread = [name for name in keys_of(kind) if name not in arguments]
         unread = [name for name in unread if self.is_in_doubt(join_place(self._place, name))]
         for field in dataclasses.fields(kind):
-            if field.name not in arguments and (field.name in raw or _is_required(field)):
+            if field.name not in arguments and (field.name in raw or is_required(field)):
                 key = keys_of(kind)[field.name]
                 if key and key.form in (Form.NUMBER, Form.PROFILE):
                     arguments[field.name] = 1.0
-                elif _is_required(field):
+                elif is_required(field):
                     return None
         try:
             table = kind(**arguments)

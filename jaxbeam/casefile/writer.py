@@ -5,6 +5,7 @@ import os
 from pathlib import Path
 from typing import Any, cast
 
+import jax
 import numpy as np
 import tomli_w
 
@@ -14,9 +15,10 @@ from jaxbeam.io.units import Units, si_units
 from jaxbeam.measures.catalogue import find_measure
 from jaxbeam.model.case import Case, expect_case
 from jaxbeam.model.centerline import CENTERLINES
-from jaxbeam.model.design import Fit, Requirement, Variable
+from jaxbeam.model.design import Fit, Requirement, Variable, parameters_of
 from jaxbeam.model.faults import CaseError, join_place, refusal
-from jaxbeam.model.keys import Dimension, Form, Key, fields_in_file, keys_of
+from jaxbeam.model.inheritance import INHERITED, kind_of
+from jaxbeam.model.keys import Dimension, Form, Key, fields_in_file
 from jaxbeam.model.load import LOADS
 from jaxbeam.model.profile import Profile
 from jaxbeam.model.schema import Table, known_faults
@@ -55,6 +57,8 @@ def save(case: Case, path: str | os.PathLike[str]) -> None:
 
 def case_text(case: Case, units: Units) -> str:
     document = _Writer(case, units).table(case, "")
+    if case.beams:
+        del document["supports"]
     title = {"title": document.pop("title")} if "title" in document else {}
     return tomli_w.dumps({"format": FORMAT} | title | document)
 
@@ -91,7 +95,7 @@ class _Writer:
     def key_of(self, table: Table, name: str) -> Key | None:
         if name in ("min", "max", "equals"):
             if isinstance(table, Variable):
-                return Key(Form.NUMBER, numeric_key(self.case, table.parameter).dimension)
+                return Key(Form.NUMBER, numeric_key(self.case, parameters_of(table)[0]).dimension)
             if isinstance(table, Requirement) and isinstance(table.measure, str):
                 return Key(Form.NUMBER, find_measure(self.case, table.measure).dimension)
         if isinstance(table, Sampled) and name not in ("parameter", "points"):
@@ -99,7 +103,7 @@ class _Writer:
         if isinstance(table, Fit) and name in ("at", "values", "offset", "range"):
             measure = table.measure if name == "values" else table.against
             return Key(Form.LIST, find_measure(self.case, measure).dimension)
-        return keys_of(type(table))[name]
+        return table._key(name)
 
     def entry(self, value: Any, key: Key | None, place: str) -> Any:
         if isinstance(value, Profile) and key:
@@ -108,17 +112,26 @@ class _Writer:
             return self.table(value, place)
         if callable(value):
             raise refusal(place, "is a function, which a case file cannot hold.")
-        if key and key.form in (Form.NUMBER, Form.LIST) and not isinstance(value, str):
+        if (
+            key
+            and key.form in (Form.NUMBER, Form.LIST, Form.PROFILE)
+            and not isinstance(value, str)
+        ):
             return self.quantity(value, key.dimension)
         if isinstance(value, tuple):
             return [self.entry(part, None, join_place(place, i)) for i, part in enumerate(value)]
         if isinstance(value, dict):
-            return {name: float(part) for name, part in value.items()}
-        return value.item() if isinstance(value, np.generic) else value
+            return {n: self.entry(part, None, join_place(place, n)) for n, part in value.items()}
+        return (
+            np.asarray(value).item()
+            if isinstance(value, np.generic | jax.Array | np.ndarray | int)
+            else value
+        )
 
     def table(self, table: Table, place: str) -> dict[str, Any]:
-        is_piece = ".pieces." in place
-        written: dict[str, Any] = {} if is_piece else dict(_TAGS.get(type(table), {}))
+        # In a beam, a shape would start its table afresh.
+        kind = kind_of(table) if place in INHERITED else type(table)
+        written: dict[str, Any] = {} if ".pieces." in place else dict(_TAGS.get(kind, {}))
         for field in fields_in_file(type(table)):
             name, value = field.name, getattr(table, field.name)
             plain = (isinstance(value, bool | str) and name != "method") or name in _SELDOM_GIVEN

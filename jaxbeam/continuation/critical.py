@@ -85,7 +85,7 @@ def _interpolated(problem: Problem, points: Array, loads: Array, mode: States) -
     """Take the load as a cubic in the stiffness of the buckling mode, and read it off at zero."""
 
     def shove(states: States, change: States) -> States:
-        drags = jax.vmap(problem.drag)(states[:-1]) * problem.segments.width[:, None, None]
+        drags = jax.vmap(problem.drag)(states[:-1]) * problem.segments.viscosity[:, None, None]
         return jnp.pad(jnp.einsum("sij,sj->si", drags, change[:-1]), ((1, 0), (0, 0)))
 
     frozen, nearest, load = lax.stop_gradient((problem, points[0], loads[0]))

@@ -15,7 +15,7 @@ from jaxbeam.continuation.path import ContinuationState, Point
 from jaxbeam.continuation.predictor import Prediction
 from jaxbeam.runtime.native import total
 from jaxbeam.shooting.morse import crossing
-from jaxbeam.shooting.newton import Correction, relative, segment_errors
+from jaxbeam.shooting.newton import Correction, relative, segment_errors, worst_member
 from jaxbeam.shooting.problem import Problem, Scalar, State
 
 # Points between the rows only guide the way, and need less accuracy.
@@ -143,9 +143,11 @@ def mesh_excess(
 ) -> Array:
     """Each segment's error over what is allowed here; zero for a point that is not kept."""
     errors = segment_errors(problem, result, assessment.magnitude)
-    # A stiff constraint or a nearby critical point magnifies the segments' errors.
-    magnified = relative(result.drift, assessment.magnitude) / (total(errors) + 1e-300)
-    errors *= jnp.where(assessment.is_row & ~assessment.critical, jnp.maximum(magnified, 1.0), 1.0)
+    # The errors of members side by side do not add up. The drift shows those that do, and how a
+    # stiff constraint or a nearby critical point magnifies them.
+    drift = relative(result.drift, assessment.magnitude)
+    drift = jnp.where(assessment.is_row & ~assessment.critical, drift, 0.0)
+    errors *= jnp.maximum(drift, worst_member(problem, errors)) / (total(errors) + 1e-300)
     errors /= jnp.where(assessment.is_row | assessment.critical, tolerance, GUIDE_TOLERANCE)
     doubts = result.linearisation.transfer_doubts() / (TRANSFER_TOLERANCE * problem.used)
     excess = jnp.maximum(jnp.maximum(errors, doubts), assessment.found.morse.strain**4)

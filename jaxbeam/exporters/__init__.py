@@ -3,7 +3,7 @@
 import os
 from pathlib import Path
 
-from jaxbeam.exporters.refusals import deck_faults, sheet_faults
+from jaxbeam.exporters.refusals import assembly_faults, deck_faults, sheet_faults
 from jaxbeam.exporters.scales import UNIT_SYSTEMS, FileUnits
 from jaxbeam.io.text import check_writable, writing
 from jaxbeam.model.case import Case, expect_case
@@ -44,7 +44,7 @@ def part_text(case: Case, ending: str, units: str | None) -> str:
     from jaxbeam.exporters.strip import Strip
 
     ending, units = ending.lower(), "mm" if units is None else units
-    if faults := _request_faults(ending, units) + known_faults(case):
+    if faults := _request_faults(ending, units) + known_faults(case) + assembly_faults(case):
         raise CaseError(faults)
     scales = FileUnits.of(units, consistent=not case.si)
     faults = deck_faults(case) if ending == ".inp" else sheet_faults(case)

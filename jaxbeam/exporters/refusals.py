@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from jaxbeam.model.case import Case
-from jaxbeam.model.centerline import Helix
+from jaxbeam.model.centerline import Helix, Points
 from jaxbeam.model.faults import Fault
-from jaxbeam.model.load import Force, out_of_plane_components
+from jaxbeam.model.load import Force, Gravity, is_between_ends, out_of_plane_components
 from jaxbeam.model.profile import Formula, Profile
 from jaxbeam.model.section import SECTIONS, Rectangle
 from jaxbeam.model.support import ENDS
@@ -35,6 +35,13 @@ def _flat_part_faults(case: Case) -> Iterator[Fault]:
     if isinstance(case.centerline, Helix):
         message = "a helix is not flat, and cannot be cut from sheet; use a planar centerline."
         yield Fault("centerline.shape", message)
+    elif isinstance(case.centerline, Points) and case.centerline.z is not None:
+        yield Fault("centerline.shape", "a wire form is not flat, and cannot be cut from sheet.")
+
+
+def assembly_faults(case: Case) -> list[Fault]:
+    message = "make an assembly, and only a single beam can be exported."
+    return [Fault("beams", message)] if case.beams else []
 
 
 def sheet_faults(case: Case) -> list[Fault]:
@@ -59,7 +66,14 @@ def deck_faults(case: Case) -> list[Fault]:
         if isinstance(load, Force) and load.follower:
             message = "CalculiX has no point force that turns with the part; use a fixed one."
             faults.append(Fault(f"loads.{index}.follower", message))
+        if is_between_ends(load):
+            message = "lies between the ends, and the CalculiX model is held only at those."
+            faults.append(Fault(f"loads.{index}.at", message))
     for end in ENDS:
+        has_gravity = any(isinstance(load, Gravity) for load in case.loads)
+        if has_gravity and getattr(case.supports, end).mass is not None:
+            message = "has no weight in the CalculiX model; give that as a force."
+            faults.append(Fault(f"supports.{end}.mass", message))
         about = getattr(case.supports, end).about
         if about is not None and about[2:].any():
             message = "lies out of the x-y plane, and the CalculiX model is a plane one; drop z."

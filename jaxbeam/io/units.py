@@ -35,6 +35,7 @@ KINDS = {
     Dimension.VOLUME: Kind("a volume", "m^3", "mm^3"),
     Dimension.SECOND_MOMENT: Kind("a second moment of area", "m^4", "mm^4"),
     Dimension.MASS: Kind("a mass", "kg", "g"),
+    Dimension.INERTIA: Kind("a moment of inertia", "kg*m^2", "kg*m^2"),
     Dimension.DENSITY: Kind("a density", "kg/m^3", "kg/m^3"),
     Dimension.ACCELERATION: Kind("an acceleration", "m/s^2", "m/s^2"),
     Dimension.FORCE: Kind("a force", "N", "N"),

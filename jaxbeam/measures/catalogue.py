@@ -7,10 +7,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from jaxtyping import Array
 
+from jaxbeam.assembly.placing import in_space, point_of
+from jaxbeam.assembly.topology import BeamLayout, Topology, topology_of
 from jaxbeam.measures import clearance, outline, points, stability, stress, totals
 from jaxbeam.measures.steps import Parts, PerStep, Steps
+from jaxbeam.model.assembly import beams_of
+from jaxbeam.model.beam import FullBeam
+from jaxbeam.model.body import GROUND, Probe
 from jaxbeam.model.case import Case
-from jaxbeam.model.faults import suggest
+from jaxbeam.model.faults import join_place, suggest
 from jaxbeam.model.keys import Dimension
 from jaxbeam.model.section import has_stresses
 from jaxbeam.model.support import ENDS
@@ -62,7 +67,14 @@ class Measure(NamedTuple):
     worst: Worst | None = None
 
     def arguments_in(self, case: Case) -> tuple[Any, ...]:
-        return (*self.arguments, case.probes[self.probe]) if self.probe else self.arguments
+        if not self.probe:
+            return self.arguments
+        if not isinstance(probe := case.probes[self.probe], Probe):
+            return *self.arguments, probe
+        is_point = probe.on in case.bodies
+        return *self.arguments, in_space(probe.at) - point_of(
+            case, probe.on
+        ) if is_point else probe.at
 
     def compute(self, case: Case, steps: Steps) -> PerStep:
         return self.function(steps, *self.arguments_in(case))
@@ -87,75 +99,145 @@ _OUTLINE = {
 }
 
 
+_FAMILIES = {
+    MOTIONS: (Dimension.LENGTH, Dimension.ANGLE),
+    WRENCHES: (Dimension.FORCE, Dimension.MOMENT),
+    STIFFNESSES: (Dimension.STIFFNESS, Dimension.ROTARY_STIFFNESS),
+}
+_WHOLE = np.array([0.0, 1.0])
+
+
+class _Lacks(NamedTuple):
+    """Each is a reason for lacking some measures, or else empty."""
+
+    stress: str
+    strength: str
+    density: str
+
+
 def _directional(
-    point: str,
-    names: tuple[str, ...],
-    dimensions: tuple[Dimension, Dimension],
-    function: Callable[..., Array],
+    point: str, names: Any, function: Callable[..., Array], *where: Any, probe: str = ""
 ) -> dict[str, Measure]:
-    end = (np.int64(ENDS.index(point)),) if point in ENDS else ()
     return {
         f"{point}.{name}": Measure(
-            dimensions[direction // 3],
+            _FAMILIES[names][direction // 3],
             function,
-            (*end, np.int64(direction)),
-            probe="" if end else point,
+            (*where, np.int64(direction)),
+            probe=probe,
             in_plane=direction in _IN_PLANE,
+            needs_space=names is STIFFNESSES and direction not in _IN_PLANE,
         )
         for direction, name in enumerate(names)
     }
 
 
+def _of_end(point: str, end: int, has_stiffness: bool = True) -> dict[str, Measure]:
+    families = {MOTIONS: points.end_motion, WRENCHES: points.end_wrench}
+    families |= {STIFFNESSES: points.end_stiffness} if has_stiffness else {}
+    own = (_directional(point, *family, np.int64(end)) for family in families.items())
+    return {name: measure for family in own for name, measure in family.items()}
+
+
+def _stresses(owner: str, span: np.ndarray, lacks: _Lacks) -> dict[str, Measure]:
+    measures = {
+        name: _worst_of(
+            Dimension.STRESS, _STRESSES, criterion, np.False_, span, lacking=lacks.stress
+        )
+        for name, criterion in CRITERIA.items()
+    }
+    of_yield, lacking = (
+        (CRITERIA["stress.von_mises"], np.True_, span),
+        lacks.stress or lacks.strength,
+    )
+    measures["safety_factor"] = _worst_of(
+        Dimension.NUMBER, _YIELD_SHARES, *of_yield, lacking=lacking
+    )
+    return {join_place(owner, name): measure for name, measure in measures.items()}
+
+
+def _of_beam(topology: Topology, beam: BeamLayout, lacks: _Lacks) -> dict[str, Measure]:
+    """With no number, the ends are those of the first copy, and the stresses the worst of all."""
+    measures = {}
+    for name, copy in (
+        dict(zip(beam.names, range(len(beam.names)), strict=True)) | {beam.name: None}
+    ).items():
+        for side, end in enumerate(ENDS):
+            measures |= _of_end(f"{name}.{end}", beam.end(copy or 0, side), not beam.bodies[side])
+        measures |= _stresses(name, topology.span(beam, copy), lacks)
+    return measures
+
+
+def _of_probe(topology: Topology, name: str, on: str) -> dict[str, Measure]:
+    if on in topology.bodies:
+        end = np.int64(topology.end_of_body(on))
+        return _directional(name, MOTIONS, points.body_point_motion, end, probe=name)
+    whole, _, copy = on.partition(".")
+    beam = next(beam for beam in topology.beams if beam.name == whole)
+    span = topology.span(beam, int(copy or 0))
+    measures = _directional(name, MOTIONS, points.probe_motion, span, probe=name)
+    wrenches = _directional(name, WRENCHES, points.probe_wrench, span, probe=name)
+    return measures | (wrenches if beam.cuts else {})
+
+
+def _lacks(beam: FullBeam) -> _Lacks:
+    owner, material = (
+        f"{beam.place} has a custom section, which" if beam.name else "a custom section",
+        beam.material,
+    )
+    return _Lacks(
+        f"{owner} has no stresses." * (not has_stresses(beam.section)),
+        f"it needs {join_place(beam.place, 'material.yield_strength')}."
+        * (material.yield_strength is None),
+        f"it needs {join_place(beam.place, 'material.density')}." * (material.density is None),
+    )
+
+
 def catalogue(case: Case) -> Mapping[str, Measure]:
     """Every measure that has a name in this case, in the order that they are reported."""
-    material = case.material
+    beams = beams_of(case)
     return _catalogue(
-        tuple(case.probes),
+        topology_of(case, beams),
+        tuple(map(_lacks, beams)),
+        tuple((name, getattr(probe, "on", "")) for name, probe in case.probes.items()),
         'it needs analysis.model "auto" or "spatial".' * (case.analysis.model == "planar"),
-        "a custom section has no stresses." * (not has_stresses(case.section)),
-        "it needs material.yield_strength." * (material.yield_strength is None),
-        "it needs material.density." * (material.density is None),
     )
 
 
 @lru_cache(maxsize=32)
 def _catalogue(
-    probes: tuple[str, ...], no_space: str, no_stress: str, no_yield: str, no_density: str
+    topology: Topology,
+    lacks: tuple[_Lacks, ...],
+    probes: tuple[tuple[str, str], ...],
+    no_space: str,
 ) -> Mapping[str, Measure]:
-    """Each text is a reason for lacking some measures, or else empty."""
-    motion = Dimension.LENGTH, Dimension.ANGLE
-    wrench = Dimension.FORCE, Dimension.MOMENT
-    stiffness = Dimension.STIFFNESS, Dimension.ROTARY_STIFFNESS
+    first, of_beams = topology.beams[0], {}
     measures = {"load_factor": Measure(Dimension.NUMBER, totals.load_factor)}
-    for end in reversed(ENDS):
-        measures |= _directional(end, MOTIONS, motion, points.end_motion)
-        measures |= _directional(end, WRENCHES, wrench, points.end_wrench)
-        measures |= _directional(end, STIFFNESSES, stiffness, points.end_stiffness)
-    for name in probes:
-        measures |= _directional(name, MOTIONS, motion, points.probe_motion)
+    if first.name:
+        for body in topology.bodies:
+            measures |= _of_end(body, topology.end_of_body(body))
+        measures |= _directional(GROUND, WRENCHES, points.ground_wrench)
+        for beam, own in zip(topology.beams, lacks, strict=True):
+            of_beams |= _of_beam(topology, beam, own)
+    else:
+        measures |= _of_end("end", first.end(0, 1)) | _of_end("start", first.end(0, 0))
+    for probe in probes:
+        measures |= _of_probe(topology, *probe)
 
-    for name, measure in measures.items():
-        if name.rpartition(".")[2] in STIFFNESSES and not measure.in_plane:
-            measures[name] = measure._replace(lacking=no_space, needs_space=True)
-    for name, criterion in CRITERIA.items():
-        measures[name] = _worst_of(
-            Dimension.STRESS, _STRESSES, criterion, np.False_, lacking=no_stress
-        )
-    of_yield = CRITERIA["stress.von_mises"], np.True_
-    return measures | {
-        "safety_factor": _worst_of(
-            Dimension.NUMBER, _YIELD_SHARES, *of_yield, lacking=no_stress or no_yield
-        ),
+    lacking = _Lacks(*(next(filter(None, reasons), "") for reasons in zip(*lacks, strict=True)))
+    measures |= {
+        **_stresses("", _WHOLE, lacking),
         "deflection": Measure(Dimension.LENGTH, totals.deflection),
         **_OUTLINE,
         "energy": Measure(Dimension.ENERGY, totals.energy),
         "volume": Measure(Dimension.VOLUME, totals.volume),
-        "mass": Measure(Dimension.MASS, totals.mass, lacking=no_density),
+        "mass": Measure(Dimension.MASS, totals.mass, lacking=lacking.density),
         "length": Measure(Dimension.LENGTH, totals.length),
         "buckling_factor": Measure(Dimension.NUMBER, stability.buckling_factor),
         "stable": Measure(Dimension.NUMBER, stability.stable),
         "iterations": Measure(Dimension.NUMBER, totals.iterations),
+        **of_beams,
     }
+    return {n: m._replace(lacking=no_space) if m.needs_space else m for n, m in measures.items()}
 
 
 def applicable(case: Case) -> dict[str, Measure]:
@@ -166,9 +248,16 @@ def applicable(case: Case) -> dict[str, Measure]:
     }
 
 
-def find_measure(case: Case, name: str) -> Measure:
-    """Raises a KeyError that gives the remedy."""
+def safety_factors(case: Case) -> list[str]:
+    """Those of the beams that have one, which may be known where that of the whole part is not."""
     measures = catalogue(case)
+    names = (join_place(name, "safety_factor") for name in case.beams or [""])
+    return [name for name in names if not measures[name].lacking]
+
+
+def find_measure(case: Case, name: str, measures: Mapping[str, Measure] | None = None) -> Measure:
+    """Raises a KeyError that gives the remedy. `measures` is the catalogue, if it is at hand."""
+    measures = measures or catalogue(case)
     if name not in measures:
         raise KeyError(f'"{name}" is not a measure; {suggest(name, applicable(case))}')
     if lacking := measures[name].lacking:

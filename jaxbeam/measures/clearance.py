@@ -1,4 +1,4 @@
-"""The gaps between parts of the beam that face each other, with their derivatives."""
+"""The gaps between the places on the beams that face each other, with their derivatives."""
 
 from functools import partial
 
@@ -8,27 +8,62 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Float
 
-from jaxbeam.measures.envelope import Envelope
-from jaxbeam.measures.equilibria import outermost, segment_at
-from jaxbeam.measures.facing import APART, RESOLUTION, Pair, closest_pairs, posts_of
+from jaxbeam.measures.envelope import Envelope, envelope_of
+from jaxbeam.measures.facing import RESOLUTION, Pair, closest_pairs, touching_places
 from jaxbeam.measures.outline import corners
+from jaxbeam.measures.posts import Layout, layout_of, survey_of
 from jaxbeam.measures.steps import PerStep, Steps
-from jaxbeam.runtime.arrays import pick, xp
+from jaxbeam.runtime.arrays import constant, is_traced, pick, running_min, xp
 from jaxbeam.runtime.blockwise import map_steps
-from jaxbeam.runtime.compiling import jit_heavy
+from jaxbeam.runtime.compiling import jit_heavy, jit_light
 from jaxbeam.shooting.mesh import within
 from jaxbeam.shooting.peak import highest, vertex
 
 _MOST_STRETCHES = 512
-"""The search compares each with all the others, so its time is their square."""
-_POSTS = np.arange(3) / 3
-"""Fractions of a segment, which turns by less than a radian."""
+"""Of a single beam. The search compares each with all the others, so its time is their square."""
 
 
 def _coarse_limits(steps: Steps) -> Array:
     """The edges of the mesh; of a very fine one, only some."""
-    count = min(steps.edges.size - 1, _MOST_STRETCHES)
-    return pick(steps.edges, np.arange(count + 1) * xp.maximum(steps.rod.used, count) // count)
+    used, edge = steps.rod.used, np.arange(steps.edges.size)
+    count = xp.where(steps.geometry.copies == 1, xp.minimum(used, _MOST_STRETCHES), used)
+    return pick(steps.edges, xp.minimum(edge * used // count, used))
+
+
+_layout = jit_light(layout_of)
+
+
+def _layout_of(steps: Steps) -> Layout:
+    beam = np.arange(len(steps.rod.members))[:, None]
+    bounds = xp.minimum(beam + np.arange(2), steps.geometry.copies) / steps.geometry.copies
+    given = steps.edges, steps.rod.segments.width, _coarse_limits(steps), corners(steps), bounds
+    return _layout(*constant(given))
+
+
+@jit_light
+def _touching(envelope: Envelope, layout: Layout) -> Array:
+    unloaded = envelope.with_terms(envelope.terms[0])
+    return touching_places(unloaded, survey_of(unloaded, layout))
+
+
+def _contacts(steps: Steps, layout: Layout) -> Float[Array, "segment beam"] | None:
+    """The nearest place at which each segment's own beam touches each other one, when unloaded."""
+    rod, edges, copies = *constant((steps.rod, steps.edges)), steps.geometry.copies
+    if rod.links is None:
+        return None
+    if not is_traced(copies) and copies == 1:
+        return xp.full((rod.capacity, len(rod.members)), np.inf)
+    shape = steps.series.shape
+    at_rest = xp.zeros((1, *shape[1:]) if steps.count is None else shape)
+    count = None if steps.count is None else xp.array(1)
+    places = _touching(envelope_of(constant(steps.geometry), rod, edges, at_rest, count), layout)
+    behind = -running_min(xp.where(places < np.inf, -places, np.inf))
+    ahead, middles = running_min(places[::-1])[::-1], (edges[:-1, None] + edges[1:, None]) / 2
+    start = xp.floor(middles * copies) / copies
+    behind, ahead = (
+        xp.where((own > start) & (own < start + 1 / copies), own, np.inf) for own in (behind, ahead)
+    )
+    return xp.where(abs(behind - middles) < abs(ahead - middles), behind, ahead)
 
 
 def _least_gap(envelope: Envelope, pair: Pair, low: Array, high: Array) -> Array:
@@ -42,32 +77,29 @@ def _least_gap(envelope: Envelope, pair: Pair, low: Array, high: Array) -> Array
 
     centre = jnp.clip(pair.fraction, RESOLUTION, 1 - RESOLUTION)
     three = jax.vmap(gap_at)(centre + RESOLUTION * np.array([-1, 0, 1]))
-    return jnp.where(pair.gap < APART, -vertex(*-three)[1], APART)
+    return jnp.where(pair.gap < envelope.apart, -vertex(*-three)[1], envelope.apart)
 
 
 @jit_heavy
 def _gaps(
-    envelope: Envelope, coarse: Array, is_corner: Array, count: Array | None, limits: Array
+    envelope: Envelope, layout: Layout, contacts: Array | None, count: Array | None, limits: Array
 ) -> Array:
-    coarse, edges = lax.stop_gradient((coarse, envelope.edges))
-    u = jnp.append(coarse[:-1, None] + jnp.diff(coarse)[:, None] * _POSTS, 1.0)
-    segments, passed = segment_at(edges, u), jnp.cumsum(is_corner * 1.0)
-
     def at_step(terms: Array) -> Array:
         loaded = envelope.with_terms(terms)
-        posts = posts_of(lax.stop_gradient(loaded), u, segments, passed)
-        pairs = closest_pairs(loaded, posts, passed, jnp.stack(outermost(edges)), limits)
+        survey = survey_of(lax.stop_gradient(loaded), layout)
+        pairs = closest_pairs(loaded, survey, contacts, limits)
         return jax.vmap(_least_gap, (None, 0, 0, 0))(loaded, pairs, limits[:-1], limits[1:])
 
     return map_steps(at_step, envelope.terms, count)
 
 
 def gaps(steps: Steps, limits: Array) -> Float[Array, "step stretch"]:
-    """The least gap in each stretch between `limits`; twice the length where nothing is faced."""
-    kernel = partial(_gaps, steps.envelope, _coarse_limits(steps), corners(steps), steps.count)
+    """The least gap in each stretch between `limits`; `Envelope.apart` where nothing is faced."""
+    layout = _layout_of(steps)
+    kernel = partial(_gaps, steps.envelope, layout, _contacts(steps, layout), steps.count)
     return steps.by_stretch(kernel, limits) * steps.rod.scales.length * steps.solved[:, None]
 
 
 def least_gap(steps: Steps) -> PerStep:
     least = -highest(-gaps(steps, steps.in_use(_coarse_limits(steps))))
-    return xp.where(least >= APART * steps.rod.scales.length, np.inf, least)
+    return xp.where(least >= steps.envelope.apart * steps.rod.scales.length, np.inf, least)

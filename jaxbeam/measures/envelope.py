@@ -1,4 +1,4 @@
-"""The space that the beam takes up, as one polynomial a segment, in units of its length."""
+"""The space that the beams take up, as one polynomial a segment, in the rod's unit of length."""
 
 from functools import reduce
 from typing import Any, NamedTuple
@@ -6,12 +6,13 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool, Float
+from jaxtyping import Array, Bool, Float, Int
 
 from jaxbeam.assembly.geometry import Geometry
 from jaxbeam.model.shapes import safe_sqrt
 from jaxbeam.rods.rod import Rod
 from jaxbeam.rods.rotation import dot
+from jaxbeam.runtime.arrays import constant, xp
 from jaxbeam.runtime.blockwise import map_blocks, map_steps
 from jaxbeam.runtime.compiling import jit_light
 from jaxbeam.runtime.native import take
@@ -20,8 +21,6 @@ from jaxbeam.shooting import dense
 _SIGNS = np.array([[1.0, 1.0], [1.0, -1.0], [-1.0, 1.0], [-1.0, -1.0]])
 _SEGMENTS_AT_ONCE = 32
 """Every capacity is a multiple of this."""
-_OUT_OF_REACH = 2.0
-"""No two points of a beam are two lengths apart."""
 
 
 class Slice(NamedTuple):
@@ -31,6 +30,7 @@ class Slice(NamedTuple):
     axes: Float[Array, "2 3"]
     """The directions of the thickness and the width."""
     halves: Float[Array, " 2"]
+    is_round: Bool[Array, ""]
 
     @property
     def ahead(self) -> Array:
@@ -45,7 +45,11 @@ class Slice(NamedTuple):
 class Envelope(NamedTuple):
     edges: Float[Array, " edge"]
     terms: Float[Array, "*step segment term 11"]
-    is_round: Bool[Array, ""]
+    is_round: Bool[Array, " segment"]
+    copies: Int[Array, ""]
+    """Of all beams."""
+    apart: Float[Array, ""]
+    """Stands for the gap where nothing is faced: no two points of the part are so far apart."""
 
     def with_terms(self, terms: Array) -> "Envelope":
         return self._replace(terms=terms)
@@ -56,12 +60,14 @@ class Envelope(NamedTuple):
             take(self.terms, segment),
         )
         values = dense.evaluate(terms, (u - low) / jnp.where(high > low, high - low, 1.0))
-        return Slice(values[:3], values[3:9].reshape(2, 3), values[9:])
+        return Slice(
+            values[:3], values[3:9].reshape(2, 3), values[9:], take(self.is_round, segment)
+        )
 
     def reach(self, section: Slice, direction: Array) -> Array:
         """How far a section stands out from its centre along a unit vector."""
         one, other = (section.halves[i] * dot(section.axes[i], direction) for i in (0, 1))
-        return jnp.where(self.is_round, safe_sqrt(one**2 + other**2), abs(one) + abs(other))
+        return jnp.where(section.is_round, safe_sqrt(one**2 + other**2), abs(one) + abs(other))
 
     @staticmethod
     def overshoot(section: Slice, target: Slice) -> Array:
@@ -74,9 +80,9 @@ class Envelope(NamedTuple):
         # From a round section the gap is measured along the radius, and no third axis counts.
         aside = chord - dot(chord, axes[0]) * axes[0]
         size = safe_sqrt(dot(aside, aside))
-        is_radial = self.is_round & (size > 0)
+        is_radial = other.is_round & (size > 0)
         axes[1] = jnp.where(is_radial, aside / jnp.where(is_radial, size, 1.0), axes[1])
-        half_width = jnp.where(self.is_round, _OUT_OF_REACH, other.halves[1])
+        half_width = jnp.where(other.is_round, self.apart, other.halves[1])
         halves = jnp.where(is_square, 1.0, 0.0), other.halves[0], half_width
 
         def beyond(offset: Any, reaches: list[Any]) -> tuple[Array, Array]:
@@ -90,7 +96,7 @@ class Envelope(NamedTuple):
         # Two flat ends at an angle are nearest at a corner.
         distances = beyond((own.corners - other.centre).T, [0.0] * 3)[1]
         nearest = take(distances, jnp.argmin(distances))
-        distance = jnp.where(is_square | self.is_round, distance, nearest)
+        distance = jnp.where(is_square | own.is_round, distance, nearest)
         return jnp.where(widest > 0, distance, widest)
 
 
@@ -121,4 +127,6 @@ def envelope_of(
 ) -> Envelope:
     """`count` is how many of the steps are not padding."""
     terms = _loaded(geometry.centre, geometry.halves, rod, series, count)
-    return Envelope(edges, terms, geometry.is_round)
+    size = xp.ptp(constant(geometry.centre).reshape(-1, 3), axis=0).sum()
+    apart = xp.where(geometry.copies == 1, 2.0, 2.0 + 2 * size)
+    return Envelope(edges, terms, geometry.is_round, geometry.copies, apart)

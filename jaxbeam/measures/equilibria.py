@@ -1,6 +1,6 @@
 """The solved states, and where a place lies among their segments."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from jaxtyping import Array, Float, Int
@@ -34,8 +34,9 @@ def spans(edges: Array) -> Array:
     return xp.diff(edges) > NARROWEST
 
 
-def outermost(edges: Array) -> tuple[Array, Array]:
-    real = spans(edges)
+def outermost(edges: Array, first: Any = 0, last: Any = np.inf) -> tuple[Array, Array]:
+    """The first and the last segment with a length, between two edges."""
+    real = spans(edges) & (np.arange(edges.size - 1) >= first) & (np.arange(edges.size - 1) < last)
     return xp.argmax(real), real.size - 1 - xp.argmax(real[::-1])
 
 
@@ -43,6 +44,11 @@ def segment_at(edges: Array, u: Array) -> Array:
     """At a break, the segment after it."""
     index = locate(edges, u + 2 * NARROWEST)
     return xp.clip(index, *outermost(edges))
+
+
+def segment_in(edges: Array, span: Array, place: Array) -> Array:
+    """As `segment_at`, but within the beam that takes this `span`."""
+    return segment_at(edges, xp.clip(place, span[0], span[1] - JUST_BEHIND))
 
 
 def place_between(edges: Array, low: Array, high: Array, fraction: Array) -> tuple[Array, Array]:

@@ -1,7 +1,8 @@
-"""The search for the parts of a beam that face each other most closely.
+"""The search for the places on the beams that face each other most closely.
 
-A section faces the place where its distance from the rest of the beam has a local minimum, if the
-beam between the two has turned back on itself.
+A section faces the place where its distance from a beam has a local minimum. On its own beam that
+counts if the beam between the two has turned back on itself. Two beams that touch in the unloaded
+shape are joined there, or pass side by side, and count only where they have stopped parting.
 """
 
 from typing import Any, NamedTuple
@@ -13,33 +14,21 @@ from jax import lax
 from jaxtyping import Array, Float
 
 from jaxbeam.measures.envelope import Envelope, Slice
+from jaxbeam.measures.posts import CLOSED, POSTS_AT_ONCE, Posts, Reach, Survey
 from jaxbeam.rods.rotation import dot
-from jaxbeam.runtime.native import choose, one_by_one, single_xla_call, take
+from jaxbeam.runtime.native import choose, one_by_one, put, single_xla_call, take
 from jaxbeam.shooting.mesh import NARROWEST, within
 
-APART = 2.0
-"""Stands for the gap where nothing is faced: no two points of a beam are two lengths apart."""
 # The way along the beam over the way across. A half circle has π / 2, and a right angle √2.
 _LEAST_DETOUR = 1.5
 _FIRST_TRIALS, _HALVINGS, _FOOT_ITERATIONS = 5, 11, 12
 """The gap is flat at its minimum, so a place good to 1e-4 of a stretch gives it to 1e-8."""
 RESOLUTION = 0.25 / 2**_HALVINGS
 """Of the search, as a fraction of a stretch."""
-# In lengths of the beam. Ends this close are joined, give or take the rounding of a drawing.
-_CLOSED = 1e-5
-
-
-class Posts(NamedTuple):
-    """Sections all along the beam, with the first and last repeated; one column each."""
-
-    u: Float[Array, " post"]
-    centre: Float[Array, "3 post"]
-    ahead: Float[Array, "3 post"]
-    half_thickness: Float[Array, " post"]
-    corners: Float[Array, " post"]
-    """How many corners lie before it."""
-    closed: Array
-    """Whether the beam ends where it starts, as a ring does."""
+_SLIDING = 0.2
+"""The share of a beam by which the place where another crosses it may move under load."""
+_PLAINLY_PARTING = 0.3
+"""A cosine that the spacing of the posts cannot feign."""
 
 
 class Pair(NamedTuple):
@@ -48,10 +37,27 @@ class Pair(NamedTuple):
     """Where in its stretch the one section lies."""
     segment: Array
     foot: Array
-    """The `u` of the section that it faces."""
+    """The place of the section that it faces."""
     foot_segment: Array
     rate: Array
     """At which the sections' planes pass the first one; zero for a foot on an end or a corner."""
+
+
+class _Seeker(NamedTuple):
+    """The section that is looked from."""
+
+    section: Slice
+    way: Array
+    corners: Array
+
+
+class _Bracket(NamedTuple):
+    gap: Array
+    low: Array
+    high: Array
+    beam: Array
+    to_contact: Array
+    """The share of its own beam to where it touches this one; infinite if they do not."""
 
 
 def _segment(envelope: Envelope, u: Array, within_segments: Array) -> Array:
@@ -64,96 +70,181 @@ def _segment(envelope: Envelope, u: Array, within_segments: Array) -> Array:
     return lax.while_loop(lambda span: span[0] < span[1], halve, tuple(within_segments))[0]
 
 
-def _bracket(posts: Posts, u: Array, own: Slice, corners: Array) -> tuple[Array, Array, Array]:
-    """The two places between which the nearest faced one lies, and whether there is one."""
-    chords = [posts.centre[axis] - own.centre[axis] for axis in range(3)]
-    along, squared, way = dot(chords, posts.ahead), dot(chords, chords), posts.u - u
+def _counts_on_own_beam(
+    posts: Posts, reach: Reach, own: _Seeker, chords: list[Array], aside: Array, distance: Array
+) -> Array:
+    along, squared, way = dot(chords, posts.ahead), dot(chords, chords), posts.way - own.way
     elsewhere = way[:-1] * way[1:] > 1e-18
     # In a ring the shorter way may lead through the joint, which counts as a corner.
-    through_joint = posts.closed & (abs(way) > 0.5)
-    way -= through_joint * jnp.sign(way)
+    through_joint = reach.closed & (abs(way) > reach.length / 2)
+    way -= through_joint * jnp.sign(way) * reach.length
     # The two legs of a sharp corner meet by design: they count only where they stop parting.
-    parting = (along + dot(chords, own.ahead)) * jnp.sign(way) > 1e-6 * jnp.sqrt(squared)
-    parting |= through_joint & (abs(way) < 10 * _CLOSED)
-    beyond = (posts.corners != corners) | through_joint
+    parting = (along + dot(chords, own.section.ahead)) * jnp.sign(way) > 1e-6 * jnp.sqrt(squared)
+    parting |= through_joint & (abs(way) < 10 * CLOSED)
+    beyond = (posts.corners != own.corners) | through_joint
     closing = beyond & ~parting
     notch = (beyond[:-1] | beyond[1:]) & ~(closing[:-1] | closing[1:])
-    # Beyond each end the distance counts as rising, so that an end can be faced too.
-    place = jnp.arange(along.size - 1)
-    is_start, is_end = place == 0, place == along.size - 2
-    faced = ((along[:-1] < 0) | is_start) & ((along[1:] >= 0) | is_end)
-    aside = jnp.where(is_start | is_end, 0.0, along[1:])
-    distance = jnp.sqrt(jnp.maximum(squared[1:] - aside**2, 0.0))
-    faced &= elsewhere & ~notch
-    faced &= abs(way[1:] - aside) >= _LEAST_DETOUR * distance
-    gaps = jnp.where(faced, distance - posts.half_thickness[1:], APART)
-    best = jnp.argmin(gaps)
-    return take(posts.u, best), take(posts.u, best + 1), take(gaps, best) < APART
+    return elsewhere & ~notch & (abs(way[1:] - aside) >= _LEAST_DETOUR * distance)
 
 
-def _facing(envelope: Envelope, posts: Posts, corners: Array, real: Array, u: Array) -> Pair:
-    segment = _segment(envelope, u, real)
-    own = envelope.at(u, segment)
-    low, high, faced = _bracket(posts, u, own, take(corners, segment))
+def _distance_from(reach: Reach, centre: Array) -> Array:
+    outside = jnp.maximum(jnp.maximum(reach.low - centre, centre - reach.high), 0.0)
+    return jnp.sqrt(dot(outside, outside))
+
+
+def _nearer_on(
+    survey: Survey, own: _Seeker, is_own: Array, new: _Bracket, best: _Bracket
+) -> _Bracket:
+    """The two places between which the nearest faced one lies, if `new.beam` has a nearer one."""
+    reach, centre = take(survey.reaches, new.beam), own.section.centre
+    first, last = reach.posts
+
+    def in_block(block: Array, best: _Bracket) -> _Bracket:
+        start = first + block * POSTS_AT_ONCE
+        posts = jax.tree.map(
+            lambda array: lax.dynamic_slice_in_dim(array, start, POSTS_AT_ONCE + 1, array.ndim - 1),
+            survey.posts,
+        )
+        chords = [posts.centre[axis] - centre[axis] for axis in range(3)]
+        along, place = dot(chords, posts.ahead), start + np.arange(POSTS_AT_ONCE)
+        # Beyond each end the distance counts as rising, so that an end can be faced too.
+        is_start, is_end = place == first, place == last - 1
+        faced = ((along[:-1] < 0) | is_start) & ((along[1:] >= 0) | is_end) & (place < last)
+        aside = jnp.where(is_start | is_end, 0.0, along[1:])
+        distance = jnp.sqrt(jnp.maximum(dot(chords, chords)[1:] - aside**2, 0.0))
+        across = [chords[axis][1:] - aside * posts.ahead[axis, 1:] for axis in range(3)]
+        parting = _is_parting(new, dot(across, own.section.ahead), _PLAINLY_PARTING * distance)
+        on_own = _counts_on_own_beam(posts, reach, own, chords, aside, distance)
+        faced &= jnp.where(is_own, on_own, ~parting)
+        gaps = jnp.where(faced, distance - posts.half_thickness[1:], np.inf)
+        at = jnp.argmin(gaps)
+        found = new._replace(gap=take(gaps, at), low=take(posts.u, at), high=take(posts.u, at + 1))
+        return choose(found.gap < best.gap, found, best)
+
+    in_range = (_distance_from(reach, centre) <= jnp.maximum(best.gap, 0.0)) | is_own
+    return lax.fori_loop(0, in_range * -((first - last) // POSTS_AT_ONCE), in_block, best)
+
+
+def _is_parting(bracket: _Bracket, onward: Array, least: Array) -> Array:
+    """`onward` is the part of the chord to the other beam that lies along this one."""
+    to_contact = bracket.to_contact
+    draws_near = jnp.isfinite(to_contact) & (onward * jnp.sign(to_contact) > least)
+    return draws_near | (abs(to_contact) < _SLIDING)
+
+
+def _facing(
+    envelope: Envelope, survey: Survey, contacts: Array | None, beam: Array, among: Array, u: Array
+) -> Pair:
+    """From the place `u` on a `beam`. `among` holds the first beam to search, and how many."""
+    reach = take(survey.reaches, beam)
+    segment = _segment(envelope, u, reach.segments)
+    section, way = envelope.at(u, segment), reach.way + (u * envelope.copies - beam) * reach.length
+    own = _Seeker(section, way, take(survey.corners, segment))
+
+    def on_beam(index: Array, best: _Bracket) -> _Bracket:
+        other = (among[0] + index) % envelope.copies
+        contact = np.inf if contacts is None else take(take(contacts, segment), other)
+        new = best._replace(beam=other, to_contact=(contact - u) * envelope.copies)
+        return _nearer_on(survey, own, other == beam, new, best)
+
+    nothing = _Bracket(envelope.apart, u, u, beam, jnp.full((), np.inf))
+    bracket = lax.fori_loop(0, among[1], on_beam, nothing)
+    segments = take(survey.reaches.segments, bracket.beam)
 
     def narrow(carry: tuple[Any, ...]) -> tuple[Any, ...]:
         """Newton's method, kept in the bracket, for the section whose plane holds `own`."""
         foot, low, high, pair, left = carry
-        foot_segment = _segment(envelope, foot, real)
+        foot_segment, step = _segment(envelope, foot, segments), 1e-7 / envelope.copies
         other = envelope.at(foot, foot_segment)
-        miss = envelope.overshoot(other, own)
-        rate = (envelope.overshoot(envelope.at(foot + 1e-7, foot_segment), own) - miss) / 1e-7
-        square = abs(miss) < 1e-9
-        gap = envelope.gap(own, other, square)
+        miss = envelope.overshoot(other, section)
+        rate = (envelope.overshoot(envelope.at(foot + step, foot_segment), section) - miss) / step
+        square, chord = abs(miss) < 1e-9, other.centre - section.centre
+        parting = _is_parting(
+            bracket, dot(chord, section.ahead), 1e-6 * jnp.sqrt(dot(chord, chord))
+        )
+        gap = jnp.where(parting, envelope.apart, envelope.gap(section, other, square))
         pair = pair._replace(gap=gap, foot=foot, foot_segment=foot_segment, rate=square * rate)
         low, high = choose(miss < 0, (foot, high), (low, foot))
         foot -= miss / rate
         foot = jnp.where((foot > low) & (foot < high), foot, (low + high) / 2)
         return foot, low, high, pair, jnp.where(square | (low == high), 0, left - 1)
 
-    pair = Pair(jnp.full((), APART), u, segment, u, segment, jnp.zeros(()))
-    start = (low + high) / 2, low, high, pair, faced * _FOOT_ITERATIONS
+    pair = Pair(envelope.apart, u, segment, u, segment, jnp.zeros(()))
+    rounds = (bracket.gap < envelope.apart) * _FOOT_ITERATIONS
+    start = (bracket.low + bracket.high) / 2, bracket.low, bracket.high, pair, rounds
     return lax.while_loop(lambda carry: carry[4] > 0, narrow, start)[3]
 
 
+def _beam_at(envelope: Envelope, limits: Array) -> Array:
+    middle = (limits[0] + limits[1]) / 2
+    return jnp.minimum((middle * envelope.copies).astype(int), envelope.copies - 1)
+
+
 def _closest_in(
-    envelope: Envelope, posts: Posts, corners: Array, real: Array, limits: Array
+    envelope: Envelope, survey: Survey, contacts: Array | None, among: Array, limits: Array
 ) -> Pair:
     """The gap may jump, so its least value is closed in on by trials alone."""
+    beam = _beam_at(envelope, limits)
 
     def attempt(carry: tuple[Pair, Array, Array]) -> tuple[Pair, Array, Array]:
         best, trial, step = carry
         later = trial >= _FIRST_TRIALS
         fraction = jnp.clip(jnp.where(later, best.fraction + step, trial / 4), 0.0, 1.0)
-        pair = _facing(envelope, posts, corners, real, within(limits[0], limits[1], fraction))
+        u = within(limits[0], limits[1], fraction)
+        pair = _facing(envelope, survey, contacts, beam, among, u)
         best = choose((pair.gap < best.gap) | (trial == 0), pair._replace(fraction=fraction), best)
         return best, trial + 1, jnp.where(later, step * jnp.where(step > 0, -1.0, -0.5), step)
 
     def goes_on(carry: tuple[Pair, Array, Array]) -> Array:
         best, trial, _ = carry
-        trials = _FIRST_TRIALS + 2 * _HALVINGS * (best.gap < APART)
+        trials = _FIRST_TRIALS + 2 * _HALVINGS * (best.gap < envelope.apart)
         return (trial < trials) & (limits[1] - limits[0] > NARROWEST)
 
-    zero = jnp.zeros(())
-    nothing = Pair(zero + APART, zero, real[0], zero, real[0], zero)
+    zero, real = jnp.zeros(()), take(survey.reaches.segments, 0)[0]
+    nothing = Pair(envelope.apart, zero, real, zero, real, zero)
     return lax.while_loop(goes_on, attempt, (nothing, jnp.array(0), zero + 0.125))[0]
 
 
 @one_by_one
 @single_xla_call
 def closest_pairs(
-    envelope: Envelope, posts: Posts, corners: Array, real: Array, limits: Array
+    envelope: Envelope, survey: Survey, contacts: Array | None, limits: Array
 ) -> Pair:
-    """One for each stretch of one step. `real` holds the first and last segment with a length."""
-    stretches = jnp.stack([limits[:-1], limits[1:]], axis=1)
-    return lax.map(lambda ends: _closest_in(envelope, posts, corners, real, ends), stretches)
+    """One for each stretch of one step. For each segment and beam, `contacts` has the nearest place
+    at which the segment's own beam touches that one, or infinity."""
+
+    def closest(ends: Array) -> Pair:
+        # From its own beam on, since a neighbour found early rules out those beyond it.
+        among = jnp.stack([_beam_at(envelope, ends), envelope.copies])
+        return _closest_in(envelope, survey, contacts, among, ends)
+
+    return lax.map(closest, jnp.stack([limits[:-1], limits[1:]], axis=1))
 
 
-def posts_of(envelope: Envelope, u: Array, segments: Array, corners: Array) -> Posts:
-    index = np.clip(np.arange(-1, u.size + 1), 0, u.size - 1)
-    u, segments = u[index], segments[index]
-    sections = jax.vmap(envelope.at)(u, segments)
-    ahead = jax.vmap(lambda section: section.ahead)(sections)
-    span = sections.centre[-1] - sections.centre[0]
-    closed = dot(span, span) < _CLOSED**2
-    return Posts(u, sections.centre.T, ahead.T, sections.halves[:, 0], corners[segments], closed)
+@one_by_one
+@single_xla_call
+def touching_places(envelope: Envelope, survey: Survey) -> Float[Array, "segment beam"]:
+    """Where each segment touches each other beam; infinite if it does not."""
+    edges, beams = envelope.edges, len(survey.reaches.length)
+
+    def of_segment(segment: Array, table: Array) -> Array:
+        limits = lax.dynamic_slice_in_dim(edges, segment, 2)
+        beam, middle = _beam_at(envelope, limits), envelope.at(limits.mean(), segment)
+        length = (limits[1] - limits[0]) * envelope.copies * take(survey.reaches.length, beam)
+
+        def with_beam(other: Array, row: Array) -> Array:
+            distance = _distance_from(take(survey.reaches, other), middle.centre)
+            is_near = (distance < length + 2 * (middle.halves[0] + middle.halves[1])) & (
+                other != beam
+            )
+            tried = jnp.where(is_near, limits, limits[0])
+            pair = _closest_in(envelope, survey, None, jnp.stack([other, 1]), tried)
+            place = within(limits[0], limits[1], pair.fraction)
+            return put(row, other, jnp.where(pair.gap < CLOSED, place, np.inf))
+
+        return put(
+            table, segment, lax.fori_loop(0, envelope.copies, with_beam, take(table, segment))
+        )
+
+    used = (envelope.copies > 1) * (take(survey.reaches.segments, envelope.copies - 1)[1] + 1)
+    return lax.fori_loop(0, used, of_segment, jnp.full((edges.size - 1, beams), np.inf))

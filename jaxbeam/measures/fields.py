@@ -1,5 +1,6 @@
-"""The state of the beam along its length, at the last step."""
+"""The state of each beam along its length, at the last step."""
 
+from functools import partial
 from typing import Any
 
 import jax
@@ -9,13 +10,14 @@ from jaxtyping import Array
 
 from jaxbeam.assembly.geometry import Sections
 from jaxbeam.measures import stress
-from jaxbeam.measures.equilibria import segment_at, state_in
+from jaxbeam.measures.equilibria import segment_in, state_in
 from jaxbeam.measures.steps import Steps
+from jaxbeam.model.assembly import beams_of
 from jaxbeam.model.case import Case
-from jaxbeam.model.keys import Dimension, Form, keys_of
+from jaxbeam.model.keys import Dimension, keys_of
 from jaxbeam.model.profile import Varying, values_at
 from jaxbeam.model.schema import children
-from jaxbeam.model.section import has_stresses
+from jaxbeam.model.section import Section, has_stresses
 from jaxbeam.model.shapes import safe_sqrt
 from jaxbeam.rods.rod import Rod
 from jaxbeam.rods.stress import CRITERIA, section_fields
@@ -28,38 +30,63 @@ _PLACES_AT_ONCE = 256
 """The usual 201 samples fit."""
 
 
+def _section_profiles(section: Section) -> dict[str, Varying]:
+    return {f"section.{n}": own for n, own in children(section).items() if isinstance(own, Varying)}
+
+
 def field_dimensions(case: Case) -> dict[str, Dimension]:
-    """The fields of a case, in the order that they are reported."""
-    dimensions = {"u": Dimension.NUMBER}
+    """The fields of a case that are numbers, in the order that they are reported."""
+    dimensions, sections = {"u": Dimension.NUMBER}, [beam.section for beam in beams_of(case)]
     dimensions |= dict.fromkeys(("x", "y", "z", "ux", "uy", "uz"), Dimension.LENGTH)
-    for name, key in keys_of(type(case.section)).items():
-        if key and key.form is Form.PROFILE and getattr(case.section, name) is not None:
-            dimensions[f"section.{name}"] = key.dimension
+    for section in sections:
+        keys = {f"section.{name}": key for name, key in keys_of(type(section)).items()}
+        dimensions |= {n: key.dimension for n in _section_profiles(section) if (key := keys[n])}
     dimensions |= dict.fromkeys(("axial_force", "shear_force"), Dimension.FORCE)
     dimensions |= dict.fromkeys(("bending_moment", "torque"), Dimension.MOMENT)
-    if has_stresses(case.section):
+    if any(map(has_stresses, sections)):
         parts = [f"stress.{part}" for part in ("bending", "torsion", "sigma1", "sigma2")]
         dimensions |= dict.fromkeys([*parts, *CRITERIA], Dimension.STRESS)
     return dimensions
 
 
+def beam_column(case: Case) -> dict[str, np.ndarray]:
+    """The name of the beam at each station of an assembly."""
+    names = [name for beam in beams_of(case) for name in beam.names]
+    return {"beam": np.repeat(names, case.analysis.samples)} if case.beams else {}
+
+
 def fields_of(case: Case, step: Steps) -> dict[str, Array]:
-    """At the first of the steps."""
-    places, geometry = np.linspace(0, 1, case.analysis.samples), step.geometry
-    size = places.size if step.count is None else _PLACES_AT_ONCE
-    given = geometry.sections, geometry.centre, step.rod, step.edges, step.series[0]
-    blocks = [
-        _fields_at(*given, repeat_last(places[first : first + size], size))
-        for first in range(0, places.size, size)
-    ]
-    values = jax.tree.map(lambda *parts: xp.concatenate(parts)[: places.size], *blocks)
-    inside = values.pop("u")
+    """At the first of the steps, beam after beam. NaN where a beam lacks the field."""
+    beams, samples, geometry = beams_of(case), case.analysis.samples, step.geometry
+    own = np.repeat(np.arange(len(beams)), [beam.copies * samples for beam in beams])
+    copies = own.size // samples
+    copy, u = np.arange(own.size) // samples, np.tile(np.linspace(0, 1, samples), copies)
+    places = np.stack([copy + u, copy, copy + 1], axis=1) / copies
+    size = len(places) if step.count is None else _PLACES_AT_ONCE
+
+    def of_kind(sections: Sections) -> dict[str, Array]:
+        given = sections, geometry.centre, step.rod, step.edges, step.series[0]
+        blocks = [
+            _fields_at(*given, repeat_last(places[first : first + size], size))
+            for first in range(0, len(places), size)
+        ]
+        return jax.tree.map(lambda *parts: xp.concatenate(parts)[: len(places)], *blocks)
+
+    values, *others = map(of_kind, geometry.sections)
+    for other in others:
+        values = jax.tree.map(partial(xp.where, other["covered"]), other, values)
+    inside, names = values["u"] * copies - copy, field_dimensions(case)
     values = {name: value * step.solved[0] for name, value in values.items()}
-    for name, profile in children(case.section).items():
-        if isinstance(profile, Varying):
-            values[f"section.{name}"] = values_at(profile, inside)
-    values |= _beam_diagrams(values, step.rod.scales.length) | {"u": places}
-    return {name: values[name] for name in field_dimensions(case)}
+    has = np.where([has_stresses(beam.section) for beam in beams], 1.0, np.nan)[own]
+    values |= {name: value * has for name, value in values.items() if name.startswith("stress.")}
+    profiles = [_section_profiles(beam.section) for beam in beams]
+    for name in (name for name in names if name.startswith("section.")):
+        rows = ((given.get(name), inside[own == index]) for index, given in enumerate(profiles))
+        values[name] = xp.concatenate(
+            [at * np.nan if p is None else values_at(p, at) for p, at in rows]
+        )
+    values |= _beam_diagrams(values, step.rod.scales.length) | {"u": u}
+    return {name: values[name] for name in names}
 
 
 @jit_light
@@ -69,8 +96,8 @@ def _fields_at(
     unloaded = stress.unloaded_terms(sections, rod)
     terms = jnp.concatenate([series, through_nodes(centres), unloaded], axis=-1)
 
-    def at(place: Array) -> dict[str, Any]:
-        segment = segment_at(edges, place)
+    def at(place_and_span: Array) -> dict[str, Any]:
+        segment = segment_in(edges, place_and_span[1:], place := place_and_span[0])
         everything = state_in(edges, terms, segment, place)
         state, centre, columns = jnp.split(everything, [rod.size, rod.size + 3])
         u = keep_inside(edges[segment], edges[segment + 1], place)
@@ -78,6 +105,7 @@ def _fields_at(
         loads = stress.resultants_at(rod, state, columns)
         return {
             "u": u,
+            "covered": sections.covers[segment],
             **dict(zip(("x", "y", "z"), centre * rod.scales.length + moved, strict=True)),
             **dict(zip(("ux", "uy", "uz"), moved, strict=True)),
             **{name: 0.0 if load is None else load for name, load in loads._asdict().items()},

@@ -37,7 +37,7 @@ def _farthest(inputs: tuple[Envelope, Array, Array, Array], fraction: Array) -> 
     outward = jnp.where(radius > 0, outward / jnp.where(radius > 0, radius, 1.0), section.axes[0])
     direction = jnp.where(direction.any(), direction, outward)
     of_circle = (section.centre * direction).sum() + envelope.reach(section, direction)
-    return jnp.where(envelope.is_round, of_circle, of_corners)
+    return jnp.where(section.is_round, of_circle, of_corners)
 
 
 @jit_heavy
@@ -81,18 +81,20 @@ def _peaks(values: Float[Array, "segment node 2"], edges: Array, limits: Array) 
     return jnp.where(spans(limits)[:, None], peaks, 0.0)
 
 
-def _jumps(values: Float[Array, "segment node size"], edges: Array) -> Array:
-    """Whether each segment starts at other values than the one before it ends at."""
+def _jumps(steps: Steps, values: Float[Array, "segment node size"]) -> Array:
+    """Whether each segment starts at other values than the one before it in its beam ends at."""
+    edges, copies = steps.edges, steps.geometry.copies
+    is_first = abs(edges[:-1] - xp.round(edges[:-1] * copies) / copies) <= JUST_BEHIND
     terms = dense.through_nodes(values).swapaxes(0, 1)
     starts, ends = (dense.evaluate(terms, xp.array(fraction)) for fraction in (0.0, 1.0))
     before = segment_at(edges, edges[:-1] - JUST_BEHIND)
     change = abs(starts - pick(ends, before)).max(axis=1) / abs(starts).max(axis=1)
-    return spans(edges) & (edges[:-1] > JUST_BEHIND) & (change > _LEAST_JUMP)
+    return spans(edges) & ~is_first & (change > _LEAST_JUMP)
 
 
 def corners(steps: Steps) -> Array:
     """Which segments start at a corner."""
-    return _jumps(steps.rod.interior.tangent, steps.edges)
+    return _jumps(steps, steps.rod.interior.tangent)
 
 
 def _unloaded_peaks(steps: Steps, values: Array, limits: Array, is_endless: Array) -> Parts:
@@ -103,10 +105,10 @@ def _unloaded_peaks(steps: Steps, values: Array, limits: Array, is_endless: Arra
 def tapers(steps: Steps, limits: Array) -> Parts:
     """The change of thickness per length, rising and falling; infinite if there is a step."""
     edges, thickness = steps.edges, 2 * steps.geometry.halves[..., :1]
-    widths = xp.where(spans(edges), xp.diff(edges), 1.0)[:, None, None]
+    widths = xp.where(spans(edges), steps.rod.segments.width, 1.0)[:, None, None]
     # Less its first value, a constant thickness has no slope even to the last digit.
     slopes = dense.slopes_at_nodes(thickness - thickness[:, :1]) / widths
-    return _unloaded_peaks(steps, slopes * _BOTH_WAYS, limits, _jumps(thickness, edges).any())
+    return _unloaded_peaks(steps, slopes * _BOTH_WAYS, limits, _jumps(steps, thickness).any())
 
 
 def bends(steps: Steps, limits: Array) -> Parts:

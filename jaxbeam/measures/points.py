@@ -1,20 +1,20 @@
-"""Measures at one point of the beam: its motion, and at an end its loads and its stiffness."""
+"""Measures at one point: the end of a beam, a body, or a probe. A body is the end of its member."""
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from jaxbeam.measures.equilibria import outermost, segment_at, state_in
+from jaxbeam.measures.equilibria import JUST_BEHIND, outermost, segment_in, state_in
 from jaxbeam.measures.steps import PerStep, Steps
 from jaxbeam.rods.rod import Rod
 from jaxbeam.runtime.arrays import pick, xp
 from jaxbeam.runtime.compiling import jit_light
 from jaxbeam.runtime.native import take
+from jaxbeam.shooting.mesh import NARROWEST
 from jaxbeam.shooting.problem import Scalar, State, States
 
-# Beyond this, in units of EI/L³, a stiffness is a rigid constraint seen through rounding errors.
-_RIGID = 5e10
+AtPoints = Float[Array, "step point 6"]
 
 
 def _in_direction(steps: Steps, values: Float[Array, "step 6"], direction: Array) -> PerStep:
@@ -22,46 +22,102 @@ def _in_direction(steps: Steps, values: Float[Array, "step 6"], direction: Array
 
 
 @jit_light
-def _motions(rod: Rod, states: Array, loads: Array, own: Array, arm: Array, edge: Array) -> Array:
-    """Of a point joined to a section that has its `own` states, and lies near `edge`."""
+def _motions(
+    rod: Rod, states: Array, loads: Array, own: Array, arms: Array, edges: Array
+) -> AtPoints:
+    """Of points joined to sections that have their `own` states, and lie near the `edges`."""
 
-    def motion(states: States, load: Scalar, own: State) -> Array:
-        return rod.motion(rod.carried(own, arm), rod.windings(states, load)[edge])
+    def at_step(states: States, load: Scalar, own: Array) -> Array:
+        carried = jax.vmap(rod.carried)(own, arms)
+        return jax.vmap(rod.motion)(carried, rod.windings(states, load)[edges])
 
-    return jax.vmap(motion)(states, loads, own) * rod.scales.motions
+    return jax.vmap(at_step)(states, loads, own) * rod.scales.motions
+
+
+def _motion_of(steps: Steps, own: Array, arm: Array, edge: Array) -> Float[Array, "step 6"]:
+    size = steps.points_at_once
+    given = xp.repeat(own[:, None], size, axis=1), xp.tile(arm, (size, 1)), xp.full(size, edge)
+    return _motions(steps.rod, steps.states, steps.load_factor, *given)[:, 0]
+
+
+def _end_motions(steps: Steps, ends: Array) -> AtPoints:
+    rod, edges = steps.rod, pick(steps.rod.members.ravel(), ends)
+    own, arms = xp.take(steps.states, edges, axis=1), pick(rod.ends.arm, ends)
+    return _motions(rod, steps.states, steps.load_factor, own, arms, edges)
 
 
 def end_motion(steps: Steps, end: Array, direction: Array) -> PerStep:
-    rod, edge = steps.rod, pick(steps.rod.members.ravel(), end)
-    own, arm = xp.take(steps.states, edge, axis=1), pick(rod.nodes.arm, end)
-    motions = _motions(rod, steps.states, steps.load_factor, own, arm, edge)
-    return _in_direction(steps, motions, direction)
+    return _in_direction(steps, steps.at_end(_end_motions, end), direction)
 
 
-def probe_motion(steps: Steps, direction: Array, u: Array) -> PerStep:
-    segment = segment_at(steps.edges, u)
-    own = state_in(steps.edges, xp.moveaxis(steps.series, 0, 2), segment, u)
-    motions = _motions(steps.rod, steps.states, steps.load_factor, own, xp.zeros(3), segment)
-    return _in_direction(steps, motions, direction)
+def body_point_motion(steps: Steps, end: Array, direction: Array, arm: Array) -> PerStep:
+    edge = pick(steps.rod.members.ravel(), end)
+    own = xp.take(steps.states, edge, axis=1)
+    return _in_direction(
+        steps, _motion_of(steps, own, arm / steps.rod.scales.length, edge), direction
+    )
+
+
+def _probed(steps: Steps, span: Array, u: Array, back: float = 0.0) -> tuple[Array, Array]:
+    """The states at `u` of the beam that takes this `span`, and their segment."""
+    place = span[0] + u * (span[1] - span[0])
+    segment = segment_in(steps.edges, span, place - back)
+    return state_in(steps.edges, xp.moveaxis(steps.series, 0, 2), segment, place), segment
+
+
+def probe_motion(steps: Steps, span: Array, direction: Array, u: Array) -> PerStep:
+    own, segment = _probed(steps, span, u)
+    return _in_direction(steps, _motion_of(steps, own, xp.zeros(3), segment), direction)
+
+
+def probe_wrench(steps: Steps, span: Array, direction: Array, u: Array) -> PerStep:
+    """All that acts at a place is the jump in what the sections on either side of it carry."""
+    rod, before, after = steps.rod, _probed(steps, span, u, JUST_BEHIND), _probed(steps, span, u)
+    jump = ((u > 0) * before[0] - (u < 1) * after[0])[:, rod.kinds[2].start :]
+    wrenches = jump @ np.eye(6)[list(rod.directions)] * rod.scales.wrenches
+    return _in_direction(steps, wrenches, direction)
 
 
 def _end_wrench(rod: Rod, edges: Array, states: States, load: Scalar, end: Array) -> Array:
     """All that acts on an end is what the section just inside its point loads carries."""
-    first, last = outermost(edges)
-    entry = rod.after_jump(states[first], take(rod.segments.jump, first), load)
-    state = jnp.where(end == 0, entry, states[last + 1])
-    return (2 * end - 1) * rod.wrench(rod.carried(state, rod.nodes.arm[end]))
+    first, last = rod.members[end // 2]
+    low, high = outermost(edges, first, last)
+    entry = rod.after_jump(states[low], take(rod.segments.jump, low), load)
+    state = jnp.where(end % 2 == 0, entry, states[high + 1])
+    state = jnp.where(edges[last] - edges[first] > NARROWEST, state, states[first])
+    return rod.wrench(rod.acting(state, load, take(rod.ends, end)))
 
 
 @jit_light
-def _wrenches(rod: Rod, edges: Array, states: Array, loads: Array, end: Array) -> Array:
-    wrenches = jax.vmap(_end_wrench, (None, None, 0, 0, None))(rod, edges, states, loads, end)
+def _wrenches(rod: Rod, edges: Array, states: Array, loads: Array, ends: Array) -> AtPoints:
+    at_step = jax.vmap(_end_wrench, (None, None, None, None, 0))
+    wrenches = jax.vmap(at_step, (None, None, 0, 0, None))(rod, edges, states, loads, ends)
     return wrenches * rod.scales.wrenches
 
 
+def _end_wrenches(steps: Steps, ends: Array) -> AtPoints:
+    return _wrenches(steps.rod, steps.edges, steps.states, steps.load_factor, ends)
+
+
 def end_wrench(steps: Steps, end: Array, direction: Array) -> PerStep:
-    wrenches = _wrenches(steps.rod, steps.edges, steps.states, steps.load_factor, end)
-    return _in_direction(steps, wrenches, direction)
+    return _in_direction(steps, steps.at_end(_end_wrenches, end), direction)
+
+
+@jit_light
+def _reactions(rod: Rod, states: Array, loads: Array) -> Float[Array, "step 6"]:
+    def at_end(state: State, load: Scalar, end: Array) -> Array:
+        own = take(rod.ends, end)
+        assert own.tie is not None
+        return own.tie.on_ground * rod.about_origin(rod.acting(state, load, own), own.tie)
+
+    at_ends = states[:, rod.members.ravel()]
+    at_step = jax.vmap(at_end, (0, None, 0))
+    shares = jax.vmap(at_step, (0, 0, None))(at_ends, loads, jnp.arange(rod.members.size))
+    return shares.sum(axis=1) * rod.scales.wrenches
+
+
+def ground_wrench(steps: Steps, direction: Array) -> PerStep:
+    return _in_direction(steps, _reactions(steps.rod, steps.states, steps.load_factor), direction)
 
 
 @jit_light
@@ -78,12 +134,12 @@ def _stiffness(
 
     def at_step(states: States, load: Scalar, change: States) -> Scalar:
         def observed(changed: States) -> tuple[Scalar, Scalar]:
-            at_node = rod.carried(changed[edge], rod.nodes.arm[end])
-            motion = rod.motion(at_node, rod.windings(states, load)[edge])
+            at_point = rod.carried(changed[edge], rod.ends.arm[end])
+            motion = rod.motion(at_point, rod.windings(states, load)[edge])
             return _end_wrench(rod, edges, changed, load, end)[direction], motion[direction]
 
         push, give = jax.jvp(observed, (states,), (change,))[1]
-        rigid = abs(push) >= _RIGID * abs(give)
+        rigid = abs(push) >= rod.scales.rigid * abs(give)
         return jnp.where(rigid, jnp.inf, push / jnp.where(rigid, 1.0, give))
 
     stiffness = jax.vmap(at_step)(states, loads, changes)
@@ -93,6 +149,6 @@ def _stiffness(
 def end_stiffness(steps: Steps, end: Array, direction: Array) -> PerStep:
     """Nudge the end in one direction: the change in what acts there, over the change in motion."""
     rod, states, loads = steps.rod, steps.states, steps.load_factor
-    condition = end * len(rod.directions) + xp.argmax(np.array(rod.directions) == direction)
-    changes = steps.responses(condition)
+    first = end % 2 * (rod.size - rod.freedoms)
+    changes = steps.responses(end // 2, first + xp.argmax(np.array(rod.directions) == direction))
     return _stiffness(rod, steps.edges, states, loads, changes, end, direction) * steps.solved

@@ -42,7 +42,11 @@ def _tangent(rod: Rod, states: Array, load: Array) -> Array:
 def _factor(rod: Rod, path: Path, shared: bool) -> Array:
     last = xp.maximum(path.reached - 1, 0)
     states, load = pick(path.states, last), xp.asarray(pick(path.loads, last))
-    tangent = unit_responses(rod, states, load)[-1] if shared else _tangent(rod, states, load)
+    tangent = (
+        unit_responses(rod, states, load, xp.array(0))[-1]
+        if shared
+        else _tangent(rod, states, load)
+    )
     if rod.shrinking is not None:
         # What can buckle in small-deflection theory is the exact beam, along the tangent at rest.
         states, load = choose(rod.is_linear, (path.states[0], path.loads[0]), (states, load))

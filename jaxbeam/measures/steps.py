@@ -4,7 +4,8 @@ Known steps come in blocks of one size, and so do the stretches of the beam. Eve
 same shapes, and shares its kernels. Traced ones come all at once.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
+from typing import Any
 
 import jax
 import numpy as np
@@ -29,6 +30,7 @@ STEPS_AT_ONCE = 12
 """The usual ten steps and the unloaded one fit."""
 _STRETCHES_AT_ONCE = 16
 """About the segments of a plain beam."""
+_POINTS_AT_ONCE = 8
 
 
 @jit_heavy
@@ -52,7 +54,9 @@ class Steps:
         self.states: Float[Array, "step edge state"] = pick(self.path.states, self.row)
         self.solved: PerStep = xp.where(self.row < self.path.reached, 1.0, np.nan)
         """1 or NaN. Multiplying by it spoils the derivatives of a failed step too."""
-        self._geometry = geometry
+        self.points_at_once = _POINTS_AT_ONCE if shared else 1
+        self._geometry, self._kept = geometry, dict[Hashable, Any]()
+        self._unit_responses: tuple[int, list[Array]] = -1, []
 
     @cached_property
     def geometry(self) -> Geometry:
@@ -66,18 +70,38 @@ class Steps:
     def envelope(self) -> Envelope:
         return envelope_of(self.geometry, self.rod, self.edges, self.series, self.count)
 
-    @cached_property
-    def _unit_responses(self) -> list[Array]:
-        rows = zip(self.states[: self.count], self.load_factor, strict=False)
-        return [unit_responses(self.rod, states, xp.array(load)) for states, load in rows]
+    def kept(self, key: Callable[[], Hashable], compute: Callable[[], Array]) -> Array:
+        """Known steps work out once what many measures share. For traced ones XLA sees to that."""
+        if self.count is None:
+            return compute()
+        if (own := key()) not in self._kept:
+            self._kept[own] = compute()
+        return self._kept[own]
 
-    def responses(self, condition: Array) -> Float[Array, "step edge state"]:
-        """How the states change for a unit of one of the conditions at the ends."""
-        if self.count is not None:  # all of them come from one factorisation
-            own = np.stack([responses[condition] for responses in self._unit_responses])
-            return repeat_last(own, self.row.size)
-        unit = (np.arange(self.states[0].size) == condition).reshape(self.states.shape[1:]) * 1.0
-        return _responses(self.rod, self.states, self.load_factor, unit)
+    def at_end(self, table: Callable[["Steps", Array], Array], end: Array) -> Array:
+        """`table` takes some ends of members, and has them along its second axis."""
+        if self.count is None:
+            return table(self, xp.reshape(end, 1))[:, 0]
+        block, own = divmod(int(end), _POINTS_AT_ONCE)
+        ends = xp.minimum(
+            block * _POINTS_AT_ONCE + np.arange(_POINTS_AT_ONCE), self.rod.members.size - 1
+        )
+        return self.kept(lambda: (table, block), lambda: table(self, ends))[:, own]
+
+    def responses(self, member: Array, condition: Array) -> Float[Array, "step edge state"]:
+        """How the states change for a unit of one of the conditions at a member's ends."""
+        rod, edge = self.rod, xp.asarray(pick(self.rod.members[:, 0], member))
+        if self.count is None:
+            unit = (np.arange(rod.capacity + 1)[:, None] == edge) & (
+                np.arange(rod.size) == condition
+            )
+            return _responses(rod, self.states, self.load_factor, unit * 1.0)
+        if self._unit_responses[0] != member:  # all of its conditions come from one factorisation
+            rows = zip(self.states[: self.count], self.load_factor, strict=False)
+            found = [unit_responses(rod, states, xp.array(load), edge) for states, load in rows]
+            self._unit_responses = int(member), found
+        own = np.stack([responses[condition] for responses in self._unit_responses[1]])
+        return repeat_last(own, self.row.size)
 
     def in_use(self, edges: Array) -> Array:
         """Without those of spare segments, where their number is known."""

@@ -1,7 +1,7 @@
-"""The peaks of the stress along the beam."""
+"""The peaks of the stress along the beams."""
 
 from collections.abc import Callable
-from functools import partial
+from functools import partial, reduce
 from typing import Any, TypeVar
 
 import jax
@@ -12,7 +12,7 @@ from jaxtyping import Array, Float
 from jaxbeam.assembly.geometry import Sections
 from jaxbeam.measures.equilibria import place_between, spans, state_in
 from jaxbeam.measures.steps import Parts, Steps
-from jaxbeam.model.section import shape_at, twist_at
+from jaxbeam.model.section import shape_at
 from jaxbeam.model.shapes import Resultants, Solid
 from jaxbeam.rods.rod import Local, Rod
 from jaxbeam.rods.stress import LoadedSection, worst_in_section
@@ -25,13 +25,12 @@ from jaxbeam.shooting.problem import State
 
 Result = TypeVar("Result")
 Columns = Float[Array, " 11"]
-"""Of the unloaded beam at one place: tangent, normal, dimensions, twist, curvature, strength."""
+"""Of the unloaded beam at one place: tangent, normal, dimensions, curvatures, strength."""
 
 
 def unloaded_terms(sections: Sections, rod: Rod) -> Float[Array, "segment term 11"]:
-    scalars = xp.stack([sections.twist, sections.curvature, sections.strength], axis=-1)
-    vectors = rod.interior.tangent, rod.interior.normal, sections.dimensions
-    return through_nodes(xp.concatenate([*vectors, scalars], axis=-1))
+    vectors = rod.interior.tangent, rod.interior.normal, sections.dimensions, sections.curvature
+    return through_nodes(xp.concatenate([*vectors, sections.strength[..., None]], axis=-1))
 
 
 def resultants_at(rod: Rod, state: State, columns: Columns) -> Resultants:
@@ -49,16 +48,14 @@ def in_section(
     columns: Columns,
     u: Array,
 ) -> Result:
-    exact = sections.exact_section
-    twist = columns[8] if exact is None else twist_at(exact, u)
-    towards = columns[9] * jnp.cos(twist), -columns[9] * jnp.sin(twist)
+    exact, towards = sections.exact_section, (columns[8], columns[9])
 
     def of_solid(solid: Callable[..., Solid]) -> Result:
         return read(LoadedSection(solid(columns[6], columns[7]), loads, towards))
 
     if exact is None:
         return lax.switch(sections.solid, [partial(of_solid, solid) for solid in sections.solids])
-    shape = shape_at(exact, u)
+    shape = shape_at(exact, u * sections.copies % 1)
     assert isinstance(shape, Solid)
     return read(LoadedSection(shape, loads, towards))
 
@@ -70,8 +67,9 @@ def _stress_between(inputs: Any, fraction: Array) -> Array:
     state, columns = (state_in(edges, terms, segment, u) for terms in (series, unloaded))
     worst = partial(worst_in_section, criterion=criterion)
     stress = in_section(worst, sections, resultants_at(rod, state, columns), columns, u)
-    strength = columns[10] if sections.exact_strength is None else sections.exact_strength(u)
-    return stress / jnp.where(of_yield, strength, 1.0)
+    exact = sections.exact_strength
+    strength = columns[10] if exact is None else exact(u * sections.copies % 1)
+    return jnp.where(sections.covers[segment], stress / jnp.where(of_yield, strength, 1.0), 0.0)
 
 
 @jit_heavy
@@ -97,13 +95,22 @@ def _peaks(
     return map_first(at_step, series, count)
 
 
-def stresses(steps: Steps, limits: Array, criterion: Array, of_yield: Array) -> Parts:
+def stresses(steps: Steps, limits: Array, criterion: Array, of_yield: Array, span: Array) -> Parts:
     """The peak stress between each two `limits`, or its share of the yield strength.
 
     The stress at both limits comes too. An optimiser needs them apart, because the peak alone has
-    a kink where it passes from one to the other.
+    a kink where it passes from one to the other. Outside the `span` they are zero.
     """
-    sections, rod = steps.geometry.sections, steps.rod
-    given = sections, rod, steps.edges, steps.series, unloaded_terms(sections, rod), steps.count
-    peaks = steps.by_stretch(partial(_peaks, *given, criterion, of_yield), limits)
+
+    def of_kind(sections: Sections) -> Array:
+        unloaded = unloaded_terms(sections, steps.rod)
+        given = sections, steps.rod, steps.edges, steps.series, unloaded, steps.count
+        return steps.by_stretch(partial(_peaks, *given, criterion, of_yield), limits)
+
+    peaks = steps.kept(
+        lambda: (stresses, criterion.tobytes(), bool(of_yield), limits.tobytes()),
+        lambda: reduce(xp.add, map(of_kind, steps.geometry.sections)),
+    )
+    middles = (limits[:-1, None] + limits[1:, None]) / 2
+    peaks = xp.where((middles >= span[0]) & (middles <= span[1]), peaks, 0.0)
     return peaks.reshape(len(peaks), -1) * steps.solved[:, None]

@@ -1,4 +1,4 @@
-"""Measures of the beam as a whole, and of the solve."""
+"""Measures of the part as a whole, and of the solve."""
 
 from typing import NamedTuple
 
@@ -10,7 +10,7 @@ from jaxbeam.measures.equilibria import spans
 from jaxbeam.measures.steps import PerStep, Steps
 from jaxbeam.model.shapes import safe_sqrt
 from jaxbeam.rods.rod import Local, Rod
-from jaxbeam.runtime.arrays import pick, xp
+from jaxbeam.runtime.arrays import is_traced, pick, xp
 from jaxbeam.runtime.compiling import jit_light
 from jaxbeam.shooting import dense
 from jaxbeam.shooting.peak import highest, peak
@@ -32,10 +32,26 @@ def straining(rod: Rod, series: Array) -> Straining:
     return jax.vmap(jax.vmap(jax.vmap(at_node)), (0, None))(dense.at_nodes(series), rod.interior)
 
 
+@jit_light
+def _in_joints(rod: Rod, states: Array) -> PerStep:
+    def at_step(states: Array) -> Scalar:
+        lasts = jax.tree.map(lambda array: array[1::2], (rod.hub_states(states), rod.ends))
+        return jax.vmap(rod.joint_energy)(states[rod.members[:, 1]], *lasts).sum()
+
+    return jax.vmap(at_step)(states)
+
+
 def energy(steps: Steps) -> PerStep:
     rod = steps.rod
     integrals = straining(rod, steps.series).energy_density @ dense.NODE_WEIGHTS
-    return integrals @ rod.segments.width * rod.scales.moment * steps.solved
+    total = integrals @ rod.segments.width
+    if (
+        rod.links
+        and rod.ends.tie
+        and (is_traced(in_joints := rod.ends.tie.is_joint) or in_joints.any())
+    ):
+        total = total + _in_joints(rod, steps.states)
+    return total * rod.scales.moment * steps.solved
 
 
 @jit_light
@@ -53,7 +69,7 @@ def deflection(steps: Steps) -> PerStep:
 
 
 def length(steps: Steps) -> PerStep:
-    return steps.rod.scales.length * steps.solved
+    return steps.geometry.length * steps.solved
 
 
 def volume(steps: Steps) -> PerStep:

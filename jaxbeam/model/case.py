@@ -1,63 +1,76 @@
-"""A whole problem: the beam, how it is held and loaded, and what is asked."""
+"""A whole problem: the part, how it is held and loaded, and what is asked."""
 
-import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import KW_ONLY
-from typing import Any
+from typing import Any, cast
 
-import numpy as np
 from equinox import field
 from jaxtyping import Array
 
-from jaxbeam.model import parameters
-from jaxbeam.model.centerline import Centerline, Helix
+from jaxbeam.model import assembly, parameters
+from jaxbeam.model.assembly import MAX_BODIES, MAX_JOINTS, beams_of, named_tables
+from jaxbeam.model.beam import MAX_BEAMS, Beam
+from jaxbeam.model.body import Body, Joint, Probe
+from jaxbeam.model.centerline import Centerline
 from jaxbeam.model.design import Design
-from jaxbeam.model.faults import join_place, refusal, under
+from jaxbeam.model.faults import CaseError, join_place, refusal, under
+from jaxbeam.model.inheritance import INHERITED, Partial, as_top_table, inherited_keys
 from jaxbeam.model.keys import flag
-from jaxbeam.model.load import (
-    AXES,
-    Gravity,
-    Load,
-    Motion,
-    Rotation,
-    components,
-    out_of_plane_components,
-)
+from jaxbeam.model.load import Gravity, Load, Motion, components, directions_of, is_between_ends
 from jaxbeam.model.material import Material
+from jaxbeam.model.planarity import out_of_plane_inputs
 from jaxbeam.model.profile import Formula, Varying
 from jaxbeam.model.schema import Rule, Table, children, tables_in
-from jaxbeam.model.section import Section, is_twisted
+from jaxbeam.model.section import Section
 from jaxbeam.model.settings import Analysis, Solver
 from jaxbeam.model.study import Study
 from jaxbeam.model.support import DIRECTIONS, ENDS, NOT_HELD, Supports, held_by
 from jaxbeam.model.values import as_array, as_mapping, as_text, is_zero, refuse_too_many, tuple_of
 
 _RESERVED_NAMES = (*ENDS, "stress")
+_A_SHARE = "must lie from 0 to 1: it is a share of the length."
+_as_beams = named_tables(Beam, MAX_BEAMS)
+_LEFT_OUT = cast(Any, None)
+"""As only an assembly may leave a top table."""
 
 
-def _as_probes(given: Mapping[str, Any] | None) -> dict[str, Array]:
+def _as_probe(given: Any) -> Array | Probe:
+    if not isinstance(given, Mapping):
+        return given if isinstance(given, Probe) else as_array(given)
+    if set(given) != {"on", "at"}:
+        raise refusal("", 'needs the keys on and at, as {"on": "leaf", "at": 0.5} has.')
+    return Probe(**given)
+
+
+def _as_probes(given: Mapping[str, Any] | None) -> dict[str, Any]:
     refuse_too_many(given := as_mapping(given, '{"middle": 0.5}'))
     probes = {}
     for name in sorted(given):
         with under(name):
-            probes[name] = as_array(given[name])
+            probes[name] = _as_probe(given[name])
     return probes
 
 
 class Case(Table):
     """An immutable pytree that mirrors the case file. `probes` maps names to places `u`.
 
+    With `beams` it is an assembly. `material`, `section` and `centerline` are then every beam's
+    unless it says otherwise, and a probe is a mapping such as `{"on": "leaf", "at": 0.5}`.
+
     `si=False` marks numbers in other consistent units, as those of a file without units may be.
     Only saving and exporting need to know.
     """
 
     _: KW_ONLY
-    material: Material
-    section: Section
-    centerline: Centerline
+    material: Material = _LEFT_OUT
+    section: Section = _LEFT_OUT
+    centerline: Centerline = _LEFT_OUT
+    bodies: dict[str, Body] = field(default=None, converter=named_tables(Body, MAX_BODIES))
+    beams: dict[str, Beam] = field(default=None, converter=_as_beams)
+    joints: dict[str, Joint] = field(default=None, converter=named_tables(Joint, MAX_JOINTS))
     supports: Supports = field(default_factory=Supports)
     loads: tuple[Load, ...] = field(default=(), converter=tuple_of(Load, "a load such as Force"))
-    probes: dict[str, Array] = field(default=None, converter=_as_probes)
+    probes: dict[str, Any] = field(default=None, converter=_as_probes)
     analysis: Analysis = field(default_factory=Analysis)
     solver: Solver = field(default_factory=Solver)
     design: Design | None = None
@@ -76,92 +89,100 @@ class Case(Table):
         evenly spaced), a `Profile` or a JAX function of `u`. Its `.scale` multiplies it as it
         stands, and its `.offset` then adds to it.
         """
-        return parameters.replace(self, as_mapping(changes, '{"section.width": 0.005}'))
+        changes = as_mapping(changes, '{"section.width": 0.005}')
+        return parameters.replace(self._with_own(changes), changes)
+
+    def _with_own(self, names: Iterable[str]) -> "Case":
+        own = {}
+        for path in names if self.beams else ():
+            top, name, table, key, *_ = *path.split("."), "", "", ""
+            if top == "beams" and name in self.beams and table in INHERITED:
+                inherited = inherited_keys(getattr(self.beams[name], table), getattr(self, table))
+                own |= {f"beams.{name}.{table}.{key}": inherited[key]} if key in inherited else {}
+        return parameters.replace(self, own) if own else self
+
+    def __post_init__(self) -> None:
+        with under("beams"):
+            beams = _as_beams(self.beams)
+        for name in INHERITED if beams else ():
+            with under(name):
+                setattr(self, name, table := as_top_table(name, getattr(self, name)))
+                if not (table is None or isinstance(table, assembly.KINDS[name] | Partial)):
+                    raise refusal("", f"must be a {assembly.KINDS[name].__name__}, not {table!r}.")
+        for name, beam in beams.items():
+            with under(f"beams.{name}"):
+                beams[name] = assembly.inheriting(beam, vars(self))
+        self.beams = beams
 
     def __check_init__(self) -> None:
-        kinds = {
-            "material": Material,
-            "section": Section,
-            "centerline": Centerline,
-            "supports": Supports,
-            "analysis": Analysis,
-            "solver": Solver,
-        }
+        kinds = {"supports": Supports, "analysis": Analysis, "solver": Solver}
+        kinds = kinds if self.beams else assembly.KINDS | kinds
         parts = [(name, getattr(self, name), kind) for name, kind in kinds.items()]
         parts += [] if self.design is None else [("design", self.design, Design)]
         parts += [] if self.study is None else [("study", self.study, Study)]
         for place, part, kind in parts:
             if not isinstance(part, kind):
                 raise refusal(place, f"must be a {kind.__name__}, not {part!r}.")
+        check = assembly.assembly_faults if self.beams else assembly.single_beam_faults
+        if faults := list(check(self)):
+            raise CaseError(faults)
 
     def _rules(self) -> Iterator[Rule]:
-        for name, u in self.probes.items():
-            # A spreadsheet would take a column that starts with - for a formula.
-            usable = bool(re.fullmatch(r"\w[\w-]*", name)) and name not in _RESERVED_NAMES
+        for name, probe in self.probes.items():
+            if isinstance(probe, Probe):
+                u = 0.0 if probe.at.ndim else probe.at
+                yield Rule(f"probes.{name}.at", (u >= 0) & (u <= 1), _A_SHARE)
+                continue
+            usable = assembly.is_usable(name) and name not in _RESERVED_NAMES
             message = (
                 "needs another name: letters, digits, _ and any - after the first, "
                 "and not start, end or stress."
             )
             yield Rule(f"probes.{name}", usable, message)
-            inside = u.ndim == 0 and (u >= 0) & (u <= 1)
-            yield Rule(
-                f"probes.{name}", inside, "must lie from 0 to 1: it is a share of the length."
-            )
+            yield Rule(f"probes.{name}", probe.ndim == 0 and (probe >= 0) & (probe <= 1), _A_SHARE)
         for index, load in enumerate(self.loads):
-            yield Rule(f"loads.{index}", bool(components(load)), "needs a component x, y or z.")
-            if isinstance(load, Gravity):
-                message = f"is needed for the gravity of loads.{index}."
-                yield Rule("material.density", self.material.density is not None, message)
-        yield Rule("supports", _may_be_held(self), NOT_HELD)
+            yield from _load_rules(self, f"loads.{index}", load)
+        if not self.beams:
+            yield Rule("supports", _may_be_held(self), NOT_HELD)
+        if self.solver.bounds is not None:
+            message = "cannot go with a support between the ends; pick a branch with a small load."
+            yield Rule("solver.bounds", not any(map(is_between_ends, self.loads)), message)
         if self.analysis.model == "planar":
             message = 'acts out of the x-y plane; set analysis.model to "auto" or "spatial".'
-            for place, value in _out_of_plane_inputs(self).items():
+            for place, value in out_of_plane_inputs(self).items():
                 numbers = getattr(value, "values", value)
                 yield Rule(place, not isinstance(value, Formula) and (numbers == 0).all(), message)
 
 
-def held_directions(case: Case) -> np.ndarray:
-    """For each end and direction, whether its support or a prescribed motion holds it."""
-    supports = (getattr(case.supports, end) for end in ENDS)
-    held = np.array([np.isin(DIRECTIONS, held_by(support)) for support in supports])
-    for load in case.loads:
-        if isinstance(load, Motion):
-            first = 3 * isinstance(load, Rotation)
-            held[load.at, first : first + 3] |= [axis in components(load) for axis in AXES]
-    return held
+def _load_rules(case: Case, place: str, load: Load) -> Iterator[Rule]:
+    yield Rule(place, bool(components(load)), "needs a component x, y or z.")
+    if load.on in case.bodies:
+        message = "is for a load on a beam; one on a body acts at the body's point."
+        yield Rule(f"{place}.at", getattr(load, "at", 1) == 1, message)
+    for beam in beams_of(case) if isinstance(load, Gravity) else ():
+        own, message = join_place(beam.place, "material.density"), "is needed for the gravity of"
+        yield Rule(own, beam.material.density is not None, f"{message} {place}.")
 
 
 def _may_be_held(case: Case) -> bool:
     """False where no shape of beam would be held in its plane, which needs no geometry to tell."""
-    springs = (children(getattr(case.supports, end).spring).values() for end in ENDS)
-    sprung = [[stiffness is not None for stiffness in end] for end in springs]
-    x, y, *_, rz = (held_directions(case) | sprung).sum(axis=0)
+    held: dict[Any, set[int]] = {}
+    for index, support in enumerate(getattr(case.supports, end) for end in ENDS):
+        sprung = [name for name, k in children(support.spring).items() if k is not None]
+        held[index] = set(map(DIRECTIONS.index, (*held_by(support), *sprung)))
+    for index, load in enumerate(case.loads):
+        if isinstance(load, Motion):
+            place = f"loads.{index}" if is_between_ends(load) else load.at
+            held.setdefault(place, set()).update(directions_of(load))
+    x, y, rz = (sum(direction in own for own in held.values()) for direction in (0, 1, 5))
     return bool(x and y and x + y + rz >= 3)
-
-
-def _out_of_plane_inputs(case: Case) -> dict[str, Any]:
-    """The parameters that take the beam out of the x-y plane unless they are zero."""
-    inputs = {
-        f"loads.{index}.{axis}": value
-        for index, load in enumerate(case.loads)
-        for axis, value in out_of_plane_components(load).items()
-    }
-    if is_twisted(case.section):
-        inputs["section.twist"] = case.section.twist
-    if isinstance(case.centerline, Helix):
-        inputs["centerline.pitch"] = case.centerline.pitch
-    for end in ENDS:
-        about = getattr(case.supports, end).about
-        if about is not None and about.size == 3:
-            inputs[f"supports.{end}.about"] = about[2]
-    return inputs
 
 
 def is_spatial(case: Case) -> bool:
     """Whether the case needs the spatial equations. A traced number may well not be zero."""
     if case.analysis.model != "auto":
         return case.analysis.model == "spatial"
-    inputs = _out_of_plane_inputs(case).values()
+    inputs = out_of_plane_inputs(case).values()
     return any(isinstance(value, Formula) or not is_zero(value) for value in inputs)
 
 
@@ -172,6 +193,10 @@ def profiles_of(case: Case) -> dict[str, Varying]:
         for name, child in children(table).items()
         if isinstance(child, Varying)
     }
+
+
+def noun_for(case: Case) -> str:
+    return "The part" if case.beams else "The beam"
 
 
 def expect_case(given: Any, function: str) -> None:

@@ -3,6 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Iterable, Iterator
 from dataclasses import KW_ONLY
+from typing import Any
 
 import numpy as np
 from equinox import field
@@ -12,8 +13,10 @@ from jaxbeam.model import cubic
 from jaxbeam.model.curves import Arcs, Curve, Line, Parametric, Screw
 from jaxbeam.model.fairing import Fairing, fair_curve
 from jaxbeam.model.faults import refusal
-from jaxbeam.model.keys import Dimension, count, flag, number, numbers
+from jaxbeam.model.keys import Dimension, count, flag, number, numbers, profile
+from jaxbeam.model.profile import Profile, Varying, as_profile
 from jaxbeam.model.schema import Rule, Table
+from jaxbeam.model.space_curves import WireForm, coil
 from jaxbeam.model.values import as_array, optional_array, tuple_of
 from jaxbeam.runtime.arrays import is_traced, pick, stack_last, xp
 
@@ -146,15 +149,32 @@ class Spiral(Centerline):
         return Parametric(derivatives, xp.array([0.0, 1.0]), self.heading)
 
 
+def _number_or_profile(value: Any) -> Array | Varying:
+    own = as_profile(value)
+    return own.values if isinstance(own, Profile) and own.values.ndim == 0 else own
+
+
 class Helix(Centerline):
-    """About the z axis, counter-clockwise from (radius, 0, 0); a negative `pitch` runs downward."""
+    """About the z axis, counter-clockwise from (radius, 0, 0); a negative `pitch` runs downward.
+
+    `radius` and `pitch` may be profiles, over the share of the turns.
+    """
 
     _: KW_ONLY
-    radius: Array = field(converter=as_array, metadata=_SIZE)
-    pitch: Array = field(converter=as_array, metadata=number(Dimension.LENGTH))
+    radius: Any = field(
+        converter=_number_or_profile, metadata=profile(Dimension.LENGTH, positive=True)
+    )
+    pitch: Any = field(converter=_number_or_profile, metadata=profile(Dimension.LENGTH))
     turns: Array = field(converter=as_array, metadata=number(positive=True))
 
+    def _rules(self) -> Iterator[Rule]:
+        if isinstance(radius := self.radius, Profile) and radius.values.size > 1:
+            message = 'cannot be "step", which would break the wire; use "linear" or "spline".'
+            yield Rule("radius.interpolation", radius.interpolation != "step", message)
+
     def _curve(self) -> Curve:
+        if isinstance(self.radius, Varying) or isinstance(self.pitch, Varying):
+            return coil(as_profile(self.radius), as_profile(self.pitch), self.turns, self.heading)
         return Screw(self.radius, 2 * np.pi * self.turns, self.pitch * self.turns, self.heading)
 
 
@@ -164,12 +184,12 @@ def _refuse_unequal(x: Array, y: Array) -> None:
         raise refusal("y", f"{counts}; give as many of each, and at least 2.")
 
 
-def _are_apart(x: Array, y: Array) -> Array:
-    return (x[1:] != x[:-1]) | (y[1:] != y[:-1])
+def _are_apart(*axes: Array) -> Array:
+    return (xp.diff(xp.stack(axes)) != 0).any(axis=0)
 
 
 class Points(Centerline):
-    """A cubic spline through the points, with continuous curvature.
+    """A cubic spline through the points, with continuous curvature. `z` makes it a wire form.
 
     With a `tolerance` it is instead a fair curve within that distance of the polygon through them:
     long straight sides stay straight, and rounding is smoothed out.
@@ -178,22 +198,35 @@ class Points(Centerline):
     _: KW_ONLY
     x: Array = field(converter=as_array, metadata=numbers(Dimension.LENGTH))
     y: Array = field(converter=as_array, metadata=numbers(Dimension.LENGTH))
+    z: Array | None = field(
+        default=None, converter=optional_array, metadata=numbers(Dimension.LENGTH)
+    )
     tolerance: Array | None = field(default=None, converter=optional_array, metadata=_SIZE)
 
     def __check_init__(self) -> None:
         _refuse_unequal(self.x, self.y)
+        if self.z is not None and self.z.shape != self.x.shape:
+            raise refusal("z", "must have as many values as x.")
+
+    @property
+    def _axes(self) -> list[Array]:
+        return [self.x, self.y, *([] if self.z is None else [self.z])]
 
     def _rules(self) -> Iterator[Rule]:
-        apart = _are_apart(self.x, self.y)
+        apart = _are_apart(*self._axes)
         sound = apart.all() if self.tolerance is None else apart.any()
         yield Rule("x", sound, "two successive points are the same; remove one.")
 
     def _curve(self) -> Curve:
         if self.tolerance is not None:
             return fitted(self)._curve()
-        points = xp.stack([self.x, self.y], axis=1)
-        knots, slopes = cubic.chordal_spline(points)
-        return Parametric(lambda t: cubic.hermite(knots, points, slopes, t), knots, self.heading)
+        knots, slopes = cubic.chordal_spline(points := xp.stack(self._axes, axis=1))
+        return _spline(knots, points, slopes, self.heading)
+
+
+def _spline(knots: Array, points: Array, slopes: Array, heading: Array) -> Curve:
+    kind = Parametric if points.shape[1] == 2 else WireForm
+    return kind(lambda t: cubic.hermite(knots, points, slopes, t), knots, heading)
 
 
 class Faired(Centerline):
@@ -212,14 +245,14 @@ class Faired(Centerline):
 
     def _curve(self) -> Curve:
         knots, points, slopes, _ = self.fairing
-        return Parametric(lambda t: cubic.hermite(knots, points, slopes, t), knots, self.heading)
+        return _spline(knots, points, slopes, self.heading)
 
 
 def fitted(centerline: Centerline) -> Centerline:
     """With its fair curve found, if it is to have one."""
     if not isinstance(centerline, Points) or centerline.tolerance is None:
         return centerline
-    fairing = fair_curve(xp.stack([centerline.x, centerline.y], axis=1), centerline.tolerance)
+    fairing = fair_curve(xp.stack(centerline._axes, axis=1), centerline.tolerance)
     return Faired(fairing=fairing, heading=centerline.heading)
 
 
@@ -309,7 +342,7 @@ def too_tight(centerline: Centerline) -> str:
     )
 
 
-def winds(centerline: Centerline) -> bool:
+def winds(centerline: Centerline | None) -> bool:
     """Whether the shape may have several turns, and so need many segments."""
     turns = centerline.turns if isinstance(centerline, Spiral | Helix) else 0
     return is_traced(turns) or bool(turns > 0.75)

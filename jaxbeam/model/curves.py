@@ -12,6 +12,7 @@ from jaxtyping import Array, Float
 from numpy.polynomial import legendre, polynomial
 
 from jaxbeam.model.cubic import locate
+from jaxbeam.model.shapes import safe_sqrt
 from jaxbeam.runtime.arrays import iterate, norm, pick, stack_last, xp
 
 
@@ -19,7 +20,25 @@ class Station(NamedTuple):
     position: Float[Array, "*place 3"]
     tangent: Float[Array, "*place 3"]
     curvature: Float[Array, " *place"]
-    """Positive where the curve turns left."""
+    """Towards the normal; in the x-y plane, positive where the curve turns left."""
+    lateral: Float[Array, " *place"] | None = None
+    """The curvature towards tangent × normal, if it can have any."""
+    own_normal: Float[Array, "*place 3"] | None = None
+
+    @property
+    def normal(self) -> Float[Array, "*place 3"]:
+        """The direction of the thickness of a section that is not twisted."""
+        if self.own_normal is not None:
+            return self.own_normal
+        x, y = self.tangent[..., 0], self.tangent[..., 1]
+        return stack_last(-y, x, 0.0) / xp.hypot(x, y)[..., None]
+
+    @property
+    def bend(self) -> Float[Array, " *place"]:
+        """The curvature; its size, where it has no one direction."""
+        if self.lateral is None:
+            return self.curvature
+        return safe_sqrt(self.curvature**2 + self.lateral**2)
 
 
 class Curve(ABC):
@@ -32,11 +51,13 @@ class Curve(ABC):
     def _unturned(self, u: Array) -> Station: ...
 
     def at(self, u: Array) -> Station:
-        position, tangent, curvature = self._unturned(xp.asarray(u))
+        position, tangent, curvature, lateral, normal = self._unturned(xp.asarray(u))
         return Station(
             turn(position, self.heading),
             xp.broadcast_to(turn(tangent, self.heading), position.shape),
             xp.broadcast_to(curvature, np.shape(u)),
+            lateral,
+            None if normal is None else turn(normal, self.heading),
         )
 
 
@@ -114,7 +135,7 @@ _LENGTH_SERIES = polynomial.polyint(
 _LEAST_PANELS, _NEWTON_STEPS = 256, 4
 
 Parametrisation = Callable[[Array], tuple[Array, Array, Array]]
-"""From t to the point (x, y), and its first two derivatives by t."""
+"""From t to the point, and its first two derivatives by t."""
 
 
 class Parametric(Curve):

@@ -56,14 +56,23 @@ def _is_share(tolerance: float) -> Rule:
     return Rule("tolerance", 1e-6 <= tolerance < 1, message)
 
 
+def _name_or_names(value: Any) -> str | tuple[str, ...]:
+    if not isinstance(value, list | tuple):
+        return as_text(value)
+    if not value:
+        raise refusal("", "must name at least one parameter.")
+    return tuple(map(as_text, value))
+
+
 class Variable(Table):
     """A parameter that the design may change, from `min` to `max`.
 
     With `points`, a profile becomes that many free values; otherwise it keeps its form. For a list,
-    the bounds may be lists too; an entry whose bounds are equal is fixed.
+    the bounds may be lists too; an entry whose bounds are equal is fixed. A list of parameters keep
+    one value, which starts as that of the first.
     """
 
-    parameter: str = field(static=True, converter=as_text)
+    parameter: str | tuple[str, ...] = field(static=True, converter=_name_or_names)
     _: KW_ONLY
     min: float | tuple[float, ...] = field(static=True, converter=_float_or_floats)
     max: float | tuple[float, ...] = field(static=True, converter=_float_or_floats)
@@ -76,6 +85,10 @@ class Variable(Table):
             return
         room = np.subtract(self.max, self.min)
         yield Rule("min", (room >= 0).all() & (room > 0).any(), "must be less than max.")
+
+
+def parameters_of(variable: Variable) -> tuple[str, ...]:
+    return (variable.parameter,) if isinstance(variable.parameter, str) else variable.parameter
 
 
 class Requirement(Table):
@@ -169,9 +182,10 @@ class Design(Table):
         yield Rule("maximize", objectives < 2, "cannot go with minimize; make one a requirement.")
         aimed = bool(objectives or self.requirements or self.fit)
         yield Rule("", aimed, "needs an objective, a requirement or a curve to fit.")
-        names = [variable.parameter for variable in self.variables]
-        for index, name in enumerate(names):
-            yield Rule(f"variables.{index}", name not in names[:index], f"repeats {name}.")
+        owners = [(i, name) for i, own in enumerate(self.variables) for name in parameters_of(own)]
+        names = [name for _, name in owners]
+        for before, (index, name) in enumerate(owners):
+            yield Rule(f"variables.{index}", name not in names[:before], f"repeats {name}.")
             # Each would undo the bounds of the other.
             whole = name.removesuffix(".scale").removesuffix(".offset")
             for other in (n for n in names if n != name and n.startswith(f"{whole}.")):

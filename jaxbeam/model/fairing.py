@@ -132,11 +132,11 @@ _traced_search = jax.jit(_search)  # traced once, however often a program needs 
 
 
 @lru_cache(maxsize=8)  # a solve and each of its measures ask for the same one
-def _known_search(vertices: bytes, tolerance: float) -> Fairing:
-    return _search(xp.asarray(np.frombuffer(vertices).reshape(-1, 2)), xp.asarray(tolerance))
+def _known_search(vertices: bytes, axes: int, tolerance: float) -> Fairing:
+    return _search(xp.asarray(np.frombuffer(vertices).reshape(-1, axes)), xp.asarray(tolerance))
 
 
-def fair_curve(vertices: Float[Array, "vertex 2"], tolerance: Array) -> Fairing:
+def fair_curve(vertices: Float[Array, "vertex axis"], tolerance: Array) -> Fairing:
     if is_traced((vertices, tolerance)):
         return _traced_search(vertices, tolerance)
-    return _known_search(np.asarray(vertices).tobytes(), float(tolerance))
+    return _known_search(np.asarray(vertices).tobytes(), vertices.shape[1], float(tolerance))

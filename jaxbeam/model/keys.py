@@ -26,6 +26,7 @@ class Dimension(Enum):
     VOLUME = auto()
     SECOND_MOMENT = auto()
     MASS = auto()
+    INERTIA = auto()
     DENSITY = auto()
     ACCELERATION = auto()
     FORCE = auto()
@@ -104,6 +105,8 @@ def misfit(value: Any, key: Key) -> str | None:
     match key.form:
         case Form.NUMBER if np.ndim(value) != 0:
             return "must be a single number."
+        case Form.LIST if key.dimension is Dimension.INERTIA:  # which may be a matrix
+            return None
         case Form.LIST if value.ndim != 1 or value.size > MAX_POINTS:
             return f"must be a list of at most {MAX_POINTS:,} numbers."
         case Form.FLAG if not isinstance(value, bool | np.bool_):

@@ -4,17 +4,19 @@ from collections.abc import Iterator
 from dataclasses import KW_ONLY
 from typing import Any, ClassVar
 
+import jax
 from equinox import field
 from jaxtyping import Array
 
-from jaxbeam.model.faults import refusal
-from jaxbeam.model.keys import Dimension, count, flag, number, profile
+from jaxbeam.model.keys import Dimension, Key, count, flag, number, profile
 from jaxbeam.model.profile import Varying, as_profile, nonzero_profile
 from jaxbeam.model.schema import Rule, Table
-from jaxbeam.model.values import as_array, is_zero, optional_array
+from jaxbeam.model.values import as_array, is_zero, optional_array, optional_text
 from jaxbeam.runtime.arrays import is_traced
 
 AXES = ("x", "y", "z")
+_LEAST_SPAN = 1e-6
+"""Of a beam's length. Nearer to an end, a support would be that end's but for rounding."""
 _FORCE = number(Dimension.FORCE, implied=0.0)
 _MOMENT = number(Dimension.MOMENT, implied=0.0)
 _LINE_LOAD = profile(Dimension.LINE_LOAD, implied=0.0)
@@ -30,7 +32,10 @@ def _nonzero(value: Any) -> Array | None:
 
 
 class Load(Table):
+    """In an assembly it is `on` a body or a beam; on a beam it acts on each copy."""
+
     _: KW_ONLY
+    on: str | None = field(default=None, static=True, converter=optional_text)
     preload: bool = field(default=False, static=True, metadata=flag())
     _out_of_plane: ClassVar[tuple[str, ...]] = ("z",)
 
@@ -74,27 +79,57 @@ class Distributed(Load):
 
 
 class Gravity(Load):
-    """The beam's own weight under an acceleration, such as `y=-9.81`. Needs a density."""
+    """The part's own weight under an acceleration, such as `y=-9.81`. Needs a density."""
 
     _: KW_ONLY
     x: Array = field(default=0.0, converter=as_array, metadata=_ACCELERATION)
     y: Array = field(default=0.0, converter=as_array, metadata=_ACCELERATION)
     z: Array | None = field(default=None, converter=_nonzero, metadata=_ACCELERATION)
 
+    def _rules(self) -> Iterator[Rule]:
+        yield Rule("on", self.on is None, "cannot be given: gravity acts on everything.")
 
-def _as_end(value: Any) -> int:
-    if is_traced(value) or (place := as_array(value)).ndim or place not in (0, 1):
-        raise refusal("", "must be 0 or 1: only an end can be moved or turned.")
-    return int(place)
+
+@jax.tree_util.register_static
+class _EndOfBeam(int):
+    """0 or 1, known even under `jit`: a support between the ends changes the problem's shape."""
+
+
+def _as_place(value: Any) -> Any:
+    place = as_array(value)
+    is_end = not is_traced(place) and place.ndim == 0 and place in (0, 1)
+    return _EndOfBeam(place) if is_end else place
 
 
 class Motion(Load):
     _: KW_ONLY
-    at: int = field(default=1, static=True, converter=_as_end, metadata=count(0, 1))
+    at: Any = field(default=1, converter=_as_place, metadata=number())
+
+    def _key(self, name: str) -> Key | None:
+        return count(0, 1)["key"] if name == "at" and is_at_an_end(self) else super()._key(name)
+
+    def _rules(self) -> Iterator[Rule]:
+        inside = is_at_an_end(self) or (self.at > _LEAST_SPAN) & (self.at < 1 - _LEAST_SPAN)
+        yield Rule("at", inside, "must be 0, 1 or clear between them: it is a share of the length.")
+
+
+def is_at_an_end(load: Motion) -> bool:
+    return isinstance(load.at, _EndOfBeam)
+
+
+def is_between_ends(load: Load) -> bool:
+    """Whether it is a support between the ends of a beam."""
+    return isinstance(load, Motion) and not is_at_an_end(load)
+
+
+def directions_of(load: Load) -> list[int]:
+    """Those of x, y, z, rx, ry, rz that it gives."""
+    first = 3 * isinstance(load, Moment | Rotation)
+    return [first + AXES.index(axis) for axis in components(load)]
 
 
 class Displacement(Motion):
-    """Moves an end. Each component given is held at its value, whatever the support."""
+    """Moves the place `at`. Each component given is held at its value, whatever the support."""
 
     _: KW_ONLY
     x: Array | None = field(default=None, converter=optional_array, metadata=_LENGTH)
@@ -103,7 +138,7 @@ class Displacement(Motion):
 
 
 class Rotation(Motion):
-    """Turns an end. Each component given is held at its value, whatever the support."""
+    """Turns the place `at`. Each component given is held at its value, whatever the support."""
 
     _: KW_ONLY
     x: Array | None = field(default=None, converter=optional_array, metadata=_ANGLE)

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxbeam.model.faults import join_place, refusal, suggest, under
-from jaxbeam.model.keys import Dimension, Form, Key, keys_of
+from jaxbeam.model.keys import Dimension, Form, Key
 from jaxbeam.model.profile import Profile, Varying, adjusted
 from jaxbeam.model.schema import Table, children
 from jaxbeam.model.values import as_array
@@ -38,16 +38,16 @@ def _step(node: Any, name: str, walked: str) -> Any:
 
 def find(root: Table, path: str) -> tuple[Any, Key | None]:
     """What is stored at `path`, and the declaration that governs it."""
-    node, key, walked = root, None, ""
+    node, key, walked = root._with_own([str(path)]), None, ""
     for name in str(path).split("."):
         parent, node = node, _step(node, name, walked)
         if key and isinstance(parent, Varying) and name in _ADJUSTMENTS:
             scales = Key(Form.NUMBER, Dimension.NUMBER, key.positive)
             key = scales if name == "scale" else Key(Form.NUMBER, key.dimension)
         elif isinstance(parent, Table) and not name.isdigit() and name != "values":
-            key = keys_of(type(parent))[name]
+            key = parent._key(name)
         elif isinstance(parent, Mapping):
-            key = Key(Form.NUMBER)
+            key = None if isinstance(node, Table) else Key(Form.NUMBER)
         elif key is not None:
             key = dataclasses.replace(key, form=Form.NUMBER if name.isdigit() else Form.LIST)
         walked = join_place(walked, name)

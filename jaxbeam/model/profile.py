@@ -162,6 +162,19 @@ def values_at(varying: Varying, u: Array) -> Array:
     return values[:size].reshape(np.shape(u))
 
 
+def rates_at(varying: Varying, u: Array) -> tuple[Array, Array]:
+    """Its first two derivatives."""
+    if isinstance(varying, Formula):
+        slope = Formula(jax.grad(varying), np.zeros(0))  # pyright: ignore[reportArgumentType]
+        return values_at(slope, u), values_at(Formula(jax.grad(slope), slope.breaks), u)
+    values, knots, none = varying.values, xp.asarray(varying._knots()), xp.zeros(np.shape(u))
+    if values.size == 1 or varying.interpolation == "step":
+        return none, none
+    if varying.interpolation == "spline":
+        return cubic.hermite(knots, values, cubic.monotone_slopes(knots, values), u)[1:]
+    return pick(xp.diff(values) / xp.diff(knots), cubic.locate(knots, u)), none
+
+
 def has_even_knots(varying: Varying) -> bool:
     """Then its breaks are fixed by the number of its values alone."""
     return isinstance(varying, Profile) and varying.u is None

@@ -1,7 +1,7 @@
 """The tables that make up a case, and the rules on what they hold."""
 
 import dataclasses
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import partial
 from types import MappingProxyType
 from typing import Any, NamedTuple
@@ -48,6 +48,14 @@ class Table(Pytree):
         """Conditions beyond those declared on the keys."""
         return iter(())
 
+    def _key(self, name: str) -> Key | None:
+        """The declaration of a key, which in a few tables depends on what else they hold."""
+        return keys_of(type(self))[name]
+
+    def _with_own(self, names: Iterable[str]) -> "Table":
+        """With a value of its own for each of these parameters that it only inherits."""
+        return self
+
     def __check_init__(self) -> None:
         stored = vars(self)
         fields = dataclasses.fields(type(self))
@@ -78,8 +86,8 @@ def tables_in(node: Any, place: str = "") -> Iterator[tuple[str, Table]]:
 def _key_rules(place: str, key: Key | None, value: Any) -> Iterator[Rule]:
     if key is None or key.form not in (Form.NUMBER, Form.LIST, Form.PROFILE):
         return
-    values = getattr(value, "values", None) if key.form is Form.PROFILE else value
-    if values is not None:
+    values = getattr(value, "values", value)
+    if hasattr(values, "shape"):
         finite = abs(values) < np.inf
         yield Rule(place, finite.all(), "must be finite.")
         if key.positive:
@@ -90,8 +98,8 @@ def _key_rules(place: str, key: Key | None, value: Any) -> Iterator[Rule]:
 def all_rules(node: Any, place: str = "") -> Iterator[Rule]:
     for where, table in tables_in(node, place):
         stored = vars(table)
-        for name, key in keys_of(type(table)).items():
-            yield from _key_rules(join_place(where, name), key, stored[name])
+        for name in keys_of(type(table)):
+            yield from _key_rules(join_place(where, name), table._key(name), stored[name])
         for rule in table._rules():
             yield rule._replace(place=join_place(where, rule.place))
 

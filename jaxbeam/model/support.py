@@ -9,8 +9,9 @@ from jaxtyping import Array
 
 from jaxbeam.model.faults import refusal, suggest
 from jaxbeam.model.keys import Dimension, choice, number, numbers
+from jaxbeam.model.mass import Massive
 from jaxbeam.model.schema import Rule, Table
-from jaxbeam.model.values import as_mapping, optional_array
+from jaxbeam.model.values import as_mapping, optional_array, optional_point
 
 DIRECTIONS = ("x", "y", "z", "rx", "ry", "rz")
 ENDS = ("start", "end")
@@ -62,11 +63,12 @@ def _as_directions(value: Iterable[str] | None) -> tuple[str, ...] | None:
     return tuple(name for name in DIRECTIONS if name in value)
 
 
-class Support(Table):
+class Support(Massive):
     """One end: a `type` such as `"pinned"`, or the directions to `hold`; free with neither.
 
     `spring` maps free directions to stiffnesses. `about` is a point joined rigidly to the end, such
     as the hub of a spiral; the support, loads and measures of that end then refer to that point.
+    `mass`, `center` and `inertia` are those of what is fixed to the end, as for a `Body`.
     """
 
     type: str | None = field(default=None, static=True, metadata=choice(*FREE_DIRECTIONS))
@@ -74,16 +76,15 @@ class Support(Table):
     hold: tuple[str, ...] | None = field(default=None, static=True, converter=_as_directions)
     spring: Springs = field(default=None, converter=_as_springs)
     about: Array | None = field(
-        default=None, converter=optional_array, metadata=numbers(Dimension.LENGTH)
+        default=None, converter=optional_point, metadata=numbers(Dimension.LENGTH)
     )
 
     def __check_init__(self) -> None:
         if self.type is not None and self.hold is not None:
             raise refusal("hold", "says again what type says; give one of the two.")
-        if self.about is not None and self.about.shape not in ((2,), (3,)):
-            raise refusal("about", "must be a point, [x, y] or [x, y, z].")
 
     def _rules(self) -> Iterator[Rule]:
+        yield from super()._rules()
         for name in DIRECTIONS:
             if (stiffness := getattr(self.spring, name)) is not None:
                 place = f"spring.{name}"
@@ -100,7 +101,7 @@ def held_by(support: Support) -> tuple[str, ...]:
     return tuple(name for name in DIRECTIONS if name not in FREE_DIRECTIONS[support.type or "free"])
 
 
-def _as_support(value: Support | str) -> Support:
+def as_support(value: Support | str) -> Support:
     if isinstance(value, Support):
         return value
     if not isinstance(value, str) or value not in FREE_DIRECTIONS:
@@ -112,5 +113,5 @@ class Supports(Table):
     """Each end is a `Support` or the name of one."""
 
     _: KW_ONLY
-    start: Support = field(default="clamped", converter=_as_support)
-    end: Support = field(default="free", converter=_as_support)
+    start: Support = field(default="clamped", converter=as_support)
+    end: Support = field(default="free", converter=as_support)

@@ -56,6 +56,16 @@ def optional_array(value: Any) -> Array | None:
     return None if value is None else as_array(value)
 
 
+def as_point(value: Any) -> Array:
+    if (point := as_array(value)).shape not in ((2,), (3,)):
+        raise refusal("", "must be a point, [x, y] or [x, y, z].")
+    return point
+
+
+def optional_point(value: Any) -> Array | None:
+    return None if value is None else as_point(value)
+
+
 def as_float(value: Any) -> float:
     array = as_array(value)
     if array.ndim or not np.isfinite(array):
@@ -78,6 +88,10 @@ def as_text(value: Any) -> str:
     if not isinstance(value, str):
         raise refusal("", f"must be text in quotes, not {brief(value)}.")
     return value
+
+
+def optional_text(value: Any) -> str | None:
+    return None if value is None else as_text(value)
 
 
 def as_names(names: str | Iterable[str]) -> tuple[str, ...]:

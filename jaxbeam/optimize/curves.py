@@ -8,7 +8,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from jaxbeam.analysis.driving import drives
 from jaxbeam.model.case import Case
-from jaxbeam.model.design import AUTO, Design, Fit
+from jaxbeam.model.design import AUTO, Design, Fit, parameters_of
 from jaxbeam.model.faults import Fault
 
 OVERHANG = 0.01
@@ -125,7 +125,9 @@ def fit_faults(case: Case, design: Design, fit: Fit) -> Iterator[Fault]:
     if fault := against_fault(case, fit.against):
         yield fault
         return
-    yield from moved_faults(case, fit, (variable.parameter for variable in design.variables))
+    yield from moved_faults(
+        case, fit, (name for own in design.variables for name in parameters_of(own))
+    )
     if fit.measure == fit.against:
         yield Fault("measure", "is the same as against; name what is to be matched.")
     curve = target_curve(case, fit)

@@ -33,11 +33,11 @@ def other_starts(space: Space, count: int, seed: int) -> np.ndarray:
     draws = qmc.Halton((1 + _WAVES.size) * len(space.layout), rng=seed).random(count)
     draws = draws.reshape(count, len(space.layout), 1 + _WAVES.size)
     columns, first = [], 0
-    for index, (name, shape) in enumerate(space.layout):
+    for index, (names, shape) in enumerate(space.layout):
         size, level, heights = int(np.prod(shape)), draws[:, index, :1], draws[:, index, 1:]
         phases = np.pi * np.outer(_WAVES, np.linspace(0, 1, size))
         heights = _WAVE_HEIGHT * (2 * heights - 1) / _WAVES * (size > 1)
-        if is_coordinate(name) and size > 1:
+        if is_coordinate(names[0]) and size > 1:
             columns.append(space.start[first : first + size] + heights @ np.sin(phases) / 2)
         else:
             columns.append(level + heights @ np.cos(phases))

@@ -31,7 +31,7 @@ class Task(NamedTuple):
 
     def case_at(self, x: np.ndarray) -> Case:
         values = self.space.values_at(x)
-        variables = tuple(map(rebased, self.table.variables, values.values()))
+        variables = tuple(rebased(variable, values) for variable in self.table.variables)
         table = replace(self.table, variables=variables)
         return self.template.replace(values | {"design": table})
 

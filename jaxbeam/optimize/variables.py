@@ -11,13 +11,17 @@ from jaxtyping import Array
 
 from jaxbeam.model import parameters
 from jaxbeam.model.case import Case
-from jaxbeam.model.design import Variable
+from jaxbeam.model.design import Variable, parameters_of
 from jaxbeam.model.faults import CaseError, Fault, refusal
 from jaxbeam.model.keys import Form, Key
-from jaxbeam.model.profile import Formula, Profile
+from jaxbeam.model.profile import Formula, Profile, as_profile
 
-Layout = tuple[tuple[str, tuple[int, ...]], ...]
-"""The name and shape of each variable."""
+Layout = tuple[tuple[tuple[str, ...], tuple[int, ...]], ...]
+"""The parameters and the shape of each variable."""
+_COORDINATE = re.compile(
+    r"(beams\.[^.]+\.)?centerline\.[xyz]\b|supports\.\w+\.(about|center)"
+    r"|(beams|bodies|joints)\.[^.]+\.(at|center|origin|to|direction|normal|axis|copies\.(\d+\.)?about)\b"
+)
 
 
 class UnitBox(NamedTuple):
@@ -54,8 +58,8 @@ class UnitBox(NamedTuple):
 
 
 def is_coordinate(parameter: str) -> bool:
-    """Whether it is a place in the plane rather than a size."""
-    return re.match(r"centerline\.[xy]\b|supports\.\w+\.about", parameter) is not None
+    """Whether it is a place or a direction rather than a size."""
+    return _COORDINATE.match(parameter) is not None
 
 
 def numeric_key(case: Case, parameter: str) -> Key:
@@ -63,7 +67,7 @@ def numeric_key(case: Case, parameter: str) -> Key:
     key = parameters.find(case, parameter)[1]
     continuous = key is not None and key.form in (Form.NUMBER, Form.LIST, Form.PROFILE)
     if key is None or not continuous or parameter.startswith(("solver.", "design.", "study.")):
-        raise refusal(parameter, "is not a quantity of the beam that can be varied.")
+        raise refusal(parameter, "is not a quantity of the part that can be varied.")
     return key
 
 
@@ -79,10 +83,8 @@ def _point_count(case: Case, variable: Variable) -> int:
     """How many values the design gives a parameter."""
     if variable.points is not None:
         return variable.points
-    stored, own = (
-        parameters.find(case, variable.parameter)[0],
-        np.size(case.get(variable.parameter)),
-    )
+    name = parameters_of(variable)[0]
+    stored, own = parameters.find(case, name)[0], np.size(case.get(name))
     listed = [np.size(bound) for bound in (variable.min, variable.max) if np.ndim(bound)]
     if _changes_over_uneven_knots(stored, variable) and own not in listed:
         return stored.u.size - (variable.interpolation == "step")  # n knots are n - 1 steps
@@ -101,32 +103,41 @@ def _kept_knots(knots: np.ndarray, count: int) -> np.ndarray | None:
 
 def variable_faults(case: Case, variable: Variable) -> Iterator[Fault]:
     try:
-        key = numeric_key(case, variable.parameter)
+        keys = {name: numeric_key(case, name) for name in parameters_of(variable)}
     except CaseError as error:
         yield from (Fault("parameter", f"{f.place} {f.message}") for f in error.faults)
         return
-    if key.positive and np.min(variable.min) <= 0:
-        yield Fault("min", f"must be positive, as {variable.parameter} is.")
+    (first, key), *others = keys.items()
+    for name, other in others:
+        own = case.get(first)
+        is_single = variable.points is None and not callable(own) and np.ndim(own) == 0
+        is_single &= Form.LIST not in (key.form, other.form)
+        if other.dimension is not key.dimension or not (other.form is key.form or is_single):
+            yield Fault(
+                "parameter", f"{name} cannot keep the value of {first}: they are not alike."
+            )
+    for name in (name for name, own in keys.items() if own.positive and np.min(variable.min) <= 0):
+        yield Fault("min", f"must be positive, as {name} is.")
     if key.form is not Form.PROFILE:
         for name in ("points", "interpolation"):
             if getattr(variable, name) is not None:
-                yield Fault(name, f"is for profiles, and {variable.parameter} is not one.")
-    elif isinstance(case.get(variable.parameter), Formula) and variable.points is None:
-        yield Fault("points", f"is needed, as {variable.parameter} is a function.")
+                yield Fault(name, f"is for profiles, and {first} is not one.")
+    elif isinstance(case.get(first), Formula) and variable.points is None:
+        yield Fault("points", f"is needed, as {first} is a function.")
         return
-    if key.form is Form.LIST and case.get(variable.parameter) is None:
-        yield Fault("parameter", f"{variable.parameter} needs a value in the case, to start from.")
+    if key.form is Form.LIST and case.get(first) is None:
+        yield Fault("parameter", f"{first} needs a value in the case, to start from.")
         return
     size = _point_count(case, variable)
     for name in ("min", "max"):
         if np.ndim(bound := getattr(variable, name)) and len(bound) != size:
-            counts = f"has {len(bound)} values and {variable.parameter} has {size}"
+            counts = f"has {len(bound)} values and {first} has {size}"
             yield Fault(name, f"{counts}; give as many, or a single one for all.")
 
 
 def _starting_form(case: Case, variable: Variable) -> Any:
     """The parameter in the form that the design gives it, with values close to the case's own."""
-    stored, key = parameters.find(case, variable.parameter)
+    stored, key = parameters.find(case, parameters_of(variable)[0])
     assert key is not None
     if stored is None:
         stored = (
@@ -134,9 +145,9 @@ def _starting_form(case: Case, variable: Variable) -> Any:
             if key.implied is None
             else key.implied
         )
-        stored = Profile(stored) if key.form is Form.PROFILE else stored
     if key.form is not Form.PROFILE:
         return np.asarray(stored, float)
+    stored = as_profile(stored)
     own = stored.interpolation if isinstance(stored, Profile) else "linear"
     interpolation, points = variable.interpolation or own, _point_count(case, variable)
     stepped, knots = interpolation == "step", None
@@ -145,7 +156,6 @@ def _starting_form(case: Case, variable: Variable) -> Any:
             return Profile(stored.values, u=stored.u, interpolation=interpolation)
         if _changes_over_uneven_knots(stored, variable):
             knots = _kept_knots(np.asarray(stored.u), points + stepped)
-    assert callable(stored)
     places = np.linspace(0, 1, points + (stepped or points == 1)) if knots is None else knots
     places = (places[:-1] + places[1:]) / 2 if places.size > points else places
     return Profile(stored(jnp.asarray(places)), u=knots, interpolation=interpolation)
@@ -166,7 +176,7 @@ class Space(NamedTuple):
 
 
 def design_space(case: Case, variables: tuple[Variable, ...]) -> Space:
-    forms = {variable.parameter: _starting_form(case, variable) for variable in variables}
+    forms = {parameters_of(variable): _starting_form(case, variable) for variable in variables}
     values = [np.asarray(getattr(form, "values", form)) for form in forms.values()]
     sizes = [value.size for value in values]
     low, high = (
@@ -175,27 +185,35 @@ def design_space(case: Case, variables: tuple[Variable, ...]) -> Space:
         )
         for end in ("min", "max")
     )
-    is_size = np.repeat([not is_coordinate(name) for name in forms], sizes)
+    is_size = np.repeat([not is_coordinate(names[0]) for names in forms], sizes)
     box = UnitBox(low, high, is_size & (np.sign(low) * np.sign(high) > 0))
     layout = tuple(zip(forms, (value.shape for value in values), strict=True))
     start = box.coordinates(np.concatenate([value.ravel() for value in values]))
-    return Space(case.replace(forms), layout, box, start)
+    # A profile of one value goes to the others as a plain number, which any of them takes.
+    shared = (
+        value if value.ndim == 0 else form
+        for value, form in zip(values, forms.values(), strict=True)
+    )
+    changes = {name: form for names, form in zip(forms, shared, strict=True) for name in names[1:]}
+    template = case.replace(changes | {names[0]: form for names, form in forms.items()})
+    return Space(template, layout, box, start)
 
 
-def rebased(variable: Variable, value: Any) -> Variable:
+def rebased(variable: Variable, values: dict[str, Any]) -> Variable:
     """For the designed case, which has a scale or offset built in: the same bounds on the part."""
+    value = values[name := parameters_of(variable)[0]]
     bounds = np.array([variable.min, variable.max]) if np.ndim(value) == 0 else None
-    if bounds is None or not variable.parameter.endswith((".scale", ".offset")):
+    if bounds is None or not name.endswith((".scale", ".offset")):
         return variable
-    scales = variable.parameter.endswith(".scale")
+    scales = name.endswith(".scale")
     low, high = np.sort(bounds / (value or 1.0) if scales else bounds - value)
     return dataclasses.replace(variable, min=low, max=high)
 
 
 def unpack(layout: Layout, values: Array | np.ndarray) -> dict[str, Any]:
     changes, first = {}, 0
-    for name, shape in layout:
+    for names, shape in layout:
         size = int(np.prod(shape))
-        changes[name] = values[first : first + size].reshape(shape)
+        changes |= dict.fromkeys(names, values[first : first + size].reshape(shape))
         first += size
     return changes

@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 from jaxbeam.analysis.driving import drives
 from jaxbeam.model import parameters
 from jaxbeam.model.case import Case
-from jaxbeam.model.design import Fit
+from jaxbeam.model.design import Fit, parameters_of
 from jaxbeam.model.faults import plain_line
 from jaxbeam.model.keys import Form
 from jaxbeam.model.profile import Varying
@@ -120,7 +120,7 @@ def _draw_profile(name: str, report: Report, axes: Axes) -> None:
     line(report.case, color=BLUE, label="after")
     low, high = axes.get_ylim()
     for variable in report.case.design.variables if report.case.design else ():
-        if variable.parameter == name:
+        if name in parameters_of(variable):
             bounds = np.array([np.min(variable.min), np.max(variable.max)]) / size
             axes.hlines(bounds, 0, 1, color=RED, linestyle=":", label="bounds")
     label = report.units.label(name, dimension)

@@ -2,30 +2,27 @@
 
 import numpy as np
 
+from jaxbeam.analysis.driving import handles
 from jaxbeam.measures.catalogue import MOTIONS, STIFFNESSES, WRENCHES
 from jaxbeam.model import load as loads
+from jaxbeam.model.body import Probe
 from jaxbeam.model.keys import Dimension
-from jaxbeam.model.support import ENDS
 from jaxbeam.report.results import Report
 
 _MOST_MOTIONS = 5
 
 
 def driven(report: Report) -> tuple[str, str, str] | None:
-    """The travel, force and stiffness of the end load that does the most work, if there is one."""
+    """The travel, force and stiffness of the point load that does the most work, if any."""
     candidates = []
-    for load in report.case.loads:
-        if (
-            isinstance(load, loads.Concentrated | loads.Motion)
-            and not load.preload
-            and load.at in (0, 1)
-        ):
-            first = 3 * isinstance(load, loads.Moment | loads.Rotation)
-            for axis, value in loads.components(load).items():
-                direction = first + loads.AXES.index(axis)
-                names = (MOTIONS[direction], WRENCHES[direction], STIFFNESSES[direction])
-                names = tuple(f"{ENDS[int(load.at)]}.{name}" for name in names)
-                if value != 0 and names[0] in report.steps:
+    for handle in handles(report.case):
+        for load in (load for load in handle.loads.values() if not load.preload):
+            values = loads.components(load).values()
+            for direction, value in zip(loads.directions_of(load), values, strict=True):
+                names = (
+                    f"{handle.name}.{own[direction]}" for own in (MOTIONS, WRENCHES, STIFFNESSES)
+                )
+                if value != 0 and (names := tuple(names))[0] in report.steps:
                     candidates.append(names)
 
     def work(names: tuple[str, ...]) -> float:
@@ -39,10 +36,18 @@ def main_curve(report: Report) -> tuple[str, str]:
     if (names := driven(report)) and np.ptp(report.steps[names[0]]) > 0:
         return names[0], names[1]
     for load in report.case.loads:
-        for probe, place in report.case.probes.items():
-            if isinstance(load, loads.Force) and not load.preload and load.at == place:
-                parts = loads.components(load)
-                return f"{probe}.u{max(parts, key=lambda axis: abs(parts[axis]))}", "load_factor"
+        if load.preload or not isinstance(load, loads.Force | loads.Motion):
+            continue
+        for name, probe in report.case.probes.items():
+            on, place = (probe.on, probe.at) if isinstance(probe, Probe) else (None, probe)
+            if on == load.on and np.array_equal(load.at, place):
+                parts = dict(
+                    zip(loads.directions_of(load), loads.components(load).values(), strict=True)
+                )
+                direction = max(parts, key=lambda direction: abs(parts[direction]))
+                motion, force = (f"{name}.{names[direction]}" for names in (MOTIONS, WRENCHES))
+                if parts[direction] != 0 and motion in report.steps:
+                    return motion, force if force in report.steps else "load_factor"
     return "deflection", "load_factor"
 
 
@@ -76,26 +81,26 @@ def without_noise(report: Report, name: str) -> np.ndarray:
 
 def main_columns(report: Report) -> tuple[list[str], list[str]]:
     """With those that have no room."""
+    case, turns = report.case, MOTIONS[3:] * bool(report.case.beams)
     if names := driven(report):
-        point = names[0].split(".")[0]
+        point = names[0].rpartition(".")[0]
         columns = [names[1], names[0], *(f"{point}.{name}" for name in MOTIONS[:3]), names[2]]
+        columns += [f"{point}.{name}" for name in turns]
     else:
-        columns = [
-            main_curve(report)[0],
-            "end.ux",
-            "end.uy",
-            "end.uz",
-            "end.rz",
-            "start.fy",
-            "start.mz",
-        ]
-    columns += [f"{name}.{motion}" for name in report.case.probes for motion in MOTIONS[:3]]
+        travel, force = main_curve(report)
+        columns = [*[force] * (force != "load_factor"), travel]
+        columns += ["end.ux", "end.uy", "end.uz", "end.rz", "start.fy", "start.mz"]
+    columns += [f"{name}.{force}" for name in case.probes for force in WRENCHES[:3]]
+    columns += [f"{name}.{motion}" for name in case.probes for motion in MOTIONS[:3]]
+    columns += [f"{name}.{motion}" for name in case.bodies for motion in MOTIONS]
     known = [name for name in dict.fromkeys(columns) if name in report.steps]
     moving = [name for name in known if without_noise(report, name).any()]
     asked, stresses = judged_measures(report), ["stress.von_mises", "safety_factor"]
     if "safety_factor" not in report.steps and any(name.startswith("stress.") for name in asked):
         stresses = []
-    close = np.isfinite(report.steps["clearance"]).all()
+    gaps = report.steps["clearance"]
+    # The beams of an assembly always face each other, which matters only if they draw near.
+    close = np.isfinite(gaps).all() and (not case.beams or gaps.min() < 0.5 * gaps.max())
     extras = [*(name for name in stresses if name in report.steps), *["clearance"] * int(close)]
     # What is the same in every row stands once, with its check.
     asked = [name for name in asked if (values := _values(report, name)).min() < values.max()]

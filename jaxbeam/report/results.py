@@ -16,11 +16,12 @@ from jaxbeam.analysis.warnings import Warning, find_warnings
 from jaxbeam.casefile.document import FORMAT
 from jaxbeam.io.units import Units, si_units
 from jaxbeam.measures.catalogue import catalogue
-from jaxbeam.measures.fields import field_dimensions
+from jaxbeam.measures.fields import beam_column, field_dimensions
 from jaxbeam.measures.stability import CriticalPoint
 from jaxbeam.model.case import Case
 from jaxbeam.model.keys import Dimension
 from jaxbeam.optimize.result import DesignResult
+from jaxbeam.runtime.modules import cached_property
 from jaxbeam.runtime.settings import with_default_settings
 from jaxbeam.studies.sensitivity import Sensitivity
 
@@ -43,7 +44,7 @@ class Report:
     solution: Solution | None = None
     """The part of it that was reached."""
 
-    @property
+    @cached_property
     def dimensions(self) -> dict[str, Dimension]:
         """Of every measure and field."""
         measures = {name: measure.dimension for name, measure in catalogue(self.case).items()}
@@ -60,7 +61,8 @@ def measured(solution: Solution) -> dict[str, Any]:
     readout = readout_of(reached)
     return {
         "steps": {name: values + 0.0 for name, values in readout.values(reached).items()},
-        "fields": {name: np.asarray(values) + 0.0 for name, values in readout.fields().items()},
+        "fields": beam_column(readout.case)
+        | {name: np.asarray(values) + 0.0 for name, values in readout.fields().items()},
         "warnings": find_warnings(readout),
         "critical_points": reached.critical_points,
         "solution": reached,
@@ -119,5 +121,5 @@ def json_text(report: Report) -> str:
 def csv_text(report: Report, columns: dict[str, np.ndarray]) -> str:
     """In SI, like the JSON, with the unit in each header."""
     units, dimensions = si_units(report.units.consistent), report.dimensions
-    header = [units.label(name, dimensions[name]) for name in columns]
+    header = [units.label(name, dimensions.get(name, Dimension.NUMBER)) for name in columns]
     return rows_as_csv([header, *zip(*columns.values(), strict=True)])

@@ -15,7 +15,7 @@ from jax import lax
 from jaxtyping import Array
 
 from jaxbeam.model.shapes import Resultants
-from jaxbeam.rods.rod import Local, PointLoad, Restraint, Rod, Vector, Weights, weighted
+from jaxbeam.rods.rod import Local, PointLoad, Restraint, Rod, Tie, Vector, Weights, weighted
 from jaxbeam.shooting.problem import State
 
 # Of the Padé approximant to exp(iθ), which at this degree is exact to rounding for |θ| <= π.
@@ -103,10 +103,15 @@ class PlanarRod(Rod):
     def wrench(self, state: State) -> Array:
         return _in_space(state[3:])
 
-    def _departure(self, state: State, other: State) -> Array:
-        return _in_space(state[:3] - other[:3])
+    def _seen_from(self, state: State, hub: State, tie: Tie) -> State:
+        def along_axes(vector: Array) -> list[Array]:
+            x, y = _turned(-hub[2], vector)
+            return [tie.axes[row, 0] * x + tie.axes[row, 1] * y for row in (0, 1)]
 
-    def _node_conditions(self, restraint: Restraint, state: State, weights: Weights) -> Array:
+        gap = state[:2] - hub[:2] - jnp.stack(_swing(hub[2], tie.offset))
+        return jnp.stack([*along_axes(gap), state[2] - hub[2], *along_axes(state[3:5]), state[5]])
+
+    def _restrained(self, restraint: Restraint, state: State, weights: Weights) -> Array:
         held, spring, prescribed = restraint
         motion = _in_space(state[:3])
         balance = (self.wrench(state) + spring * motion) / (1 + spring)

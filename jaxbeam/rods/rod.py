@@ -2,7 +2,7 @@
 
 A state holds a displacement, a rotation, and the force and moment that the part beyond a section
 puts on the part before it. It is zero in the unloaded beam, so small loads keep their digits.
-Lengths are in units of the beam's length L, and moments in units of EI / L for a typical EI.
+Lengths are in units of the longest beam's length L, and moments in those of a typical EI / L.
 
 Arrays of loads have an axis of two phases: the preload, and what grows with the load factor.
 """
@@ -15,11 +15,12 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool, Float, Int
+from jaxtyping import Array, Bool, Float
 
 from jaxbeam.model.shapes import Resultants
+from jaxbeam.rods.rotation import cross
 from jaxbeam.runtime.arrays import constant, xp
-from jaxbeam.runtime.native import largest, product, total
+from jaxbeam.runtime.native import largest, total
 from jaxbeam.shooting.problem import Problem, Scalar, State, States
 
 Vector = Float[Array, " 3"]
@@ -37,6 +38,8 @@ INFINITESIMAL = 2.0**-600
 class Scales(NamedTuple):
     length: Scalar
     moment: Scalar
+    rigid: Scalar
+    """Beyond this, in units of EI/L³, a stiffness is a constraint seen through rounding errors."""
 
     @property
     def force(self) -> Scalar:
@@ -65,8 +68,6 @@ class Local(NamedTuple):
 
 
 class PointLoad(NamedTuple):
-    """A point load."""
-
     force: Float[Array, "phase 3"]
     follower: Float[Array, "phase 3"]
     moment: Float[Array, "phase 3"]
@@ -75,29 +76,52 @@ class PointLoad(NamedTuple):
 
 
 class Restraint(NamedTuple):
-    """Of one node in x, y, z, rx, ry, rz, or of all of them along a leading axis."""
+    """In x, y, z, rx, ry, rz."""
 
-    held: Bool[Array, "*node 6"]
-    spring: Float[Array, "*node 6"]
-    motion: Float[Array, "*node phase 6"]
+    held: Bool[Array, "*end 6"]
+    spring: Float[Array, "*end 6"]
+    motion: Float[Array, "*end phase 6"]
 
 
-class Nodes(NamedTuple):
-    """Rigid points at which members end. Member m has the ends 2m and 2m + 1.
+class Weight(NamedTuple):
+    force: Float[Array, "*end phase 3"]
+    arm: Float[Array, "*end 3"]
+    """From the point that is restrained to the centre of mass."""
 
-    If there are as many nodes as ends, they are in the same order.
-    """
+
+class Tie(NamedTuple):
+    """Where an end is fixed to its hub; or to the ground, which is a hub at rest at the origin."""
+
+    offset: Float[Array, "*end 3"]
+    """From the hub to the point that is restrained."""
+    axes: Float[Array, "*end 3 3"]
+    """Its rows are the directions of the restraint, which turn with the hub."""
+    is_joint: Bool[Array, " *end"]
+    on_ground: Bool[Array, " *end"]
+    """Whether what acts here counts as acting on the body `ground`."""
+
+
+class End(NamedTuple):
+    """How one end of a member is held, or all of them along a leading axis."""
 
     restraint: Restraint
-    of_end: Int[Array, " end"]
-    arm: Float[Array, "end 3"]
-    """From the centerline to the node."""
+    arm: Float[Array, "*end 3"]
+    """From the centerline to the point that is restrained."""
+    outward: Float[Array, " *end"]
+    """A state holds what acts on the part before it. So this is -1 at a start, and 1 at an end."""
+    weight: Weight | None
+    tie: Tie | None
+    """Each is None where no end has one, to spare the work."""
 
 
 class Rod(Problem):
-    """Members of one rod theory, joined at nodes. A single beam is one member between two nodes."""
+    """Members of one rod theory. A single beam is one member.
 
-    nodes: Nodes
+    A rigid body is a member of no length, with a hub at its start and its support at its end. So is
+    a joint, with its start clamped in one body and its end restrained by the other.
+    """
+
+    ends: End
     interior: Local
     """The coefficients at the nodes of the dense output."""
     scales: Scales
@@ -133,15 +157,19 @@ class Rod(Problem):
         """The force and the moment."""
 
     @abstractmethod
-    def _departure(self, state: State, other: State) -> Float[Array, " 6"]:
-        """Zero if the two have moved alike."""
+    def _seen_from(self, state: State, hub: State, tie: Tie) -> State:
+        """With its motion relative to the hub, and all of it along the axes of the tie."""
 
     @abstractmethod
-    def _node_conditions(self, restraint: Restraint, state: State, weights: Weights) -> Array:
+    def _restrained(self, restraint: Restraint, state: State, weights: Weights) -> Array:
         """In each direction the motion is as prescribed, or else the loads balance."""
 
     @abstractmethod
     def _resultants(self, state: State, local: Local) -> Resultants: ...
+
+    def _normalisation(self, state: State) -> list[Array]:
+        """Conditions that bind the positions to each other."""
+        return []
 
     @property
     def size(self) -> int:
@@ -151,14 +179,14 @@ class Rod(Problem):
     def is_linear(self) -> Bool[Array, ""]:
         return xp.array(False) if self.shrinking is None else self.shrinking < 1
 
-    def _by_theory(self, exact: Callable[..., Any], inputs: tuple[Array, ...], *given: Any) -> Any:
+    def _by_theory(self, exact: Callable[..., Any], inputs: tuple[Any, ...], *given: Any) -> Any:
         """Small-deflection theory is the exact theory's derivative at rest, f(εx) / ε.
 
         With ε as a number of the case, the two theories share their kernels.
         """
         if (epsilon := constant(self.shrinking)) is None:
             return exact(*inputs, *given)
-        results = exact(*(epsilon * value for value in inputs), *given)
+        results = exact(*jax.tree.map(lambda value: epsilon * value, inputs), *given)
         return jax.tree.map(lambda value: value * (1 / epsilon), results)
 
     def weights(self, load: Scalar) -> Weights:
@@ -202,31 +230,47 @@ class Rod(Problem):
         )
         return 0.5 * jnp.stack([ordered[d] ** 2 * compliances[d] for d in self.directions]).sum()
 
-    def boundary(self, ends: Float[Array, "member 2 state"], load: Scalar) -> Array:
-        return self._by_theory(self._boundary, (ends, self.weights(load)))
+    def end_conditions(self, end: End, state: State, hub: Array | None, load: Scalar) -> Array:
+        at_hub = None if hub is None else jnp.pad(hub, (0, self.freedoms))
+        return self._by_theory(self._end_conditions, (state, at_hub, self.weights(load)), end)
 
-    def _boundary(self, ends: Array, weights: Weights) -> Array:
-        """The first end at each node takes the node's conditions, and any others move with it."""
-        restraint, node, arm = self.nodes
-        states = jax.vmap(self._carried)(ends.reshape(-1, self.size), arm)
-        # A state holds what acts on the part before it, which at a member's start is the node.
-        outward = np.tile([-1.0, 1.0], len(ends))
+    def _end_conditions(self, state: State, hub: State | None, weights: Weights, end: End) -> Array:
+        bound, state = self._normalisation(state), self._acting(state, weights, end)
+        seen = state if hub is None or end.tie is None else self._seen_from(state, hub, end.tie)
+        own = self._restrained(end.restraint, seen, weights)
+        rows = [*(own[d] for d in self.directions), *bound]
+        if hub is not None and end.tie is not None:
+            share = self._about_hub(state, hub, end.tie)
+            rows += [*(share[d] for d in self.directions), *(jnp.zeros(()) for _ in bound)]
+        return jnp.stack(rows)
+
+    def _acting(self, state: State, weights: Weights, end: End) -> State:
         is_load = np.arange(self.size) >= self.kinds[2].start
-        of_nodes = jax.vmap(self._node_conditions, (0, 0, None))
-        if len(restraint.held) == node.size:  # no two ends meet
-            conditions = of_nodes(
-                restraint, states * np.where(is_load, outward[:, None], 1), weights
-            )
-        else:
-            meets, index = node[:, None] == node, np.arange(node.size)
-            leads = ~(meets & (index < index[:, None])).any(axis=1)
-            loads, leader = (
-                product(share, states) for share in (meets * outward, meets * leads * 1.0)
-            )
-            at_node = jnp.where(is_load, loads, leader)
-            own = of_nodes(jax.tree.map(lambda array: array[node], restraint), at_node, weights)
-            conditions = jnp.where(leads[:, None], own, jax.vmap(self._departure)(states, at_node))
-        return jnp.stack([conditions[:, d] for d in self.directions], axis=1).reshape(len(ends), -1)
+        state = self._carried(state, end.arm) * jnp.where(is_load, end.outward, 1.0)
+        if end.weight is None:
+            return state
+        none = jnp.zeros((2, 3))
+        return self._after_jump(
+            state, weights, PointLoad(end.weight.force, none, none, end.weight.arm)
+        )
+
+    def acting(self, state: State, load: Scalar, end: End) -> State:
+        """At the point that is restrained, with what acts on the member there, its weight aside."""
+        return self._by_theory(self._acting, (state, self.weights(load)), end)
+
+    def _about_hub(self, state: State, hub: State, tie: Tie) -> Array:
+        wrench, moved = self.wrench(state), (state - hub)[self.kinds[0]]
+        lever = tie.offset + jnp.pad(moved, (0, 3 - moved.size))
+        return jnp.append(wrench[:3], wrench[3:] + jnp.stack(cross(lever, wrench[:3])))
+
+    def about_origin(self, acting: State, tie: Tie) -> Float[Array, " 6"]:
+        """The force and the moment on an end that is tied to the ground."""
+        return self._by_theory(self._about_hub, (acting, jnp.zeros_like(acting)), tie)
+
+    def joint_energy(self, state: State, hub: State, end: End) -> Scalar:
+        assert end.tie is not None
+        motion = self.motion(self._by_theory(self._seen_from, (state, hub), end.tie))
+        return end.tie.is_joint * (end.restraint.spring * motion**2).sum() / 2
 
     def magnitude(self, states: States) -> State:
         columns = largest(states, axis=0)
@@ -246,7 +290,7 @@ class Rod(Problem):
 
     def turning_product(self, one: States, other: States) -> Scalar:
         turns = self.kinds[1]
-        return total(one[:-1, turns] * other[:-1, turns] * self.segments.width[:, None])
+        return total(one[:-1, turns] * other[:-1, turns] * self.segments.viscosity[:, None])
 
     def reach(self, change: States) -> Scalar:
         turn = self.radians_per_unit * largest(change[:, self.kinds[1]])

@@ -15,10 +15,10 @@ from jaxtyping import Array
 
 from jaxbeam.model.shapes import Resultants
 from jaxbeam.rods import rotation as rotations
-from jaxbeam.rods.rod import Local, PointLoad, Restraint, Rod, Vector, Weights, weighted
+from jaxbeam.rods.rod import Local, PointLoad, Restraint, Rod, Tie, Vector, Weights, weighted
 from jaxbeam.rods.rotation import Components, compose, cross, dot, swing, turned
-from jaxbeam.runtime.arrays import pick
 from jaxbeam.runtime.native import product
+from jaxbeam.shooting.links import NO_HUB
 from jaxbeam.shooting.problem import Scalar, State, States
 
 _CROSS = np.cross(np.eye(3)[:, None], np.eye(3))
@@ -83,9 +83,17 @@ class SpatialRod(Rod):
     def wrench(self, state: State) -> Array:
         return state[7:]
 
-    def _departure(self, state: State, other: State) -> Array:
-        _, *vector = compose(_unpack(state)[1], rotations.inverse(_unpack(other)[1]))
-        return jnp.append(state[:3] - other[:3], 2 * jnp.stack(vector))
+    def _seen_from(self, state: State, hub: State, tie: Tie) -> State:
+        (_, rotation, force, moment), turn = _unpack(state), _unpack(hub)[1]
+        back, gap = (
+            rotations.inverse(turn),
+            state[:3] - hub[:3] - jnp.stack(swing(turn, tie.offset)),
+        )
+        w, *vector = compose(back, rotation)
+        # All at once, which is less to compile.
+        columns = jnp.stack(turned(back, jnp.array([gap, force, moment]).T))
+        columns = product(tie.axes, jnp.hstack([columns, jnp.stack(vector)[:, None]]))
+        return jnp.concatenate([columns[:, 0], w[None] - 1, columns[:, 3], *columns.T[1:3]])
 
     def _resultants(self, state: State, local: Local) -> Resultants:
         _, rotation, force, moment = _unpack(state)
@@ -117,7 +125,7 @@ class SpatialRod(Rod):
         work = [dot(moment, cross(normals[i - 2], normals[i - 1])) for i in range(3)]
         return jnp.where(held, departure, jnp.stack(work) / (1 + spring))
 
-    def _node_conditions(self, restraint: Restraint, state: State, weights: Weights) -> Array:
+    def _restrained(self, restraint: Restraint, state: State, weights: Weights) -> Array:
         held, spring, target = restraint.held, restraint.spring, weighted(weights, restraint.motion)
         balance = (state[7:10] + spring[:3] * state[:3]) / (1 + spring[:3])
         return jnp.append(
@@ -125,10 +133,8 @@ class SpatialRod(Rod):
             self._turning_conditions(restraint, _unpack(state)[1], state[10:], target[3:]),
         )
 
-    def _boundary(self, ends: Array, weights: Weights) -> Array:
-        first = ends[:, 0]
-        unit_length = 2 * first[:, 3] + (first[:, 3:7] ** 2).sum(axis=1)
-        return jnp.concatenate([super()._boundary(ends, weights), unit_length[:, None]], axis=1)
+    def _normalisation(self, state: State) -> list[Array]:
+        return [2 * state[3] + (state[3:7] ** 2).sum()]
 
     def _conjugate_parts(self, state: State) -> tuple[Array, Array]:
         """From a change of the quaternion to half the turn; from a turn to half of it cross M."""
@@ -160,15 +166,41 @@ class SpatialRod(Rod):
         return jnp.where(self.reach(in_plane) > 1e-3 * self.reach(mode), in_plane, mode)
 
     def windings(self, states: States, load: Scalar) -> Array:
-        """Sum the turns along the beam, from an end where the rotation is known."""
+        """Sum the turns along the members, from an end where the rotation is known."""
         quaternions = _unpack(lax.stop_gradient(states).T)[1]
         ahead, behind = [q[1:] for q in quaternions], [q[:-1] for q in quaternions]
         turns = jnp.stack(rotations.to_vector(compose(ahead, rotations.inverse(behind))), axis=1)
         turns = jnp.where(jnp.arange(self.capacity)[:, None] < self.used, turns, 0.0)
         along = jnp.cumsum(jnp.pad(turns, ((1, 0), (0, 0))), axis=0)
-        outer = self.nodes.of_end[np.array([0, -1])]
-        held, _, motion = (pick(array, outer)[..., 3:] for array in self.nodes.restraint)
-        target = weighted(self.weights(load), motion.swapaxes(0, 1))
-        free = jnp.stack(rotations.to_vector([q[0] for q in quaternions]))
-        start = jnp.where(held[0], target[0], jnp.where(held[1], target[1] - along[-1], free))
-        return lax.stop_gradient(start + along)
+        held, _, motion = (array[..., 3:] for array in lax.stop_gradient(self.ends.restraint))
+        target = weighted(self.weights(lax.stop_gradient(load)), motion.swapaxes(0, 1))
+        firsts, at_ends = self.members[:, 0], along[self.members.ravel()]
+        free = jnp.stack(rotations.to_vector([q[firsts] for q in quaternions]), axis=1)
+
+        def offsets_from(known: Array, at_own_ends: Array, otherwise: Array) -> Array:
+            shifts = at_own_ends - at_ends
+            return jnp.where(
+                known[::2], shifts[::2], jnp.where(known[1::2], shifts[1::2], otherwise)
+            )
+
+        if self.links is None or self.ends.tie is None:
+            return offsets_from(held, target, free) + along
+        hubs, members = self.links.hub.ravel(), np.arange(len(held)) // 2
+        held &= ~self.ends.tie.is_joint[:, None] | held.all(axis=1, keepdims=True)
+        tied = held & (hubs[:, None] != NO_HUB)
+
+        def spread(carry: tuple[Array, Array]) -> tuple[Array, Array]:
+            """Between hubs and the ends that turn with them. What is not yet known is NaN."""
+            offsets = carry[0]
+            at = offsets[members] + at_ends
+            to_hubs = jnp.where(tied & ~jnp.isnan(at), at, -np.inf)
+            given = jnp.where(tied, at[2 * hubs], -np.inf).at[2 * hubs].max(to_hubs)
+            new = offsets_from(jnp.isfinite(given), given, np.nan * offsets)
+            found = jnp.isnan(offsets) & ~jnp.isnan(new)
+            return jnp.where(found, new, offsets), found.any()
+
+        start = offsets_from(held & ~tied, target, np.nan * free), jnp.array(True)
+        offsets = lax.while_loop(lambda carry: carry[1], spread, start)[0]
+        offsets = jnp.where(jnp.isnan(offsets), free - at_ends[::2], offsets)
+        starts = jnp.zeros(len(along), int).at[firsts].set(1)
+        return offsets[jnp.cumsum(starts) - 1] + along

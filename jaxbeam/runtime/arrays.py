@@ -54,6 +54,12 @@ def constant(tree: Tree) -> Tree:
     return lax.stop_gradient(tree) if is_traced(tree) else tree
 
 
+def count_below(rising: Any, values: Any) -> Any:
+    if not is_traced((rising, values)):
+        return np.searchsorted(rising, values)
+    return jnp.searchsorted(rising, values, method="compare_all")  # a loop is slow to compile
+
+
 def norm(vectors: Any) -> Any:
     """Along the last axis."""
     return xp.sqrt((vectors**2).sum(axis=-1))

@@ -115,11 +115,6 @@ def put(tree: Tree, index: ArrayLike, entry: Tree) -> Tree:
     )
 
 
-def each(count: int, step: Callable[[Any, Tree], Tree], start: Tree) -> Tree:
-    """`lax.fori_loop` from 0 to `count`, but with no loop to compile for a single turn."""
-    return step(0, start) if count == 1 else lax.fori_loop(0, count, step, start)
-
-
 def choose(condition: ArrayLike, if_true: Tree, if_false: Tree) -> Tree:
     return jax.tree.map(lambda a, b: xp.where(condition, a, b), if_true, if_false)
 

@@ -1,4 +1,4 @@
-"""The linear system of multiple shooting: members first, then nodes.
+"""The linear system of multiple shooting: members first, then where they meet.
 
     transfers[i] y[i] - y[i + 1] = rhs[i + 1]     for each segment i of a member
     conditions · (y at every member's two ends) = rhs[each member's first edge]
@@ -8,9 +8,8 @@ mostly multiplies the transfers together, which left to itself would overflow ju
 shooting does. So wherever the product has grown, an edge is eliminated with row pivoting instead
 (Ascher, Mattheij and Russell, 1995).
 
-The nodes are then solved for the whole state at each end, forces included, as one dense system. No
-stiffness matrix is formed: a straight member that cannot stretch has none, nor has a member at its
-own buckling load.
+`frontal` then solves for the whole state at each end, forces included. No stiffness matrix is
+formed: a straight member that cannot stretch has none, nor has a member at its own buckling load.
 """
 
 from typing import NamedTuple
@@ -20,7 +19,10 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Float, Int
 
-from jaxbeam.runtime.native import each, index_of_largest, largest, placed, product, put, take
+from jaxbeam.runtime.native import largest, placed, product, put, take
+from jaxbeam.shooting import frontal
+from jaxbeam.shooting.links import Links, each_member, if_alone
+from jaxbeam.shooting.pivoting import eliminate
 
 Columns = Float[Array, "edge n columns"]
 # The rows of these two hold the coefficients of an edge and of a state that is kept, and then the
@@ -33,46 +35,48 @@ _GROWTH = 64.0
 
 
 class Blocks(NamedTuple):
-    conditions: Float[Array, "member*n member*2*n"]
+    ends: Float[Array, "member 2 row column"]
+    """The derivative of `Problem.end_conditions` by the end's state, and by any hub's position."""
     transfers: Float[Array, "segment n n"]
     members: Int[Array, "member 2"]
     """The first and the last edge of each."""
+    links: Links | None
 
     @property
     def used(self) -> Int[Array, ""]:
         return self.members[-1, 1]
 
+    @property
+    def positions(self) -> int:
+        return self.ends.shape[2] // (1 if self.links is None else 2)
 
-def eliminate(matrix: Array, columns: int) -> Array:
-    """Gauss-Jordan elimination of the leading columns, with row pivoting."""
-    rows = jnp.arange(matrix.shape[0])
+    def conditions(self, member: Array | int) -> Array:
+        """Rows: the member's own, and its shares in those of its two hubs, if there are links.
 
-    def column(matrix: Array, index: Array) -> Array:
-        return lax.dynamic_index_in_dim(matrix, index, 1, False, allow_negative_indices=False)
-
-    def clear(index: Array, matrix: Array) -> Array:
-        entries = column(matrix, index)
-        best = index_of_largest(entries, rows >= index)
-        pivot_row, displaced = take(matrix, best) / take(entries, best), take(matrix, index)
-        matrix = put(matrix, best, displaced)
-        entries = column(matrix, index)
-        return put(matrix - entries[:, None] * pivot_row, index, pivot_row)
-
-    return lax.fori_loop(0, columns, clear, matrix)
+        Columns: its first state and its last, and the positions of those hubs.
+        """
+        (first, last), n, w = take(self.ends, member), self.transfers.shape[1], self.positions
+        own = (0, 0, first[:w, :n]), (w, n, last[: n - w, :n])
+        if self.links is None:
+            return placed(np.zeros((n, 2 * n)), *own)
+        return placed(
+            np.zeros((n + 2 * w, 2 * n + 2 * w)),
+            *own,
+            *((0, 2 * n, first[:w, n:]), (w, 2 * n + w, last[: n - w, n:])),
+            *((n, 0, first[w:, :n]), (n, 2 * n, first[w:, n:])),
+            *((n + w, n, last[w:, :n]), (n + w, 2 * n + w, last[w:, n:])),
+        )
 
 
 def _condense(
-    system: Blocks, rhs: Columns, transposed: bool, start: Array | None = None
+    system: Blocks, rhs: Columns, transposed: bool, start: Array
 ) -> tuple[Relations, Rules]:
     """From the far end of each member to its near one: its first, or if `transposed` its last.
 
-    Some equations are carried along, which by default `start` as "the far state is the kept one".
-    A segment's rule gives the state at its far edge.
+    The equations `start` are carried along. A segment's rule gives the state at its far edge.
     """
     edges, n, columns = rhs.shape
     empty = np.zeros((n, 2 * n + columns))
-    if start is None:
-        start = jnp.asarray(np.hstack([np.eye(n), -np.eye(n), np.zeros((n, columns))]))
 
     def along(member: Array, carry: tuple[Relations, Rules]) -> tuple[Relations, Rules]:
         first, last = take(system.members, member)
@@ -104,7 +108,7 @@ def _condense(
 
     count = len(system.members)
     blank = jnp.zeros((count, *empty.shape)), jnp.zeros((edges - 1, *empty.shape))
-    return each(count, along, blank)
+    return each_member(system.links, along, blank)
 
 
 def _expand(system: Blocks, rules: Rules, ends: Array, transposed: bool) -> Columns:
@@ -125,70 +129,86 @@ def _expand(system: Blocks, rules: Rules, ends: Array, transposed: bool) -> Colu
         solution = put(solution, last if transposed else first, near)
         return lax.fori_loop(0, last - first, advance, (near, solution))[1]
 
-    return each(len(ends), along, jnp.zeros((len(rules) + 1, n, columns)))
+    return each_member(system.links, along, jnp.zeros((len(rules) + 1, n, columns)))
 
 
-def at_edges(values: Array, edges: Array) -> Array:
-    """`values[edges]` for one or two edges of each member, as `single_xla_call` code."""
-
-    def add(member: Array, found: Array) -> Array:
-        own = take(edges, member)
-        entry = jnp.stack([take(values, edge) for edge in own]) if own.ndim else take(values, own)
-        return put(found, member, entry)
-
-    return each(len(edges), add, jnp.zeros((*edges.shape, *values.shape[1:])))
-
-
-def with_conditions(rows: Array, members: Array, conditions: Array) -> Array:
-    """`rows`, with each member's `conditions` in the row of its first edge."""
-    return each(
-        len(members), lambda m, rows: put(rows, *take((members[:, 0], conditions), m)), rows
-    )
+def _keeping_the_far_state(rhs: Columns) -> Array:
+    _, n, columns = rhs.shape
+    return jnp.asarray(np.hstack([np.eye(n), -np.eye(n), np.zeros((n, columns))]))
 
 
 def solve(system: Blocks, rhs: Columns) -> Columns:
-    (_, n, columns), count = rhs.shape, len(system.members)
-    if count == 1:
-        # Nothing else meets its ends. So the conditions can be carried along it, with the first
-        # state as the one that is kept, which halves the system at the nodes.
-        start = jnp.concatenate(
-            [system.conditions[:, n:], system.conditions[:, :n], rhs[0]], axis=1
-        )
-        (relation,), rules = _condense(system, rhs, False, start)
-        matrix = jnp.concatenate(
-            [relation[:, :n] + relation[:, n : 2 * n], relation[:, 2 * n :]], 1
-        )
-        first = eliminate(matrix, n)[:, n:]
-        return _expand(system, rules, jnp.stack([first, first])[None], transposed=False)
+    (_, n, columns), w = rhs.shape, system.positions
+    # Nothing meets the ends of a single member. So its conditions can be carried along it, with
+    # the first state as the one that is kept, which halves the system at its ends.
+    own = system.conditions(0)[:n]
+    start = jnp.concatenate([own[:, n : 2 * n], own[:, :n], rhs[0]], axis=1)
+    if system.links is not None:
+        start = jnp.where(system.links.count == 1, start, _keeping_the_far_state(rhs))
+    relations, rules = _condense(system, rhs, False, start)
 
-    size = 2 * count * n
-    relations, rules = _condense(system, rhs, transposed=False)
-    own = np.repeat(np.eye(count, dtype=bool), 2 * n, axis=1)[:, None]
-    matrix = placed(
-        np.zeros((size, size + columns)),
-        (0, 0, system.conditions),
-        (0, size, at_edges(rhs, system.members[:, 0]).reshape(-1, columns)),
-        (
-            size // 2,
-            0,
-            jnp.where(own, jnp.tile(relations[..., : 2 * n], count), 0).reshape(-1, size),
-        ),
-        (size // 2, size, relations[..., 2 * n :].reshape(-1, columns)),
-    )
-    ends = eliminate(matrix, size)[:, size:].reshape(count, 2, n, columns)
-    return _expand(system, rules, ends, transposed=False)
+    def alone() -> Array:
+        relation = relations[0]
+        matrix = relation[:, :n] + relation[:, n : 2 * n], relation[:, 2 * n :]
+        first = eliminate(jnp.concatenate(matrix, axis=1), n)[:, n:]
+        ends = jnp.concatenate([first, first])
+        return ends[None] if system.links is None else jnp.pad(ends[None], spare)
+
+    def element(member: Array) -> Array:
+        conditions, relation = system.conditions(member), take(relations, member)
+        return placed(
+            np.zeros((2 * n + 2 * w, 2 * n + 2 * w + columns)),
+            (0, 0, conditions[:n]),
+            (0, 2 * n + 2 * w, take(rhs, take(system.members, member)[0])),
+            (n, 0, relation[:, : 2 * n]),
+            (n, 2 * n + 2 * w, relation[:, 2 * n :]),
+            (2 * n, 0, conditions[n:]),
+        )
+
+    spare = (0, len(relations) - 1), (0, 2 * w), (0, 0)
+    ends = if_alone(system.links, alone, lambda links: frontal.solve(links, element, w))
+    return _expand(system, rules, ends[:, : 2 * n].reshape(-1, 2, n, columns), transposed=False)
 
 
 def solve_transposed(system: Blocks, rhs: Columns) -> Columns:
     """The adjoint runs backwards along each member. The conditions' multipliers set its ends."""
-    (_, n, columns), count = rhs.shape, len(system.members)
-    relations, rules = _condense(system, rhs, transposed=True)
-    near, far, sides = relations[..., :n], relations[..., n : 2 * n], relations[..., 2 * n :]
-    at_first, at_last = system.conditions.T.reshape(count, 2, n, -1).swapaxes(0, 1)
-    offset = at_edges(rhs, system.members[:, 1])
-    parts = product(near, at_last) - product(far, at_first), sides + product(near, offset)
-    matrix = jnp.concatenate(parts, axis=-1).reshape(count * n, -1)
-    multipliers = eliminate(matrix, count * n)[:, count * n :]
-    ends = product(at_last, multipliers) - offset, -product(at_first, multipliers)
-    solution = _expand(system, rules, jnp.stack(ends, axis=1), transposed=True)
-    return with_conditions(solution, system.members, multipliers.reshape(count, n, columns))
+    (_, n, columns), w, links = rhs.shape, system.positions, system.links
+    relations, rules = _condense(system, rhs, True, _keeping_the_far_state(rhs))
+
+    def parts(member: Array | int) -> tuple[Array, ...]:
+        """What the multipliers add at the first state, the last one, and the hubs; the relation."""
+        weights, relation = system.conditions(member).T, take(relations, member)
+        near, far, sides = relation[:, :n], relation[:, n : 2 * n], relation[:, 2 * n :]
+        offset, at_last = take(rhs, take(system.members, member)[1]), weights[n : 2 * n]
+        carried = product(near, at_last), far, sides + product(near, offset)
+        return weights[:n], at_last, weights[2 * n :], offset, *carried
+
+    def element(member: Array) -> Array:
+        """Its own unknowns are its multipliers, and the adjoint at its first edge."""
+        at_first, _, at_hubs, _, near, far, sides = parts(member)
+        by_multipliers = jnp.concatenate([at_first, near, at_hubs])
+        return placed(
+            np.eye(2 * n + 2 * w, 2 * n + 2 * w + columns, n)
+            * (np.arange(2 * n + 2 * w) < n)[:, None],
+            *((0, 0, by_multipliers[:, :n]), (0, 2 * n, by_multipliers[:, n:])),
+            *((n, n, far), (n, 2 * n + 2 * w, sides)),
+        )
+
+    if links is None:
+        at_first, _, _, _, near, far, sides = parts(0)
+        matrix = jnp.concatenate([near - product(far, at_first), sides], axis=1)
+        multipliers = eliminate(matrix, n)[:, n:]
+        found = jnp.concatenate([multipliers, -product(at_first, multipliers)])[None]
+    else:
+        found = frontal.solve(links, element, w)
+
+    def add_ends(member: Array, ends: Array) -> Array:
+        own, (_, at_last, _, offset, *_) = take(found, member), parts(member)
+        near = product(at_last, jnp.concatenate([own[:n], own[2 * n :]])) - offset
+        return put(ends, member, jnp.stack([near, own[n : 2 * n]]))
+
+    def add_multipliers(member: Array, solution: Columns) -> Columns:
+        return put(solution, take(system.members, member)[0], take(found, member)[:n])
+
+    ends = each_member(links, add_ends, jnp.zeros((len(found), 2, n, columns)))
+    return each_member(links, add_multipliers, _expand(system, rules, ends, transposed=True))

@@ -18,14 +18,12 @@ _MAX_ROUNDS = 200
 
 
 def _dense(system: Blocks) -> Array:
+    """Of a single member."""
     capacity, n, _ = system.transfers.shape
     matrix = jnp.pad(block_diag(*system.transfers), ((n, 0), (0, n)))
     matrix -= jnp.diag(jnp.arange((capacity + 1) * n) >= n)
-    firsts, ends = (
-        (edges[..., None] * n + jnp.arange(n)).ravel()
-        for edges in (system.members[:, 0], system.members)
-    )
-    return matrix.at[firsts].set(0.0).at[firsts[:, None], ends].add(system.conditions)
+    ends = (system.members[0, :, None] * n + jnp.arange(n)).ravel()
+    return matrix.at[:n].set(0.0).at[:n, ends].add(system.conditions(0))
 
 
 def least_squares(matrix: Array, rhs: Array, low: Array, high: Array) -> Array:

@@ -17,7 +17,8 @@ from jax import lax
 from jaxtyping import Array, Float
 
 from jaxbeam.runtime.native import largest, placed, put, stacked, take
-from jaxbeam.shooting.blocks import Blocks, at_edges, with_conditions
+from jaxbeam.shooting.blocks import Blocks
+from jaxbeam.shooting.links import NO_HUB, each_member
 from jaxbeam.shooting.problem import Problem, Scalar, Segment, State, States
 from jaxbeam.shooting.stages import stepper
 
@@ -50,10 +51,11 @@ def _lanes(problem: Problem, n: int) -> int:
 
 def blank_linearisation(problem: Problem, states: States) -> Linearisation:
     edges, n = states.shape
-    size = len(problem.members) * n
+    w = n - problem.freedoms
+    ends = jnp.zeros((len(problem.members), 2, *((2 * w, n + w) if problem.links else (w, n))))
     return Linearisation(
         jnp.zeros_like(states),
-        Blocks(jnp.zeros((size, 2 * size)), jnp.zeros((edges - 1, n, n)), problem.members),
+        Blocks(ends, jnp.zeros((edges - 1, n, n)), problem.members, problem.links),
         jnp.zeros((edges, n, 4)),
         jnp.zeros((edges - 1, n, _lanes(problem, n) + 2)),
     )
@@ -81,12 +83,34 @@ def _cross(
         values, rates = jax.vmap(along, (1, 0), (None, 0))(block, np.eye(lanes + 2)[lanes])
         return stacked([jnp.where(is_value, v, r) for v, r in zip(values, rates, strict=True)])
 
-    entry = (np.eye(n) + drag * segment.width * problem.drag(state))[:, n - lanes :]
+    entry = (np.eye(n) + drag * segment.viscosity * problem.drag(state))[:, n - lanes :]
     entry = jnp.where(is_value, state[:, None], jnp.pad(entry, ((0, 0), (0, 2))))
     idle = sum(largest(part) for part in jax.tree.leaves(segment.jump)) == 0
     start = lax.cond(idle, lambda: entry, lambda: lifted(problem.after_jump, entry, segment.jump))
     slope = partial(lifted, problem.slope)
     return stepper(problem.passive).across(slope, segment.width, start, segment.coefficients)[:2]
+
+
+def _at_ends(problem: Problem, states: States, load: Scalar, member: Array) -> tuple[Array, Array]:
+    """The conditions at a member's two ends, and their Jacobians, with the load's column last."""
+    n, links = states.shape[1], problem.links
+    w = n - problem.freedoms
+
+    def conditions(inputs: Array, end: Any) -> tuple[Array, Array]:
+        values = problem.end_conditions(end, inputs[:n], links and inputs[n:-1], inputs[-1])
+        return values, values
+
+    inputs = [problem.end_states(states, member), jnp.full((2, 1), load)]
+    if links:
+        hubs = take(links.hub, member)
+        inputs.insert(1, jnp.stack([problem.hub_state(states, hub)[:w] for hub in hubs]))
+    ends = take(jax.tree.map(lambda a: a.reshape(-1, 2, *a.shape[1:]), problem.ends), member)
+    rates, values = jax.vmap(jax.jacfwd(conditions, has_aux=True))(jnp.hstack(inputs), ends)
+    if links is None:
+        return values, rates
+    joined, column = take(links.hub, member)[:, None] != NO_HUB, np.arange(n + w + 1)
+    rows, columns = joined | (np.arange(2 * w) < w), joined | (column < n) | (column == n + w)
+    return values * rows, rates * (rows[:, :, None] & columns[:, None])
 
 
 @jax.jit  # traced once, however many programs need it
@@ -95,7 +119,7 @@ def linearise(
 ) -> Linearisation:
     """`room` is a blank or an earlier one, to write over: clearing it would take as long."""
     n = states.shape[1]
-    lanes = _lanes(problem, n)
+    lanes, w = _lanes(problem, n), n - problem.freedoms
 
     def cross(index: Array, tables: tuple[Array, ...]) -> tuple[Array, ...]:
         transfers, sides, errors = tables
@@ -106,19 +130,32 @@ def linearise(
         transfer = placed(np.eye(n), (0, n - lanes, end[:, :lanes]))
         return put(transfers, index, transfer), put(sides, index + 1, side), errors
 
-    def boundary(inputs: Array) -> tuple[Array, Array]:
-        residual = problem.boundary(inputs[:-1].reshape(-1, 2, n), inputs[-1]).ravel()
-        return residual, residual
+    def join(member: Array, tables: tuple[Array, ...]) -> tuple[Array, ...]:
+        """A hub comes after all that are joined to it, so its `sums` are complete by then."""
+        ends, sides, sums = tables
+        values, rates = _at_ends(problem, states, load, member)
+        first = values[0, :w] + take(sums, member)
+        mismatch, by_load = (
+            jnp.append(start, last[: n - w])[:, None]
+            for start, last in ((first, values[1]), (rates[0, :w, -1], rates[1, :, -1]))
+        )
+        nudge = np.cos(1.0 + np.arange(n))[:, None]
+        if problem.links:
+            # Unlike in each member, or it would miss the modes that break a symmetry.
+            nudge = nudge * (1 + 0.618034 * member * np.arange(1, n + 1)[:, None] % 1)
+            for hub, share in zip(take(problem.links.hub, member), values[:, w:], strict=True):
+                hub = jnp.maximum(hub, 0)  # the share of an end that has none is zero
+                sums = put(sums, hub, take(sums, hub) + share)
+        columns = (0, RESIDUAL, mismatch), (0, LOAD_RATE, by_load), (0, NUDGE, jnp.asarray(nudge))
+        side, edge = placed(np.zeros((n, 4)), *columns), take(problem.members, member)[0]
+        return put(ends, member, rates[..., :-1]), put(sides, edge, side), sums
 
     transfers, sides, errors = lax.fori_loop(
         0, problem.used, cross, (room.blocks.transfers, room.sides, room.errors)
     )
-    ends = jnp.append(at_edges(states, problem.members), load)
-    jacobian, mismatch = jax.jacfwd(boundary, has_aux=True)(ends)
-    nudge = np.outer(np.cos(1.0 + np.arange(mismatch.size)), np.eye(4)[NUDGE])
-    side = placed(nudge, (0, RESIDUAL, mismatch[:, None]), (0, LOAD_RATE, jacobian[:, -1:]))
-    sides = with_conditions(sides, problem.members, side.reshape(-1, n, 4))
-    system = Blocks(jacobian[:, :-1], transfers, problem.members)
+    sums = jnp.zeros((len(problem.members), w))
+    ends, sides, _ = each_member(problem.links, join, (room.blocks.ends, sides, sums))
+    system = Blocks(ends, transfers, problem.members, problem.links)
     return Linearisation(states, system, sides, errors)
 
 

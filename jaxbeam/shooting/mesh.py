@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float, Int
 
-from jaxbeam.runtime.arrays import constant, pick, repeat_last, xp
+from jaxbeam.runtime.arrays import constant, count_below, pick, repeat_last, xp
 from jaxbeam.shooting.stages import ERROR_ORDER
 
 # A segment narrower than this only separates two breaks that coincide.
@@ -34,6 +34,10 @@ class Mesh(NamedTuple):
         """For known numbers: with more room or less, but enough for the segments in use."""
         interval, fraction = (repeat_last(part[: capacity + 1], capacity + 1) for part in self[:2])
         return self._replace(interval=interval, fraction=fraction)
+
+    def edge_of(self, breaks: Array) -> Array:
+        """The edges that lie on the breaks with these indices."""
+        return count_below(self.interval, breaks)
 
     def edges(self, breaks: Array) -> Array:
         padded = xp.append(breaks, breaks[-1])
@@ -66,10 +70,10 @@ def _distribute(breaks: Array, places: Array, demand: Array, room: Room) -> Mesh
     return Mesh(interval, fraction, ends[-1], wanted)
 
 
-def even_mesh(breaks: Array, segments: ArrayLike, room: Room) -> Mesh:
-    """About `segments` equal segments between the rising `breaks`, which run from 0 to 1."""
-    unit = xp.array([0.0, 1.0])
-    return _distribute(breaks, unit, unit * segments, room)
+def even_mesh(breaks: Array, segments: Array, room: Room) -> Mesh:
+    """The `breaks` rise from 0 to 1. Each equal part gets about its number of `segments`."""
+    demand = xp.append(0.0, xp.cumsum(segments))
+    return _distribute(breaks, xp.linspace(0, 1, demand.size), demand, room)
 
 
 def refine(mesh: Mesh, breaks: Array, excess: Array, goal: ArrayLike, room: Room) -> Mesh:

@@ -1,12 +1,14 @@
 """Count the unstable directions of a conservative problem (Wittrick and Williams, 1971).
 
-    unstable = Σ over members of those within the member + those of the form left at the nodes
+    unstable = Σ over members of those within the member + those of the form left at their ends
 
 The second variation is written in positions q and forces p together, so that a rigid direction is
 merely one of zero compliance. Eliminating the edges one by one leaves its signs unchanged
 (Sylvester), and every force variable brings one negative sign of its own, which is discounted.
 """
 
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -15,9 +17,14 @@ from jax import lax
 from jaxtyping import Array, Float, Int
 
 from jaxbeam.runtime.arrays import xp
-from jaxbeam.runtime.native import each, index_of_largest, placed, product, put, take
-from jaxbeam.shooting.blocks import Blocks, eliminate
+from jaxbeam.runtime.native import placed, product, put, take
+from jaxbeam.shooting.blocks import Blocks
+from jaxbeam.shooting.links import Links, each_member, if_alone
+from jaxbeam.shooting.pivoting import condense_form, eliminate
 from jaxbeam.shooting.problem import Problem, Scalar, States
+
+_SPRING = 0.7390851332
+"""Any stiffness will do, but for one that a loaded part cancels, as it might a round number."""
 
 
 class MorseIndex(NamedTuple):
@@ -29,29 +36,6 @@ class MorseIndex(NamedTuple):
 
 def blank_morse_index(segments: int) -> MorseIndex:
     return MorseIndex(xp.array(0), xp.zeros(()), xp.zeros(segments))
-
-
-def _condense(form: Array, count: int) -> tuple[Array, Array, Scalar]:
-    """Eliminate the first variables of a symmetric form.
-
-    Gives what is left, the number of negative pivots, and the logarithm of their product's size.
-    """
-
-    def pivot_on(index: Array, carry: tuple[Array, Array, Scalar]) -> tuple[Array, Array, Scalar]:
-        form, negatives, size = carry
-        row = take(form, index)
-        other = index_of_largest(row[:count], np.arange(count) > index)
-        partner = take(form, other)
-        own, cross, theirs = take(row, index), take(row, other), take(partner, other)
-        # A diagonal may well be zero. Adding or taking away another variable is a congruence too.
-        share = jnp.where((own + theirs) * cross < 0, -1.0, 1.0)
-        share = jnp.where((index + 1 < count) & (abs(own) < abs(cross)), share, 0.0)
-        pivot = own + share * (2 * cross + share * theirs)
-        row += share * partner
-        return form - row[:, None] * (row * (1 / pivot)), negatives + (pivot < 0), size * abs(pivot)
-
-    form, negatives, size = lax.fori_loop(0, count, pivot_on, (form, jnp.array(0), jnp.ones(())))
-    return form[count:, count:], negatives, jnp.log(size)
 
 
 def _within_members(problem: Problem, states: States, system: Blocks) -> tuple[Array, MorseIndex]:
@@ -80,7 +64,7 @@ def _within_members(problem: Problem, states: States, system: Blocks) -> tuple[A
             (3 * d, d, -carrying.T),
             (3 * d, 3 * d, -compliance),
         )
-        so_far, negatives, size = _condense((form + form.T) / 2, 2 * d)
+        so_far, negatives, size = condense_form((form + form.T) / 2, 2 * d)
         # The trace holds the cosine of the angle that a buckling wave covers in the segment.
         strain = (d - sum(transfer[d + i, d + i] for i in range(d))) / 0.75
         return so_far, MorseIndex(
@@ -96,54 +80,103 @@ def _within_members(problem: Problem, states: States, system: Blocks) -> tuple[A
         return put(carry[0], member, form), counted
 
     count = len(problem.members)
-    return each(
-        count, along, (jnp.zeros((count, 2 * d, 2 * d)), blank_morse_index(problem.capacity))
+    blank = jnp.zeros((count, 2 * d, 2 * d)), blank_morse_index(problem.capacity)
+    return each_member(problem.links, along, blank)
+
+
+def _at_ends(problem: Problem, states: States, system: Blocks, left: Array, member: Array) -> Array:
+    """A member's form in its last force, the motions that each end is allowed, and its hubs'.
+
+    The force comes first since a member's compliance may be all but infinite, and so a good pivot.
+    A condition on forces is the virtual work of one motion, so its coefficients show how the end
+    moves in it. Any other condition holds a position, and leaves a variable that is not used.
+    """
+    d, n, w, links = problem.freedoms, states.shape[1], system.positions, problem.links
+    ends, at = take(system.ends, member), problem.end_states(states, member)
+    rows = jnp.concatenate([ends[:, :d], ends[:, w : w + d]], axis=1)
+    gradients = rows[..., :n]
+    if links:
+        hubs = jnp.stack([problem.hub_state(states, hub) for hub in take(links.hub, member)])
+        by_hubs = jnp.pad(rows[..., n:], ((0, 0), (0, 0), (0, d)))
+        at, gradients = jnp.concatenate([at, hubs]), jnp.concatenate([gradients, by_hubs])
+    # As a loop each is worked out once; inline, XLA would do so again for each use.
+    first, last, *by_hubs = lax.map(lambda it: problem.from_conjugates(*it), (at, gradients))
+    if links:  # the motions of a hub's first end are those of the hub
+        first = jnp.where(take(links.is_hub, member), jnp.roll(first, d, axis=0), first)
+    moves, carried = (-first[:, d:], last[:, d:]), product(-first[:, d:], left[:d])
+    stiffnesses = (
+        product(first[:, :d] + carried[:, :d], moves[0].T),
+        product(last[:, :d], moves[1].T),
     )
 
+    size, blocks = (5 if links else 3) * d, [(0, 0, left[d:, d:])]
+    for side, (own, coupling) in enumerate(
+        zip(stiffnesses, (carried[:, d:], moves[1]), strict=True)
+    ):
+        if links:
+            own += jnp.pad(by_hubs[side][:, :d], ((0, 0), (d, 0)))
+        places = list(enumerate(range((1 + side) * d, size, 2 * d)))
+        for i, row in places:
+            blocks.append((row, 0, 2 * coupling[i * d : (i + 1) * d]))
+            blocks += [(row, at, own[i * d : (i + 1) * d, j * d : (j + 1) * d]) for j, at in places]
+    form = placed(np.zeros((size, size)), *blocks)
+    unused = jnp.concatenate([abs(own[:d]).sum(axis=1) == 0 for own in moves])
+    return (form + form.T) / 2 + np.eye(size) * jnp.pad(unused, (d, size - 3 * d))
 
-def _at_nodes(problem: Problem, states: States, system: Blocks, forms: Array) -> Array:
-    """The form in each member's last force, and then in the motions that the nodes allow.
 
-    The forces come first since a member's compliance may be all but infinite, and so a good pivot.
-    A condition on forces is the virtual work of one motion, so its coefficients show how each end
-    moves in it. Any other condition holds a position, and gets a variable that counts for nothing.
+def _over_hubs(links: Links, form_of: Callable[[Array], Array], d: int) -> tuple[Array, Scalar]:
+    """The negative pivots of all members' forms, and the logarithm of their product's size.
+
+    What has been eliminated is kept as its compliance at the hubs in the front, which is finite
+    even where it is rigid. For that each hub hangs on a spring until its own member comes. A member
+    is joined on by the forces at its hubs, which bring a negative sign each.
     """
-    d, count, n = problem.freedoms, len(forms), states.shape[1]
-    size = 2 * d * count
-    rows = system.conditions.reshape(count, n, count, 2, n)[:, : 2 * d].reshape(size, count, 2, n)
+    size = d * links.slots
+    slot_of = np.arange(size) // d
+    on_springs = -np.eye(size) / _SPRING
+    # The variables: the member's form's, of which the last are its hubs' motions; those forces;
+    # and the forces on the front.
+    coupling = (
+        -np.eye(7 * d + size, k=2 * d) * np.isin(np.arange(7 * d + size) // d, (3, 4))[:, None]
+    )
+    spring = np.diag(np.arange(5 * d) // d == 3) * _SPRING
 
-    def add(member: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
-        form, weights = carry
-        own, (first, last), left = take((jnp.moveaxis(rows, 0, 2), problem.members, forms), member)
-        edges = jnp.stack([first, last])
-        # As a loop each is worked out once; inline, XLA would do so again for each use.
-        at_first, at_last = lax.map(
-            lambda at: problem.from_conjugates(take(states, at[0]), at[1]), (edges, own)
-        )
-        first_moves, last_moves = -at_first[:, d:], at_last[:, d:]
-        carried = product(first_moves, left[:d])
-        stiffness = product(at_first[:, :d] + carried[:, :d], first_moves.T)
-        stiffness += product(at_last[:, :d], last_moves.T)
-        place, motions = d * member, d * count
+    def absorb(member: Array, carry: tuple[Array, ...]) -> tuple[Array, ...]:
+        front, count, logarithm = carry
+        slots, finishes = take((links.slot, links.is_hub), member)
+        rows = jnp.concatenate([lax.dynamic_slice_in_dim(front, d * s, d) for s in slots])
+        among = jnp.hstack([lax.dynamic_slice_in_dim(rows, d * s, d, axis=1) for s in slots])
         form = placed(
-            form,
-            (motions, motions, form[motions:, motions:] + stiffness),
-            (motions, place, 2 * (carried[:, d:] + last_moves)),
-            (place, place, left[d:, d:]),
+            coupling + coupling.T,
+            (0, 0, form_of(member) - finishes * spring),
+            *((5 * d, 5 * d, among), (7 * d, 7 * d, front)),
+            *((5 * d, 7 * d, -rows), (7 * d, 5 * d, -rows.T)),
         )
-        return form, weights + (abs(first_moves) + abs(last_moves)).sum(axis=1)
+        front, negatives, own = condense_form(form, 7 * d)
+        freed = finishes & (slot_of == slots[0])
+        front = jnp.where(freed | freed[:, None], on_springs, front)
+        return front, count + negatives - 3 * d, logarithm + own
 
-    form, weights = each(count, add, (jnp.zeros((3 * d * count,) * 2), jnp.zeros(size)))
-    return (form + form.T) / 2 + jnp.eye(len(form)) * jnp.pad(weights == 0, (d * count, 0))
+    return each_member(links, absorb, (jnp.asarray(on_springs), jnp.array(0), jnp.zeros(())))[1:]
 
 
 def morse_index(problem: Problem, states: States, system: Blocks) -> MorseIndex:
-    """A member's conditions must begin with one for each position at each of its two ends."""
-    forms, counted = _within_members(problem, states, system)
-    form = _at_nodes(problem, states, system, forms)
-    _, negatives, size = _condense(form, len(form))
-    unstable = counted.unstable + negatives - problem.freedoms * len(forms)
-    return MorseIndex(unstable, counted.log_determinant + size, counted.strain)
+    d, (forms, counted) = problem.freedoms, _within_members(problem, states, system)
+
+    def add(member: Array, done: Array) -> Array:
+        return put(done, member, _at_ends(problem, states, system, take(forms, member), member))
+
+    size = (5 if problem.links else 3) * d
+    at_ends = each_member(problem.links, add, jnp.zeros((len(forms), size, size)))
+
+    def alone() -> tuple[Array, Scalar]:
+        _, negatives, size = condense_form(at_ends[0, : 3 * d, : 3 * d], 3 * d)
+        return negatives - d, size
+
+    negatives, size = if_alone(
+        problem.links, alone, lambda links: _over_hubs(links, partial(take, at_ends), d)
+    )
+    return MorseIndex(counted.unstable + negatives, counted.log_determinant + size, counted.strain)
 
 
 def crossing(before: MorseIndex, after: MorseIndex) -> Scalar:

@@ -23,6 +23,7 @@ from jaxbeam.shooting.jacobian import (
     blank_linearisation,
     linearise,
 )
+from jaxbeam.shooting.links import each_member
 from jaxbeam.shooting.problem import Problem, Scalar, State, States
 
 MAX_ITERATIONS = 12
@@ -132,6 +133,17 @@ def correct(problem: Problem, guess: States, load: Scalar, request: Request) -> 
         guess, load, size, no, no, no, jnp.array(0), blank, blank.sides, jnp.zeros(4)
     )
     return lax.while_loop(lambda carry: carry[1], iterate, (start, jnp.array(True)))[0]
+
+
+def worst_member(problem: Problem, errors: Array) -> Scalar:
+    """The largest sum of the segments' `errors` within one member."""
+
+    def add(member: Array, worst: Scalar) -> Scalar:
+        first, last = take(problem.members, member)
+        own = lax.fori_loop(first, last, lambda i, own: own + take(errors, i), jnp.zeros(()))
+        return jnp.maximum(worst, own)
+
+    return each_member(problem.links, add, jnp.zeros(()))
 
 
 def segment_errors(problem: Problem, point: Correction, magnitude: State) -> Array:

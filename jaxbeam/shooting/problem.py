@@ -14,7 +14,8 @@ from jaxtyping import Array, Bool, Float, Int
 
 from jaxbeam.runtime.blockwise import map_blocks
 from jaxbeam.runtime.modules import Pytree
-from jaxbeam.shooting.blocks import at_edges, with_conditions
+from jaxbeam.runtime.native import take
+from jaxbeam.shooting.links import NO_HUB, Links
 from jaxbeam.shooting.stages import stepper
 
 State = Float[Array, " state"]
@@ -29,6 +30,8 @@ class Segment(NamedTuple):
     """One segment, or all of them along a leading axis."""
 
     width: Array
+    viscosity: Array
+    """How much drag acts on it. Even one of no width may need some."""
     jump: Any
     """What acts on the state as it enters the segment; nothing, where it is all zeros."""
     coefficients: Any
@@ -38,9 +41,8 @@ class Segment(NamedTuple):
 class Problem(Pytree):
     """y' = slope(y, load) along some members, with jumps, and conditions on the members' ends.
 
-    The conditions may couple any ends, which is how members meet at nodes. An unknown constant is a
-    state with zero slope. The members follow each other in one array of segments, parted by a
-    segment of no width. Its row of the residual holds conditions in place of a gap.
+    A state holds positions and then forces. The members follow each other in one array of segments,
+    parted by a segment of no width. Its row of the residual holds conditions in place of a gap.
 
     Arrays have room for more segments than the `used` in use, so that a mesh can be refined
     without compiling again. States beyond edge `used` are zero and mean nothing.
@@ -48,14 +50,18 @@ class Problem(Pytree):
 
     segments: Segment
     members: Int[Array, "member 2"]
-    """The first and the last edge of each."""
+    """The first and the last edge of each. Spare ones repeat the last in use."""
+    ends: Any
+    """What the conditions take, along a leading axis. Member m has the ends 2m and 2m + 1."""
+    links: Links | None
+    """None for a single member, which spares the code for several."""
     conservative: Bool[Array, ""]
     """Whether the equations come from an energy, so that stability can be told."""
     box: tuple[States, States] | None
     """Bounds on the states at each edge."""
 
     freedoms: ClassVar[int]
-    """The number of positions, each of which has a force conjugate to it."""
+    """The number of forces. There are more positions where those are bound to each other."""
     passive: ClassVar[int] = 0
     """How many of the leading states have no effect on any slope, jump or drag."""
 
@@ -68,8 +74,12 @@ class Problem(Pytree):
         """The state just after a jump, from the state just before it."""
 
     @abstractmethod
-    def boundary(self, ends: Float[Array, "member 2 state"], load: Scalar) -> Array:
-        """Zero where the conditions hold. Each member has as many as a state has components."""
+    def end_conditions(self, end: Any, state: State, hub: Array | None, load: Scalar) -> Array:
+        """One for each position, zero where it holds. Those past `freedoms` count at a first end.
+
+        With the positions of a `hub`, which are zero for an end that has none, as many more follow:
+        what this end adds to the conditions of its hub. They do not depend on the load.
+        """
 
     @abstractmethod
     def magnitude(self, states: States) -> State:
@@ -121,16 +131,38 @@ class Problem(Pytree):
     @jax.jit  # traced once, however many derivatives need it
     def residual(self, states: States, load: Scalar) -> States:
         """For each member its conditions, then the gap that each segment leaves to the next."""
-        return self._residual(self.step(self.segments, states[:-1], load)["y1"].T, states, load)
+        ends = self.step(self.segments, states[:-1], load)["y1"].T
+        return self._residual(ends, states, load, skips=False)
 
     def residual_in_use(self, states: States, load: Scalar) -> States:
         """The same, at no cost for spare segments, but with forward derivatives only."""
         given = self.segments, states[:-1]
         ends = map_blocks(lambda it: self.step(it[0], it[1], load)["y1"].T, given, BLOCK, self.used)
-        return self._residual(ends, states, load)
+        return self._residual(ends, states, load, skips=True)
 
-    def _residual(self, ends: States, states: States, load: Scalar) -> States:
+    def _residual(self, ends: States, states: States, load: Scalar, skips: bool) -> States:
         in_use = jnp.arange(self.capacity)[:, None] < self.used
-        gaps = jnp.pad(jnp.where(in_use, ends, 0.0) - states[1:], ((1, 0), (0, 0)))
-        conditions = self.boundary(at_edges(states, self.members), load)
-        return with_conditions(gaps, self.members, conditions)
+        gaps = jnp.where(in_use, ends, 0.0) - states[1:]
+        conditions = jax.vmap(lambda given: self.end_conditions(*given, load))
+        if (links := self.links) is None:
+            first, last = conditions((self.ends, self.end_states(states, 0), None))
+            return jnp.concatenate([jnp.append(first, last[: self.freedoms])[None], gaps])
+
+        w, hubs = states.shape[1] - self.freedoms, links.hub.ravel()
+        given = self.ends, jnp.asarray(states)[self.members.ravel()], self.hub_states(states)[:, :w]
+        rows = map_blocks(conditions, given, BLOCK, 2 * links.count) if skips else conditions(given)
+        first = rows[::2, :w].at[hubs].add(jnp.where(hubs[:, None] == NO_HUB, 0.0, rows[:, w:]))
+        own = jnp.concatenate([first, rows[1::2, : self.freedoms]], axis=1)
+        edges = jnp.where(jnp.arange(len(own)) < links.count, self.members[:, 0], len(states))
+        return jnp.pad(gaps, ((1, 0), (0, 0))).at[edges].set(own, mode="drop")
+
+    def end_states(self, states: States, member: Array | int) -> Float[Array, "2 state"]:
+        return jnp.stack([take(states, edge) for edge in take(self.members, member)])
+
+    def hub_state(self, states: States, hub: Array) -> State:
+        edge = take(self.members, jnp.maximum(hub, 0))[0]
+        return jnp.where(hub == NO_HUB, 0.0, take(states, edge))
+
+    def hub_states(self, states: States) -> Float[Array, "end state"]:
+        assert self.links is not None
+        return jax.vmap(self.hub_state, (None, 0))(states, self.links.hub.ravel())

@@ -11,7 +11,7 @@ from jaxtyping import Array
 from jaxbeam.analysis.diagnosis import explain_failure
 from jaxbeam.analysis.solution import Solution
 from jaxbeam.analysis.solve import solve_at
-from jaxbeam.measures.catalogue import catalogue
+from jaxbeam.measures.catalogue import safety_factors
 from jaxbeam.model.case import Case
 from jaxbeam.model.faults import CaseError
 from jaxbeam.optimize.goals import Reading, read
@@ -27,8 +27,8 @@ EVENTS = ("buckled", "snapped", "yielded")
 def _observed(solution: Solution, readings: tuple[Reading, ...]) -> list[Array]:
     path = solution._equilibria.path
     yielded = False
-    if not catalogue(solution._case)["safety_factor"].lacking:
-        yielded = read(Reading("safety_factor", (-1,)), solution)[0] < 1 - 1e-6
+    for name in safety_factors(solution._case):
+        yielded |= read(Reading(name, (-1,)), solution)[0] < 1 - 1e-6
     events = jnp.stack([~jnp.isinf(path.buckled_at), ~jnp.isinf(path.snapped_at), yielded])
     return [solution.ok, events, *(read(reading, solution) for reading in readings)]
 

@@ -1,6 +1,7 @@
 """Exact derivatives of measures at load factor 1."""
 
 import dataclasses
+import re
 from collections.abc import Iterable, Iterator, Mapping
 from itertools import groupby
 from typing import Any, cast
@@ -31,8 +32,9 @@ from jaxbeam.runtime.settings import with_default_settings
 
 STRETCHES = 40
 _QUANTITIES = (Form.NUMBER, Form.LIST, Form.PROFILE)
-_NO_SIZES = ("at", "tolerance", "weights")
-_PARTS = ("material", "section", "centerline", "supports", "loads")
+_NO_SIZES = ("at", "tolerance", "weights", "direction", "normal", "axis", "inertia")
+_SECTION_SIZE = re.compile(r"(beams\.[^.]+\.)?section\.(?!twist)\w+")
+_PARTS = ("material", "section", "centerline", "supports", "loads", "bodies", "beams", "joints")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -134,8 +136,8 @@ class Sensitivity(Mapping[str, dict[str, Any]]):
     def along(self) -> dict[str, dict[str, np.ndarray]]:
         """Per cent for per cent of each section dimension, in each of 40 equal stretches of `u`."""
         case = self.solution._case
-        names = [n for n in profiles_of(case) if n.startswith("section.") and n != "section.twist"]
-        layout = tuple((name, (STRETCHES,)) for name in names)
+        names = [name for name in profiles_of(case) if _SECTION_SIZE.fullmatch(name)]
+        layout = tuple(((name,), (STRETCHES,)) for name in names)
         values, rates = values_and_rates(case, tuple(self), _Swell(layout), layout, _zeros(layout))
         return {m: {n: _share(r, values[m]) for n, r in rates[m].items()} for m in self}
 
@@ -146,11 +148,12 @@ def main_parameters(case: Case) -> tuple[str, ...]:
     for place, table in tables_in(case):
         if isinstance(table, Profile) or not place.startswith(_PARTS):
             continue
-        for name, key in keys_of(type(table)).items():
-            value = getattr(table, name)
+        for name in keys_of(type(table)):
+            value, key = getattr(table, name), table._key(name)
+            is_size = name not in _NO_SIZES or (name == "at" and not place.startswith("loads"))
             if isinstance(value, Formula):
                 names.append(f"{place}.{name}.scale")
-            elif key and key.form in _QUANTITIES and name not in _NO_SIZES and not is_zero(value):
+            elif key and key.form in _QUANTITIES and is_size and not is_zero(value):
                 names.append(f"{place}.{name}")
     return tuple(names)
 
@@ -197,6 +200,6 @@ def sensitivity(
         raise CaseError(faults)
     case = physical(case, needs_space(moved, measures))
     solution = solve(case)
-    layout = tuple((name, np.shape(case.get(name))) for name in names)
+    layout = tuple(((name,), np.shape(case.get(name))) for name in names)
     values, rates = values_and_rates(case, measures, _Nudge(layout), layout, _zeros(layout))
     return Sensitivity(solution, rates, values)

@@ -39,8 +39,10 @@ def explain_failure(solution: Solution) -> str:
                 f"{other_ways}"
             )
         case Outcome.NO_STABLE_STATE:
-            return f"{subject} gives way at {where}, and no stable state was found beyond. "
-f"{other_ways}"
+            return (
+                f"{subject} gives way at {where}, and no stable state was found beyond. "
+                f"{other_ways}"
+            )
         case Outcome.ENDLESS:
             return (
                 f"The path had not reached the full load in {int(path.reached)} rows, at "

@@ -252,7 +252,7 @@ class Lowering:
 
 def _for_copies(under: np.ndarray, array: Array) -> Array:
     """`under` tells for each copy which of the loads along the first axis act on it."""
-    spread = under.reshape(*under.shape, *[1] * (array.ndim - 1)) * array
+    spread = array * under.reshape(*under.shape, *[1] * (array.ndim - 1))
     return spread.reshape(-1, *array.shape[1:])
 
 

@@ -74,10 +74,10 @@ class Placement(NamedTuple):
 
 
 def _copied(given: Placement, rule: Copies) -> Placement:
-    about, index = in_space(rule.about), np.arange(rule.count or 2)[:, None]
-    origins, axes, handedness = given.origins - about, given.axes, np.ones(index.shape)
+    about, index = in_space(rule.about), xp.arange(rule.count or 2)[:, None]
+    origins, axes, handedness = given.origins - about, given.axes, xp.ones(index.shape)
     if rule.mirror is not None:
-        signs = np.where((index == 1) & (np.array(AXES) == rule.mirror), -1.0, 1.0)[:, None]
+        signs = xp.where((index == 1) & (np.array(AXES) == rule.mirror), -1.0, 1.0)[:, None]
         origins, axes, handedness = signs * origins, signs[:, None] * axes, 1.0 - 2 * index
     elif rule.step is not None:
         origins = origins + index[..., None] * in_space(rule.step)

@@ -32,7 +32,7 @@ class BeamView(NamedTuple):
     full: FullBeam
     segments: np.ndarray
     """Those that have a length."""
-    edges: np.ndarray
+    edges: Array
     """Theirs, in `u`."""
 
 
@@ -53,7 +53,7 @@ class Readout:
 
     @cached_property
     def beams(self) -> list[BeamView]:
-        edges, beams, views = np.asarray(self.solved.edges), beams_of(self.case), []
+        edges, beams, views = self.solved.edges, beams_of(self.case), []
         topology, real = topology_of(self.case, beams), np.flatnonzero(spans(self.solved.edges))
         for full, layout in zip(beams, topology.beams, strict=True):
             low, high = topology.span(layout, 0)

@@ -45,12 +45,13 @@ def _partial_kind(kind: type[Table]) -> type[Partial]:
             metadata={"key": key and dataclasses.replace(key, implied=None)},
         )
     body = {"__annotations__": dict.fromkeys(fields, Any), "__module__": __name__, "whole": kind}
-    made = type(Partial)(f"Partial{kind.__name__}", (Partial,), body | fields)
+    make: Any = type(Partial)
+    made = make(f"Partial{kind.__name__}", (Partial,), body | fields)
     globals()[made.__name__] = made  # where pickle looks for it
-    return made  # pyright: ignore[reportReturnType]
+    return made
 
 
-PARTIAL = {
+PARTIAL: dict[type, type[Partial]] = {
     kind: _partial_kind(kind) for kind in (Material, *SECTIONS.values(), *CENTERLINES.values())
 }
 

@@ -157,7 +157,9 @@ def _over_hubs(links: Links, form_of: Callable[[Array], Array], d: int) -> tuple
         front = jnp.where(freed | freed[:, None], on_springs, front)
         return front, count + negatives - 3 * d, logarithm + own
 
-    return each_member(links, absorb, (jnp.asarray(on_springs), jnp.array(0), jnp.zeros(())))[1:]
+    start = jnp.asarray(on_springs), jnp.array(0), jnp.zeros(())
+    _, negatives, logarithm = each_member(links, absorb, start)
+    return negatives, logarithm
 
 
 def morse_index(problem: Problem, states: States, system: Blocks) -> MorseIndex:

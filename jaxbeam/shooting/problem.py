@@ -143,7 +143,7 @@ class Problem(Pytree):
     def _residual(self, ends: States, states: States, load: Scalar, skips: bool) -> States:
         in_use = jnp.arange(self.capacity)[:, None] < self.used
         gaps = jnp.where(in_use, ends, 0.0) - states[1:]
-        conditions = jax.vmap(lambda given: self.end_conditions(*given, load))
+        conditions = jax.vmap(lambda given: self.end_conditions(*given, load=load))
         if (links := self.links) is None:
             first, last = conditions((self.ends, self.end_states(states, 0), None))
             return jnp.concatenate([jnp.append(first, last[: self.freedoms])[None], gaps])

@@ -52,7 +52,7 @@ def _at_the_mean(plan: Plan) -> tuple[dict[str, Any], list[Warning]]:
         ]
         if study.method != "monte-carlo":
             return {}, warnings
-        layout = tuple((name, ()) for name in means)
+        layout = tuple(((name,), ()) for name in means)
         at = np.array(list(means.values()))
         values, rates = values_and_rates(plan.template, study.measures, Assign(layout), layout, at)
     except (CaseError, SolveError) as error:

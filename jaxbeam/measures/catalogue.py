@@ -138,6 +138,11 @@ def _of_end(point: str, end: int, has_stiffness: bool = True) -> dict[str, Measu
     return {name: measure for family in own for name, measure in family.items()}
 
 
+def _deflection(point: str, along_x: Measure) -> dict[str, Measure]:
+    arguments = *along_x.arguments[:-1], points.DISTANCE
+    return {f"{point}.deflection": along_x._replace(arguments=arguments)}
+
+
 def _stresses(owner: str, span: np.ndarray, lacks: _Lacks) -> dict[str, Measure]:
     measures = {
         name: _worst_of(
@@ -222,6 +227,8 @@ def _catalogue(
         measures |= _of_end("end", first.end(0, 1)) | _of_end("start", first.end(0, 0))
     for probe in probes:
         measures |= _of_probe(topology, *probe)
+    for point in (*topology.bodies, *(name for name, on in probes if on)):
+        measures |= _deflection(point, measures[f"{point}.ux"])
 
     lacking = _Lacks(*(next(filter(None, reasons), "") for reasons in zip(*lacks, strict=True)))
     measures |= {

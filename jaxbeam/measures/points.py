@@ -7,6 +7,7 @@ from jaxtyping import Array, Float
 
 from jaxbeam.measures.equilibria import JUST_BEHIND, outermost, segment_in, state_in
 from jaxbeam.measures.steps import PerStep, Steps
+from jaxbeam.model.shapes import safe_sqrt
 from jaxbeam.rods.rod import Rod
 from jaxbeam.runtime.arrays import pick, xp
 from jaxbeam.runtime.compiling import jit_light
@@ -15,10 +16,13 @@ from jaxbeam.shooting.mesh import NARROWEST
 from jaxbeam.shooting.problem import Scalar, State, States
 
 AtPoints = Float[Array, "step point 6"]
+DISTANCE = np.int64(6)
+"""In place of a direction: the size of the displacement."""
 
 
 def _in_direction(steps: Steps, values: Float[Array, "step 6"], direction: Array) -> PerStep:
-    return pick(values.T, direction) * steps.solved + 0.0
+    size = safe_sqrt((values[:, :3] ** 2).sum(axis=1))
+    return pick(xp.vstack([values.T, size]), direction) * steps.solved + 0.0
 
 
 @jit_light

@@ -30,6 +30,8 @@ def look_up(solution, design, path):
 
 
 def check(path):
+    if "says" in expectations(path) and "expect" not in expectations(path):
+        return check_refusal(path)
     spec, case, design = expectations(path), jb.load(path), None
     if spec.get("run") == "design":
         design = jb.design(case)
@@ -62,7 +64,7 @@ def cases_in(*folders):
     return pytest.mark.parametrize("path", marked, ids=lambda path: path.stem)
 
 
-@cases_in("planar", "spatial", "stability", "design", "springs")
+@cases_in("planar", "spatial", "stability", "design", "springs", "assemblies", "refused")
 def test_case_gives_its_expected_results(path):
     check(path)
 
@@ -73,8 +75,7 @@ def test_data_as_it_comes_gives_its_expected_results(path):
     check(path)
 
 
-@cases_in("refused")
-def test_faulty_case_is_refused_with_its_cause(path):
+def check_refusal(path):
     with pytest.raises(jb.CaseError) as caught:
         jb.solve(jb.load(path))
     message = "\n".join(map(str, caught.value.faults))

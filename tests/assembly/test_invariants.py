@@ -42,7 +42,9 @@ def test_the_reactions_balance_the_loads(seed):
     }
     forces = SIZE * np.array([*frame.forces.values(), *(b.force for b in frame.bars)])
     places = [at + vector(solution, f"{name}.u")[-1] for name, at in points.items()]
-    moment = np.cross(places, forces).sum(axis=0) + [0, 0, SIZE * sum(frame.moments.values())]
+    moment = (
+        np.cross(places, forces).sum(axis=0) + SIZE * sum(frame.moments.values()) * np.eye(3)[2]
+    )
     assert_allclose(results(frame, solution)[-2:], [-forces.sum(axis=0), -moment], atol=1e-7)
     for name, force in zip(frame.bodies, forces, strict=False):
         assert_allclose(vector(solution, f"{name}.f")[-1], force, atol=1e-8)

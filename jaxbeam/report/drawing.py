@@ -130,7 +130,7 @@ def draw_part(report: Report, figure: Figure, place: SubplotSpec) -> None:
         title=f"The part to scale, at load factor {report.steps['load_factor'][-1]:.4g}",
     )
     # An assembly fills its frame, and the best place within it would hide some of it.
-    below = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.14), "ncols": 4, "frameon": False}
-    axes.legend(**below if report.case.beams else {})
+    below = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "borderaxespad": 3.5, "ncols": 4}
+    axes.legend(**below | {"frameon": False} if report.case.beams else {})
     pad = 0.1 if dimensions == 3 else 0.02
     figure.colorbar(line, ax=axes, label=units.label(name, dimension), pad=pad)

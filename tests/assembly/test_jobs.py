@@ -105,7 +105,7 @@ def test_sensitivities_take_what_a_beam_inherits_for_its_own():
 def test_a_study_of_an_assembly_gives_what_single_solves_do():
     sampled = jb.Sampled("beams.leaf.copies.step.0", min=0.02, max=0.06)
     table = jb.Study(measures=["stage.rz"], parameters=[sampled], samples=4)
-    samples = jb.study(replace(STAGE, study=table)).samples
+    samples = jb.study(replace(STAGE, study=table))
     for step, tilt in zip(samples[sampled.parameter], samples["stage.rz"], strict=True):
         assert_allclose(
             tilt, last(jb.solve(STAGE.replace({sampled.parameter: step})), "stage.rz"), 1e-6

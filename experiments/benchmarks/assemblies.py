@@ -35,17 +35,17 @@ def row_of_leaves(count: int) -> jb.Case:
 
 
 def stack_of_stages(count: int) -> jb.Case:
-    """Each of its parallelograms is a closed loop, and stands on the one before."""
+    """Each of its parallelograms is a closed loop, and stands on the one before. None buckles."""
     names, beams = ["ground", *(f"stage{index}" for index in range(count // 2))], {}
     for index, name in enumerate(names[1:]):
-        for side, x in (("left", -0.2), ("right", 0.2)):
+        for side, x in (("left", -1.0), ("right", 1.0)):
             ends = {"origin": [x, 0.05 * index], "to": [x, 0.05 * (index + 1)]}
             beams[f"{side}{index}"] = jb.Beam(start=names[index], end=name, **ends)
     return jb.Case(
         **_LEAVES,
         bodies={name: jb.Body(at=[0, 0.05 * (i + 1)]) for i, name in enumerate(names[1:])},
         beams=beams,
-        loads=[jb.Force(on=names[-1], x=20.0)],
+        loads=[jb.Force(on=names[-1], x=6.0)],
     )
 
 

@@ -96,14 +96,15 @@ def _spare(beam: FullBeam, usual: int = SPARE) -> int:
 def _first_mesh(lowering: Lowering, spare: int, room: meshes.Room) -> Mesh:
     """From how far a beam may curl, by a rule fitted to trials. A poor guess costs a pass."""
     case, loads, copies = lowering.case, lowering.jumps, lowering.part.copies
-    force, counts = abs(loads.force + loads.follower).sum() / copies, []
+    force, counts = abs(loads.force + loads.follower).sum() / xp.sqrt(copies), []
     turn = abs(loads.moment).sum() / copies + abs(lowering.ends.restraint.motion).sum()
     for beam in lowering.beams:
         survey = lowering.local(beam, SURVEY_PLACES)
         own = force + abs(survey.line_load).sum() / SURVEY_PLACES.size / 2
         curl = 0.0 if case.analysis.linear else xp.sqrt(own) + turn
         turning = norm(xp.diff(survey.tangent, axis=0)).sum()
-        count = (4.5 + 1.5 * curl + 1.5 * turning) * (1e-8 / case.solver.tolerance) ** (1 / 7)
+        least = 4.5 if None in beam.layout.bodies else 7.5  # between two bodies it bends both ways
+        count = (least + 1.5 * curl + 1.5 * turning) * (1e-8 / case.solver.tolerance) ** (1 / 7)
         # A narrow feature of a function could fall between the stages of a few long segments.
         formulas = any(isinstance(profile, Formula) for profile in beam.profiles.values())
         count = xp.nan_to_num(xp.maximum(count, 16 if formulas else 2))

@@ -16,7 +16,7 @@ from jaxtyping import Array, Float
 from jaxbeam.measures.envelope import Envelope, Slice
 from jaxbeam.measures.posts import CLOSED, POSTS_AT_ONCE, Posts, Reach, Survey
 from jaxbeam.rods.rotation import dot
-from jaxbeam.runtime.native import choose, one_by_one, put, single_xla_call, take
+from jaxbeam.runtime.native import choose, index_of_largest, one_by_one, put, single_xla_call, take
 from jaxbeam.shooting.mesh import NARROWEST, within
 
 # The way along the beam over the way across. A half circle has π / 2, and a right angle √2.
@@ -88,7 +88,8 @@ def _counts_on_own_beam(
 
 
 def _distance_from(reach: Reach, centre: Array) -> Array:
-    outside = jnp.maximum(jnp.maximum(reach.low - centre, centre - reach.high), 0.0)
+    """From the box of one beam, or of each."""
+    outside = jnp.maximum(jnp.maximum(reach.low - centre, centre - reach.high), 0.0).T
     return jnp.sqrt(dot(outside, outside))
 
 
@@ -121,8 +122,7 @@ def _nearer_on(
         found = new._replace(gap=take(gaps, at), low=take(posts.u, at), high=take(posts.u, at + 1))
         return choose(found.gap < best.gap, found, best)
 
-    in_range = (_distance_from(reach, centre) <= jnp.maximum(best.gap, 0.0)) | is_own
-    return lax.fori_loop(0, in_range * -((first - last) // POSTS_AT_ONCE), in_block, best)
+    return lax.fori_loop(0, -((first - last) // POSTS_AT_ONCE), in_block, best)
 
 
 def _is_parting(bracket: _Bracket, onward: Array, least: Array) -> Array:
@@ -135,20 +135,27 @@ def _is_parting(bracket: _Bracket, onward: Array, least: Array) -> Array:
 def _facing(
     envelope: Envelope, survey: Survey, contacts: Array | None, beam: Array, among: Array, u: Array
 ) -> Pair:
-    """From the place `u` on a `beam`. `among` holds the first beam to search, and how many."""
+    """From the place `u` on a `beam`. `among` tells which beams to search."""
     reach = take(survey.reaches, beam)
     segment = _segment(envelope, u, reach.segments)
     section, way = envelope.at(u, segment), reach.way + (u * envelope.copies - beam) * reach.length
     own = _Seeker(section, way, take(survey.corners, segment))
 
-    def on_beam(index: Array, best: _Bracket) -> _Bracket:
-        other = (among[0] + index) % envelope.copies
+    nearness = 1 / (_distance_from(survey.reaches, section.centre) + 1e-100)
+
+    def on_next_beam(carry: tuple[_Bracket, Array, Array]) -> tuple[_Bracket, Array, Array]:
+        best, left, other = carry
         contact = np.inf if contacts is None else take(take(contacts, segment), other)
         new = best._replace(beam=other, to_contact=(contact - u) * envelope.copies)
-        return _nearer_on(survey, own, other == beam, new, best)
+        best = _nearer_on(survey, own, other == beam, new, best)
+        left &= (np.arange(left.size) != other) & (nearness * jnp.maximum(best.gap, 1e-100) >= 1)
+        other = index_of_largest(nearness, left)
+        return best, left, jnp.where(take(left, other), other, -1)
 
     nothing = _Bracket(envelope.apart, u, u, beam, jnp.full((), np.inf))
-    bracket = lax.fori_loop(0, among[1], on_beam, nothing)
+    # The nearest box first, since what is found there rules out those beyond it.
+    start = nothing, among, index_of_largest(nearness, among)
+    bracket = lax.while_loop(lambda carry: carry[2] >= 0, on_next_beam, start)[0]
     segments = take(survey.reaches.segments, bracket.beam)
 
     def narrow(carry: tuple[Any, ...]) -> tuple[Any, ...]:
@@ -214,8 +221,7 @@ def closest_pairs(
     at which the segment's own beam touches that one, or infinity."""
 
     def closest(ends: Array) -> Pair:
-        # From its own beam on, since a neighbour found early rules out those beyond it.
-        among = jnp.stack([_beam_at(envelope, ends), envelope.copies])
+        among = np.arange(len(survey.reaches.length)) < envelope.copies
         return _closest_in(envelope, survey, contacts, among, ends)
 
     return lax.map(closest, jnp.stack([limits[:-1], limits[1:]], axis=1))
@@ -238,7 +244,7 @@ def touching_places(envelope: Envelope, survey: Survey) -> Float[Array, "segment
                 other != beam
             )
             tried = jnp.where(is_near, limits, limits[0])
-            pair = _closest_in(envelope, survey, None, jnp.stack([other, 1]), tried)
+            pair = _closest_in(envelope, survey, None, np.arange(beams) == other, tried)
             place = within(limits[0], limits[1], pair.fraction)
             return put(row, other, jnp.where(pair.gap < CLOSED, place, np.inf))
 

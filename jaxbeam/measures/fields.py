@@ -62,7 +62,7 @@ def fields_of(case: Case, step: Steps) -> dict[str, Array]:
     copies = own.size // samples
     copy, u = np.arange(own.size) // samples, np.tile(np.linspace(0, 1, samples), copies)
     places = np.stack([copy + u, copy, copy + 1], axis=1) / copies
-    size = len(places) if step.count is None else _PLACES_AT_ONCE
+    size = len(places) if step.count is None else _PLACES_AT_ONCE * step.bulk
 
     def of_kind(sections: Sections) -> dict[str, Array]:
         given = sections, geometry.centre, step.rod, step.edges, step.series[0]

@@ -153,6 +153,5 @@ def _stiffness(
 def end_stiffness(steps: Steps, end: Array, direction: Array) -> PerStep:
     """Nudge the end in one direction: the change in what acts there, over the change in motion."""
     rod, states, loads = steps.rod, steps.states, steps.load_factor
-    first = end % 2 * (rod.size - rod.freedoms)
-    changes = steps.responses(end // 2, first + xp.argmax(np.array(rod.directions) == direction))
+    changes = steps.responses(end, xp.argmax(np.array(rod.directions) == direction))
     return _stiffness(rod, steps.edges, states, loads, changes, end, direction) * steps.solved

@@ -39,14 +39,15 @@ def _tangent(rod: Rod, states: Array, load: Array) -> Array:
     return solve_linearised(rod, states, load, xp.zeros(states.shape), xp.ones(()))
 
 
-def _factor(rod: Rod, path: Path, shared: bool) -> Array:
+def _factor(rod: Rod, path: Path, steps: Steps) -> Array:
     last = xp.maximum(path.reached - 1, 0)
     states, load = pick(path.states, last), xp.asarray(pick(path.loads, last))
-    tangent = (
-        unit_responses(rod, states, load, xp.array(0))[-1]
-        if shared
-        else _tangent(rod, states, load)
-    )
+    if steps.count is None:
+        tangent = _tangent(rod, states, load)
+    else:  # on the kernel of the stiffnesses
+        tangent = unit_responses(
+            rod, states, load, xp.zeros(steps.ends_at_once * rod.freedoms, int)
+        )[-1]
     if rod.shrinking is not None:
         # What can buckle in small-deflection theory is the exact beam, along the tangent at rest.
         states, load = choose(rod.is_linear, (path.states[0], path.loads[0]), (states, load))
@@ -57,15 +58,13 @@ def _factor(rod: Rod, path: Path, shared: bool) -> Array:
 
 
 def buckling_factor(steps: Steps) -> PerStep:
-    return _factor(steps.rod, steps.path, steps.count is not None) * steps.solved
+    return _factor(steps.rod, steps.path, steps) * steps.solved
 
 
 def stable(steps: Steps) -> PerStep:
     """1, 0, or NaN where a static test cannot tell."""
     flags = pick(steps.path.stable, steps.row)
     if is_traced(is_linear := steps.rod.is_linear) or is_linear:
-        unbuckled = ~(
-            steps.load_factor > _factor(*constant((steps.rod, steps.path)), steps.count is not None)
-        )
+        unbuckled = ~(steps.load_factor > _factor(*constant((steps.rod, steps.path)), steps))
         flags = xp.where(is_linear, unbuckled, flags)
     return xp.where(steps.rod.conservative, flags, np.nan) * steps.solved

@@ -30,7 +30,10 @@ STEPS_AT_ONCE = 12
 """The usual ten steps and the unloaded one fit."""
 _STRETCHES_AT_ONCE = 16
 """About the segments of a plain beam."""
-_POINTS_AT_ONCE = 8
+_POINTS_AT_ONCE, _ENDS_AT_ONCE = 8, 16
+_USUAL_CAPACITY = 512
+"""A kernel handles all of its arrays at each call. Larger ones get larger blocks, or the time would
+be the square of the size."""
 
 
 @jit_heavy
@@ -54,9 +57,11 @@ class Steps:
         self.states: Float[Array, "step edge state"] = pick(self.path.states, self.row)
         self.solved: PerStep = xp.where(self.row < self.path.reached, 1.0, np.nan)
         """1 or NaN. Multiplying by it spoils the derivatives of a failed step too."""
-        self.points_at_once = _POINTS_AT_ONCE if shared else 1
+        self.bulk = 1 if self.rod.capacity <= _USUAL_CAPACITY else self.rod.capacity // 256
+        """How many times the usual size its blocks are."""
+        self.points_at_once = _POINTS_AT_ONCE * self.bulk if shared else 1
         self._geometry, self._kept = geometry, dict[Hashable, Any]()
-        self._unit_responses: tuple[int, list[Array]] = -1, []
+        self._unit_responses: tuple[list[int], list[Array]] = [], []
 
     @cached_property
     def geometry(self) -> Geometry:
@@ -82,26 +87,43 @@ class Steps:
         """`table` takes some ends of members, and has them along its second axis."""
         if self.count is None:
             return table(self, xp.reshape(end, 1))[:, 0]
-        block, own = divmod(int(end), _POINTS_AT_ONCE)
-        ends = xp.minimum(
-            block * _POINTS_AT_ONCE + np.arange(_POINTS_AT_ONCE), self.rod.members.size - 1
-        )
+        block, own = divmod(int(end), size := self.points_at_once)
+        ends = xp.minimum(block * size + np.arange(size), self.rod.members.size - 1)
         return self.kept(lambda: (table, block), lambda: table(self, ends))[:, own]
 
-    def responses(self, member: Array, condition: Array) -> Float[Array, "step edge state"]:
-        """How the states change for a unit of one of the conditions at a member's ends."""
-        rod, edge = self.rod, xp.asarray(pick(self.rod.members[:, 0], member))
+    def responses(self, end: Array, freedom: Array) -> Float[Array, "step edge state"]:
+        """How the states change for a unit of the condition in one of an end's freedoms."""
+        rod = self.rod
+
+        def causes(ends: Array) -> Array:
+            rows = pick(rod.members[:, 0], ends // 2) * rod.size + ends % 2 * rod.kinds[2].start
+            return (rows[..., None] + np.arange(rod.freedoms)).ravel()
+
         if self.count is None:
-            unit = (np.arange(rod.capacity + 1)[:, None] == edge) & (
-                np.arange(rod.size) == condition
+            unit = np.arange(self.states[0].size) == pick(causes(xp.asarray(end)), freedom)
+            return _responses(rod, self.states, self.load_factor, 1.0 * unit.reshape(-1, rod.size))
+        if end not in self._unit_responses[0]:  # many come from one factorisation
+            # Bodies follow each other, and each has its stiffness at its second end.
+            ends = (
+                end // 2 * 2 + np.arange(2)
+                if self.ends_at_once == 2
+                else end + 2 * np.arange(self.ends_at_once)
             )
-            return _responses(rod, self.states, self.load_factor, unit * 1.0)
-        if self._unit_responses[0] != member:  # all of its conditions come from one factorisation
-            rows = zip(self.states[: self.count], self.load_factor, strict=False)
-            found = [unit_responses(rod, states, xp.array(load), edge) for states, load in rows]
-            self._unit_responses = int(member), found
-        own = np.stack([responses[condition] for responses in self._unit_responses[1]])
-        return repeat_last(own, self.row.size)
+            own, rows = (
+                causes(xp.minimum(ends, rod.members.size - 1)),
+                zip(self.states[: self.count], self.load_factor, strict=False),
+            )
+            self._unit_responses = (
+                ends.tolist(),
+                [unit_responses(rod, y, xp.array(at), own) for y, at in rows],
+            )
+        ends, found = self._unit_responses
+        cause = ends.index(end) * rod.freedoms + freedom
+        return repeat_last(np.stack([own[cause] for own in found]), self.row.size)
+
+    @property
+    def ends_at_once(self) -> int:
+        return _ENDS_AT_ONCE if self.bulk > 1 and self.rod.members[1:, 0].any() else 2
 
     def in_use(self, edges: Array) -> Array:
         """Without those of spare segments, where their number is known."""
@@ -109,7 +131,7 @@ class Steps:
 
     def by_stretch(self, kernel: Callable[[Array], Array], limits: Array) -> Array:
         """`kernel` takes limits, and has the stretches between them along its second axis."""
-        count, size = limits.size - 1, _STRETCHES_AT_ONCE
+        count, size = limits.size - 1, _STRETCHES_AT_ONCE * self.bulk
         if self.count is None:
             return kernel(limits)
         blocks = (repeat_last(limits[i : i + size + 1], size + 1) for i in range(0, count, size))

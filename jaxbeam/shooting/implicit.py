@@ -100,11 +100,11 @@ def _solve_many(system: blocks.Blocks, rhs: blocks.Columns) -> blocks.Columns:
 
 @jit_heavy
 def unit_responses(
-    problem: Problem, states: States, load: Scalar, edge: Array
+    problem: Problem, states: States, load: Scalar, causes: Array
 ) -> Float[Array, "cause edge state"]:
-    """To a unit of each condition in the row of `edge`, and then of the load. No derivatives."""
+    """To a unit of each of these entries of the flat residual, then of the load. No derivatives."""
     system, load_rate = _jacobian(problem, states, load)
-    units = jnp.zeros((*states.shape, states.shape[1])).at[edge].set(np.eye(states.shape[1]))
+    units = np.arange(states.size).reshape(*states.shape, 1) == causes
     rhs = jnp.concatenate([units, -load_rate[..., None]], axis=-1)
     return jnp.moveaxis(_solve_many(system, rhs), 2, 0)
 

@@ -46,11 +46,13 @@ def _stored(command: str, name: str, old: str = "", new: str = "") -> tuple[str,
 def _waits() -> dict[str, tuple[float | None, list[tuple[str, str]]]]:
     """In the order of running. Each has its reach, and the commands of which the slowest counts."""
     planar = "crane-hook", "square-frame", "spiral-torsion-spring", "graded-stepped", "steel-ruler"
+    parts = "slider-crank", "three-arm-spiral", "cross-pivot"
     designs = "design/one-thickness", "design/stiff-and-light", "springs/match-curve"
     return {
         "the first solve on a machine": (6, [_edited(FORCE)]),
         "the same case, with a number changed": (1.5, [_edited(14.1)]),
         "any other planar case": (2, [_stored("solve", f"planar/{name}") for name in planar]),
+        "a planar assembly": (2.5, [_stored("solve", f"assemblies/{name}") for name in parts]),
         "the first design": (None, [_stored("design", "design/leaf-spring")]),
         "any other planar design": (4, [_stored("design", name) for name in designs]),
         "the first spatial solve": (None, [_stored("solve", "spatial/bend-45")]),

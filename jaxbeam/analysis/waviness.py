@@ -83,7 +83,7 @@ def waviness(readout: Readout, beam: BeamView) -> str:
         )
     u = (edges[:-1, None] + np.diff(edges)[:, None] * NODE_FRACTIONS).ravel()
     curvature = np.asarray(geometry.curvature)[real].ravel() * share
-    if not _jumps_about(u, curvature, thickness, knots / knots[-1]):
+    if not _jumps_about(np.asarray(u), curvature, thickness, knots / knots[-1]):
         return ""
     remedy = "Give centerline.tolerance, a little above the rounding of the points"
     if centerline.tolerance is not None:

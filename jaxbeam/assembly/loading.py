@@ -9,7 +9,7 @@ from jaxtyping import Array, Bool, Float
 from jaxbeam.assembly.part import PlacedBeam
 from jaxbeam.model import load as loads
 from jaxbeam.model.profile import values_at
-from jaxbeam.rods.rod import PointLoad, Scales
+from jaxbeam.rods.arrays import PointLoad, Scales
 from jaxbeam.runtime.arrays import pick, stack_last, xp
 
 

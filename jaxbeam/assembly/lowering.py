@@ -11,6 +11,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from jaxbeam.assembly import restraints
+from jaxbeam.assembly.bounds import box_of
 from jaxbeam.assembly.breaks import Breaks, beam_breaks, breaks_of_part
 from jaxbeam.assembly.loading import PointLoads, line_load
 from jaxbeam.assembly.part import Part, PlacedBeam
@@ -19,11 +20,11 @@ from jaxbeam.model.body import GROUND
 from jaxbeam.model.case import Case
 from jaxbeam.model.load import Displacement
 from jaxbeam.model.material import moduli
-from jaxbeam.model.schema import children
 from jaxbeam.model.section import is_twisted, shape_at
 from jaxbeam.model.shapes import Shape
+from jaxbeam.rods.arrays import End, Local, PointLoad, Scales
 from jaxbeam.rods.planar import PlanarRod
-from jaxbeam.rods.rod import INFINITESIMAL, End, Local, PointLoad, Rod, Scales
+from jaxbeam.rods.rod import INFINITESIMAL, Rod
 from jaxbeam.rods.spatial import SpatialRod
 from jaxbeam.runtime.arrays import combined_at, constant, is_traced, repeat_last, stack_last, xp
 from jaxbeam.runtime.modules import cached_property
@@ -188,22 +189,6 @@ class Lowering:
             parts += [own.are_conservative(fixed if self.in_space else None)] if own.given else []
         return xp.array(parts).all()
 
-    def _box(self, edges: Array) -> tuple[Array, Array] | None:
-        if (bounds := self.case.solver.bounds) is None:
-            return None
-        pairs = [np.array([-np.inf, np.inf]) if p is None else p for p in children(bounds).values()]
-        if self.in_space and bounds.rotation is not None:
-            pairs[2] = xp.sin(xp.clip(bounds.rotation, -np.pi, np.pi) / 2)
-        places = xp.pad(self.beams[0].at(edges).position[:, :2], ((0, 0), (0, 4)))
-        length, moment, force = self.scales.length, self.scales.moment, self.scales.force
-        sizes = xp.array([length, length, 1, force, force, moment])
-        # A support may hold a state right on its bound, give or take a rounding.
-        slack = np.array([-1e-10, 1e-10])[:, None, None]
-        limits = (xp.stack(pairs).T[:, None] - places) / sizes + slack
-        column = np.arange(self.theory.kinds[-1].stop)[:, None] == self.theory.boxed
-        low, high = xp.where(column.any(1), limits[..., column.argmax(1)], slack * np.inf)
-        return constant((low, high))
-
     def _table(self, edges: Array) -> Local:
         """At the integrator's stages in each segment, and then at the nodes of the dense output."""
         table = self.part.along(
@@ -224,7 +209,7 @@ class Lowering:
             Local(*(repeat_last(array[:, part], capacity) for array in table))
             for part in (slice(STAGES), slice(STAGES, None))
         )
-        shares_links = shared and case.solver.bounds is None
+        shares_links = (bounds := case.solver.bounds) is None and shared
         links = links_of(self.topology.hubs, shared) if self.is_linked or shares_links else None
         room, ends = 1 if links is None else len(links.order), self.ends
         ends = ends._replace(
@@ -237,7 +222,8 @@ class Lowering:
             ends=jax.tree.map(lambda array: _with_room(array, 2 * room), ends),
             links=links,
             conservative=self.is_conservative,
-            box=self._box(edges),
+            box=bounds
+            and box_of(bounds, self.beams[0].at(edges).position, self.scales, self.theory),
             interior=interior,
             scales=self.scales,
             preloading=xp.array(False),

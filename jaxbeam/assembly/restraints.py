@@ -16,7 +16,7 @@ from jaxbeam.model.case import Case
 from jaxbeam.model.mass import Massive
 from jaxbeam.model.schema import children
 from jaxbeam.model.support import DIRECTIONS, ENDS, Support, held_by
-from jaxbeam.rods.rod import End, Restraint, Scales, Tie, Weight
+from jaxbeam.rods.arrays import End, Restraint, Scales, Tie, Weight
 from jaxbeam.runtime.arrays import constant, pick, xp
 
 _FREE: Any = End(

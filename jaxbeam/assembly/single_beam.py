@@ -3,7 +3,7 @@
 import numpy as np
 from jaxtyping import Array, Float
 
-from jaxbeam.rods.rod import End
+from jaxbeam.rods.arrays import End
 from jaxbeam.runtime.arrays import xp
 
 PARALLEL = 1e-9

@@ -30,10 +30,11 @@ def _refuse_too_many(points: np.ndarray, noun: str) -> None:
 def _from_table(reader: Tables, raw: dict[str, Any], unit: str) -> Any:
     if "layer" in raw:
         raise refusal("layer", "is for a drawing, whose name ends in .dxf.")
-    wanted = dict.fromkeys("xy", Dimension.LENGTH)
-    columns = reader.columns(raw, wanted, (unit, unit), f"; or {_STATE_IT}")
-    x, y = _without_repeats(np.column_stack(columns)).T
-    return reader.table(Points, raw | {"x": x, "y": y}, x=list, y=list)
+    axes = "xyz" if isinstance(names := raw.get("columns"), list) and len(names) == 3 else "xy"
+    wanted = dict.fromkeys(axes, Dimension.LENGTH)
+    columns = reader.columns(raw, wanted, [unit] * len(axes), f"; or {_STATE_IT}")
+    points = dict(zip(axes, _without_repeats(np.column_stack(columns)).T, strict=True))
+    return reader.table(Points, raw | points, **dict.fromkeys(axes, list))
 
 
 def _from_drawing(reader: Tables, raw: dict[str, Any], unit: str) -> Any:
@@ -64,8 +65,8 @@ def _from_drawing(reader: Tables, raw: dict[str, Any], unit: str) -> Any:
 
 
 def points_from_file(reader: Tables, raw: dict[str, Any]) -> Any:
-    if "x" in raw or "y" in raw:
-        raise refusal("file", "takes the place of x and y; give one or the other.")
+    if not raw.keys().isdisjoint("xyz"):
+        raise refusal("file", "takes the place of x, y and z; give one or the other.")
     with under("unit"):
         unit = reader.unit(raw.pop("unit"), Dimension.LENGTH) if "unit" in raw else ""
     is_drawing = str(raw["file"]).lower().endswith(".dxf")

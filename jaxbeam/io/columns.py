@@ -115,7 +115,8 @@ def _refuse_other_meanings(
         is_third = len(headers) == 3 and not header.title and index not in chosen.values()
         is_z = header.is_called("z") or is_third
         if is_z and spread(index) > _FLAT * max(map(spread, chosen.values())):
-            raise refusal("", f"has a z that varies, and a centerline lies in a plane; {remedy}.")
+            wire = "For a wire form in space, give all three with columns = [1, 2, 3], or by name"
+            raise refusal("", f"has a z that varies. {wire}; {remedy}.")
 
 
 def _column(sheet: Sheet, header: Header, index: int, kind: Dimension) -> Column:
@@ -144,7 +145,7 @@ def _refuse_ragged(sheet: Sheet, width: int) -> None:
 def read_columns(
     path: Path, wanted: Wanted, names: Sequence[str | int] | None, is_stated: bool = False
 ) -> list[Column]:
-    """The two that are `wanted`; by their `names` or numbers, if those are given.
+    """Those that are `wanted`; by their `names` or numbers, if those are given.
 
     `is_stated` says that the case gives their units, for a file that does not.
     """
@@ -163,7 +164,7 @@ def read_columns(
         [_named(headers, name) for name in names] if names else _evident(numbers, wanted, is_stated)
     )
     if len(set(chosen)) < len(chosen):
-        raise refusal("", f"has only one column by both of those names; {needed}.")
+        raise refusal("", f"has only one column by two of those names; {needed}.")
     sheet = sheet.up_to_the_end_of(chosen)
     pairs = zip(chosen, wanted.values(), strict=True)
     columns = [_column(sheet, headers[index], index, kind) for index, kind in pairs]

@@ -221,7 +221,7 @@ def closest_pairs(
     at which the segment's own beam touches that one, or infinity."""
 
     def closest(ends: Array) -> Pair:
-        among = np.arange(len(survey.reaches.length)) < envelope.copies
+        among = jnp.arange(len(survey.reaches.length)) < envelope.copies
         return _closest_in(envelope, survey, contacts, among, ends)
 
     return lax.map(closest, jnp.stack([limits[:-1], limits[1:]], axis=1))
@@ -244,7 +244,7 @@ def touching_places(envelope: Envelope, survey: Survey) -> Float[Array, "segment
                 other != beam
             )
             tried = jnp.where(is_near, limits, limits[0])
-            pair = _closest_in(envelope, survey, None, np.arange(beams) == other, tried)
+            pair = _closest_in(envelope, survey, None, jnp.arange(beams) == other, tried)
             place = within(limits[0], limits[1], pair.fraction)
             return put(row, other, jnp.where(pair.gap < CLOSED, place, np.inf))
 

@@ -9,9 +9,10 @@ from jaxtyping import Array
 
 from jaxbeam.assembly.geometry import Geometry, geometry_of
 from jaxbeam.assembly.topology import topology_of
-from jaxbeam.measures.catalogue import Measure, catalogue, find_measure
+from jaxbeam.measures.catalogue import catalogue, find_measure
 from jaxbeam.measures.equilibria import Equilibria, spans
 from jaxbeam.measures.fields import fields_of
+from jaxbeam.measures.measure import Measure
 from jaxbeam.measures.steps import STEPS_AT_ONCE, Steps
 from jaxbeam.model.assembly import beams_of
 from jaxbeam.model.beam import FullBeam

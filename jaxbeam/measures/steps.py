@@ -118,7 +118,7 @@ class Steps:
                 [unit_responses(rod, y, xp.array(at), own) for y, at in rows],
             )
         ends, found = self._unit_responses
-        cause = ends.index(end) * rod.freedoms + freedom
+        cause = ends.index(int(end)) * rod.freedoms + freedom
         return repeat_last(np.stack([own[cause] for own in found]), self.row.size)
 
     @property

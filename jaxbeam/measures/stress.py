@@ -14,7 +14,8 @@ from jaxbeam.measures.equilibria import place_between, spans, state_in
 from jaxbeam.measures.steps import Parts, Steps
 from jaxbeam.model.section import shape_at
 from jaxbeam.model.shapes import Resultants, Solid
-from jaxbeam.rods.rod import Local, Rod
+from jaxbeam.rods.arrays import Local
+from jaxbeam.rods.rod import Rod
 from jaxbeam.rods.stress import LoadedSection, worst_in_section
 from jaxbeam.runtime.arrays import xp
 from jaxbeam.runtime.blockwise import map_first

@@ -9,7 +9,8 @@ from jaxtyping import Array, Float
 from jaxbeam.measures.equilibria import spans
 from jaxbeam.measures.steps import PerStep, Steps
 from jaxbeam.model.shapes import safe_sqrt
-from jaxbeam.rods.rod import Local, Rod
+from jaxbeam.rods.arrays import Local
+from jaxbeam.rods.rod import Rod
 from jaxbeam.runtime.arrays import is_traced, pick, xp
 from jaxbeam.runtime.compiling import jit_light
 from jaxbeam.shooting import dense

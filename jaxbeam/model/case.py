@@ -90,7 +90,12 @@ class Case(Table):
         stands, and its `.offset` then adds to it.
         """
         changes = as_mapping(changes, '{"section.width": 0.005}')
-        return parameters.replace(self._with_own(changes), changes)
+        if self._with_own(changes) is self:
+            return parameters.replace(self, changes)
+        # A beam's own value starts from what it inherits once that has changed.
+        tops = {path: value for path, value in changes.items() if path.startswith(INHERITED)}
+        others = {path: value for path, value in changes.items() if path not in tops}
+        return parameters.replace(parameters.replace(self, tops)._with_own(others), others)
 
     def _with_own(self, names: Iterable[str]) -> "Case":
         own = {}

@@ -8,7 +8,8 @@ from jaxtyping import Array
 
 from jaxbeam.analysis.solution import Solution, readout_of, steps_of, with_rows
 from jaxbeam.analysis.solve import step_factors
-from jaxbeam.measures.catalogue import Worst, find_measure
+from jaxbeam.measures.catalogue import find_measure
+from jaxbeam.measures.measure import Worst
 from jaxbeam.model.case import Case
 from jaxbeam.model.design import Design, Measure, Requirement
 from jaxbeam.runtime.arrays import xp

@@ -14,6 +14,7 @@ from jaxbeam.model.case import Case
 from jaxbeam.model.design import Variable, parameters_of
 from jaxbeam.model.faults import CaseError, Fault, refusal
 from jaxbeam.model.keys import Form, Key
+from jaxbeam.model.load import is_between_ends
 from jaxbeam.model.profile import Formula, Profile, as_profile
 
 Layout = tuple[tuple[tuple[str, ...], tuple[int, ...]], ...]
@@ -118,6 +119,10 @@ def variable_faults(case: Case, variable: Variable) -> Iterator[Fault]:
             )
     for name in (name for name, own in keys.items() if own.positive and np.min(variable.min) <= 0):
         yield Fault("min", f"must be positive, as {name} is.")
+    for name in (name for name in keys if name.startswith("loads.") and name.endswith(".at")):
+        is_support = is_between_ends(parameters.find(case, name.removesuffix(".at"))[0])
+        if is_support and not (np.min(variable.min) > 0 and np.max(variable.max) < 1):
+            yield Fault("", f"must keep {name} clear of 0 and 1: it is a support between the ends.")
     if key.form is not Form.PROFILE:
         for name in ("points", "interpolation"):
             if getattr(variable, name) is not None:

@@ -114,7 +114,7 @@ def draw_part(report: Report, figure: Figure, place: SubplotSpec) -> None:
     colours = {
         "array": _pairs(values).mean(axis=1),
         "cmap": colormaps["plasma"].with_extremes(bad="black"),  # a section with no stresses
-        "norm": Normalize(0, np.nanmax(values) or 1.0),
+        "norm": Normalize(0, float(np.nanmax(values)) or 1.0),
     }
 
     dimensions = 3 if leaves_the_plane(report) else 2

@@ -15,7 +15,8 @@ from jax import lax
 from jaxtyping import Array
 
 from jaxbeam.model.shapes import Resultants
-from jaxbeam.rods.rod import Local, PointLoad, Restraint, Rod, Tie, Vector, Weights, weighted
+from jaxbeam.rods.arrays import Local, PointLoad, Restraint, Tie, Vector
+from jaxbeam.rods.rod import Rod, Weights, weighted
 from jaxbeam.shooting.problem import State
 
 # Of the Padé approximant to exp(iθ), which at this degree is exact to rounding for |θ| <= π.

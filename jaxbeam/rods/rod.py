@@ -3,13 +3,11 @@
 A state holds a displacement, a rotation, and the force and moment that the part beyond a section
 puts on the part before it. It is zero in the unloaded beam, so small loads keep their digits.
 Lengths are in units of the longest beam's length L, and moments in those of a typical EI / L.
-
-Arrays of loads have an axis of two phases: the preload, and what grows with the load factor.
 """
 
 from abc import abstractmethod
 from collections.abc import Callable
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar
 
 import equinox as eqx
 import jax
@@ -18,12 +16,12 @@ import numpy as np
 from jaxtyping import Array, Bool, Float
 
 from jaxbeam.model.shapes import Resultants
+from jaxbeam.rods.arrays import End, Local, PointLoad, Restraint, Scales, Tie, Vector
 from jaxbeam.rods.rotation import cross
 from jaxbeam.runtime.arrays import constant, xp
 from jaxbeam.runtime.native import largest, total
 from jaxbeam.shooting.problem import Problem, Scalar, State, States
 
-Vector = Float[Array, " 3"]
 Weights = Float[Array, " phase"]
 
 # Errors are measured against the largest value of each kind of quantity, but never against less
@@ -33,85 +31,6 @@ _TRUSTED_TURN = 0.7
 """In radians: about as far as a sine stays near its tangent."""
 INFINITESIMAL = 2.0**-600
 """Multiplying by it is exact, and its square underflows to zero, as that of a dual number does."""
-
-
-class Scales(NamedTuple):
-    length: Scalar
-    moment: Scalar
-    rigid: Scalar
-    """Beyond this, in units of EI/L³, a stiffness is a constraint seen through rounding errors."""
-
-    @property
-    def force(self) -> Scalar:
-        return self.moment / self.length
-
-    @property
-    def motions(self) -> Float[Array, " 6"]:
-        return xp.repeat(xp.array([self.length, 1.0]), 3)
-
-    @property
-    def wrenches(self) -> Float[Array, " 6"]:
-        return xp.repeat(xp.array([self.force, self.moment]), 3)
-
-
-class Local(NamedTuple):
-    """The coefficients of the equations at one place."""
-
-    tangent: Vector
-    normal: Vector
-    """The direction of the section's thickness."""
-    force_compliance: Vector
-    """1/EA, and 1/kGA across the thickness and the width."""
-    moment_compliance: Vector
-    """1/GJ, and 1/EI about the section's y and z."""
-    line_load: Float[Array, "phase 3"]
-
-
-class PointLoad(NamedTuple):
-    force: Float[Array, "phase 3"]
-    follower: Float[Array, "phase 3"]
-    moment: Float[Array, "phase 3"]
-    arm: Vector
-    """From the centerline to where the forces act."""
-
-
-class Restraint(NamedTuple):
-    """In x, y, z, rx, ry, rz."""
-
-    held: Bool[Array, "*end 6"]
-    spring: Float[Array, "*end 6"]
-    motion: Float[Array, "*end phase 6"]
-
-
-class Weight(NamedTuple):
-    force: Float[Array, "*end phase 3"]
-    arm: Float[Array, "*end 3"]
-    """From the point that is restrained to the centre of mass."""
-
-
-class Tie(NamedTuple):
-    """Where an end is fixed to its hub; or to the ground, which is a hub at rest at the origin."""
-
-    offset: Float[Array, "*end 3"]
-    """From the hub to the point that is restrained."""
-    axes: Float[Array, "*end 3 3"]
-    """Its rows are the directions of the restraint, which turn with the hub."""
-    is_joint: Bool[Array, " *end"]
-    on_ground: Bool[Array, " *end"]
-    """Whether what acts here counts as acting on the body `ground`."""
-
-
-class End(NamedTuple):
-    """How one end of a member is held, or all of them along a leading axis."""
-
-    restraint: Restraint
-    arm: Float[Array, "*end 3"]
-    """From the centerline to the point that is restrained."""
-    outward: Float[Array, " *end"]
-    """A state holds what acts on the part before it. So this is -1 at a start, and 1 at an end."""
-    weight: Weight | None
-    tie: Tie | None
-    """Each is None where no end has one, to spare the work."""
 
 
 class Rod(Problem):

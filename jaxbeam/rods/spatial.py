@@ -15,7 +15,8 @@ from jaxtyping import Array
 
 from jaxbeam.model.shapes import Resultants
 from jaxbeam.rods import rotation as rotations
-from jaxbeam.rods.rod import Local, PointLoad, Restraint, Rod, Tie, Vector, Weights, weighted
+from jaxbeam.rods.arrays import Local, PointLoad, Restraint, Tie, Vector
+from jaxbeam.rods.rod import Rod, Weights, weighted
 from jaxbeam.rods.rotation import Components, compose, cross, dot, swing, turned
 from jaxbeam.runtime.native import product
 from jaxbeam.shooting.links import NO_HUB

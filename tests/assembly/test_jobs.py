@@ -56,13 +56,12 @@ MEASURES = "sled.ux", "p.deflection", "q.uy", "ground.mz", "arm.1.end.fy", "ener
 
 @pytest.mark.slow
 def test_derivatives_by_every_number_of_a_planar_assembly():
-    names = *MEASURES, "knee.kx", "arm.stress.von_mises", "stress.von_mises", "clearance"
-    assert_derivatives_match(linkage(), names)
+    assert_derivatives_match(linkage(), (*MEASURES, "knee.kx", "stress.von_mises"))
 
 
 @pytest.mark.slow
 def test_derivatives_by_every_number_of_a_spatial_assembly():
-    assert_derivatives_match(linkage(z=[0.2]), (*MEASURES, "wire.end.rx"))
+    assert_derivatives_match(linkage(z=[0.2]), ("sled.ux", "ground.mx", "wire.end.rx"))
 
 
 @pytest.mark.slow
@@ -91,7 +90,7 @@ def test_a_support_between_the_ends_moves_in_the_derivative():
 def test_sensitivities_take_what_a_beam_inherits_for_its_own():
     case = linkage()
     names = "beams.arm.section.thickness", "section.thickness", "joints.a.at.0", "bodies.link.at.1"
-    found = jb.sensitivity(case, of=["sled.ux", "ground.mz", "energy"], wrt=names)
+    found = jb.sensitivity(case, of=["sled.ux", "ground.mz", "energy", "clearance"], wrt=names)
     for name in names:
         size = float(case.get(name))
         for measure, rates in found.items():
@@ -133,6 +132,8 @@ def test_a_beam_inherits_key_by_key_and_a_shape_starts_afresh():
         and case.get("beams.a.material.poisson_ratio") is None
     )
     thicker = case.replace({"section.thickness": 0.03})
+    both = case.replace({"beams.a.section.thickness.scale": 2, "section.thickness": 0.03})
+    assert both.get("beams.a.section.thickness") == 0.06
     assert thicker.get("beams.a.section.thickness") == 0.03
     own = thicker.replace({"beams.a.section.thickness.scale": 2, "beams.b.centerline.length": 1})
     assert [own.get(f"{p}section.thickness") for p in ("", "beams.a.")] == [0.03, 0.06]

@@ -232,3 +232,13 @@ def test_points_from_csv(tmp_path):
     (tmp_path / "p.csv").write_text("x [mm],y [mm],z [mm]\n0,0,0\n20,1,5\n50,0,0\n")
     with pytest.raises(jb.CaseError, match="z that varies"):
         jb.load(tmp_path / "leaf.toml")
+
+
+def test_three_columns_of_a_table_make_a_wire_form(tmp_path):
+    (tmp_path / "p.csv").write_text("z [mm],x [mm],y [mm]\n0,0,0\n5,20,1\n0,50,0\n")
+    shape = 'shape = "points"\nfile = "p.csv"\ncolumns = ["x", "y", "z"]'
+    text = (CASES / "assemblies/overhang.toml").read_text()
+    (tmp_path / "case.toml").write_text(
+        text.replace('shape = "straight"\nlength = "100 mm"', shape)
+    )
+    assert_allclose(jb.load(tmp_path / "case.toml").get("centerline.z"), [0, 0.005, 0])

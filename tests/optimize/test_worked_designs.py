@@ -45,3 +45,21 @@ def test_worked_design(check, tmp_path):
     finer = result.case.replace({"analysis.steps": 60})
     check(result.solution if check is diaphragm_arm else jb.solve(finer))
     jb.export(result.case, tmp_path / "part.dxf")
+
+
+@pytest.mark.slow
+def test_a_cross_pivot_shifts_least_where_theory_says():
+    """For small turns the shift vanishes where the share s of the leaves has 9 s² - 9 s + 1 = 0."""
+    result = jb.design(jb.load(CONFIGS / "cross-pivot.toml").replace({"loads.0.z": 0.02}))
+    x, y = result.variables.values()
+    assert result.ok and x == y
+    assert_allclose(np.hypot(x, y) / 0.042, 0.5 + np.sqrt(5) / 6, rtol=2e-3)
+
+
+@pytest.mark.slow
+def test_the_three_arm_spring_gets_lighter_than_with_even_arms():
+    case = jb.load(CONFIGS / "three-arm-spring.toml")
+    result, even = jb.design(case), jb.solve(case)
+    assert result.ok and not result.warnings
+    assert_allclose(jb.solve(result.case)["hub.krz"][0], 50, rtol=1e-6)
+    assert result.objective < 0.9 * even["mass"][0] * (50 / even["hub.krz"][0]) ** (1 / 3)

@@ -73,6 +73,22 @@ def test_unlike_cases_compile_nothing_after_the_first_of_their_theory(first, oth
     assert seen == []
 
 
+def test_assemblies_run_on_the_kernels_of_a_single_beam():
+    command("solve", "planar/end-force")
+    with compilations() as seen:
+        command("solve", "assemblies/slider-crank")
+        command("solve", "assemblies/ring")
+    assert {name for name in seen if not name.startswith("jit(")} <= {
+        "_reactions",
+        "_in_joints",
+        "_touching",
+    }
+    with compilations() as seen:
+        for name in ("parallelogram", "three-arm-spiral", "williams-toggle", "overhang"):
+            command("solve", f"assemblies/{name}")
+    assert seen == []
+
+
 @pytest.mark.slow
 def test_another_design_compiles_only_the_lowering_of_its_case(monkeypatch):
     monkeypatch.setattr(cache.Folder, "is_done", lambda *_: False)
@@ -84,7 +100,7 @@ def test_another_design_compiles_only_the_lowering_of_its_case(monkeypatch):
         assert {name for name in seen if not name.startswith("jit(")} == {"_lowered"}, case
 
 
-@pytest.mark.parametrize("name", ["planar/graded-stepped", "planar/square-frame", *SPATIAL[:2]])
+@pytest.mark.parametrize("name", ["planar/graded-stepped", "assemblies/ring", *SPATIAL[:2]])
 def test_known_and_traced_numbers_lower_to_the_same_arrays(name):
     case = physical(jb.load(CASES / f"{name}.toml"))
     with np.errstate(all="ignore"):

@@ -1,0 +1,92 @@
+"""The arrays that describe members to a rod theory: their coefficients, loads and ends.
+
+Arrays of loads have an axis of two phases: the preload, and what grows with the load factor.
+"""
+
+from typing import NamedTuple
+
+from jaxtyping import Array, Bool, Float
+
+from jaxbeam.runtime.arrays import xp
+from jaxbeam.shooting.problem import Scalar
+
+Vector = Float[Array, " 3"]
+
+
+class Scales(NamedTuple):
+    length: Scalar
+    moment: Scalar
+    rigid: Scalar
+    """Beyond this, in units of EI/L³, a stiffness is a constraint seen through rounding errors."""
+
+    @property
+    def force(self) -> Scalar:
+        return self.moment / self.length
+
+    @property
+    def motions(self) -> Float[Array, " 6"]:
+        return xp.repeat(xp.array([self.length, 1.0]), 3)
+
+    @property
+    def wrenches(self) -> Float[Array, " 6"]:
+        return xp.repeat(xp.array([self.force, self.moment]), 3)
+
+
+class Local(NamedTuple):
+    """The coefficients of the equations at one place."""
+
+    tangent: Vector
+    normal: Vector
+    """The direction of the section's thickness."""
+    force_compliance: Vector
+    """1/EA, and 1/kGA across the thickness and the width."""
+    moment_compliance: Vector
+    """1/GJ, and 1/EI about the section's y and z."""
+    line_load: Float[Array, "phase 3"]
+
+
+class PointLoad(NamedTuple):
+    force: Float[Array, "phase 3"]
+    follower: Float[Array, "phase 3"]
+    moment: Float[Array, "phase 3"]
+    arm: Vector
+    """From the centerline to where the forces act."""
+
+
+class Restraint(NamedTuple):
+    """In x, y, z, rx, ry, rz."""
+
+    held: Bool[Array, "*end 6"]
+    spring: Float[Array, "*end 6"]
+    motion: Float[Array, "*end phase 6"]
+
+
+class Weight(NamedTuple):
+    force: Float[Array, "*end phase 3"]
+    arm: Float[Array, "*end 3"]
+    """From the point that is restrained to the centre of mass."""
+
+
+class Tie(NamedTuple):
+    """Where an end is fixed to its hub; or to the ground, which is a hub at rest at the origin."""
+
+    offset: Float[Array, "*end 3"]
+    """From the hub to the point that is restrained."""
+    axes: Float[Array, "*end 3 3"]
+    """Its rows are the directions of the restraint, which turn with the hub."""
+    is_joint: Bool[Array, " *end"]
+    on_ground: Bool[Array, " *end"]
+    """Whether what acts here counts as acting on the body `ground`."""
+
+
+class End(NamedTuple):
+    """How one end of a member is held, or all of them along a leading axis."""
+
+    restraint: Restraint
+    arm: Float[Array, "*end 3"]
+    """From the centerline to the point that is restrained."""
+    outward: Float[Array, " *end"]
+    """A state holds what acts on the part before it. So this is -1 at a start, and 1 at an end."""
+    weight: Weight | None
+    tie: Tie | None
+    """Each is None where no end has one, to spare the work."""

@@ -49,7 +49,14 @@ def explain_failure(solution: Solution) -> str:
                 f'{where}. It may loop or run away. Try a smaller load, or path = "load".'
             )
         case _:
-            return (
-                f"No equilibrium was found beyond {where}. The supports may not allow the motion "
-                f"asked for. {other_ways}"
-            )
+            return f"No equilibrium was found beyond {where}. {_suspect(solution)} {other_ways}"
+
+
+def _suspect(solution: Solution) -> str:
+    case, path = solution._case, solution._equilibria.path
+    if case.analysis.model == "spatial" and path.critical.found:
+        return "If it can buckle to any side alike, a small side load will choose one."
+    sprung = [n for n, j in case.joints.items() if j.type == "pin" and j.spring is not None]
+    if case.analysis.model == "spatial" and sprung:
+        return f"In space the spring of a pin, as joints.{sprung[0]}, holds for less than a turn."
+    return "The supports may not allow the motion asked for."

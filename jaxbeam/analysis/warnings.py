@@ -9,6 +9,7 @@ from jaxtyping import Array
 
 from jaxbeam.analysis.stretching import stretched_by_supports
 from jaxbeam.analysis.waviness import waviness
+from jaxbeam.assembly.part import Part
 from jaxbeam.measures.catalogue import safety_factors
 from jaxbeam.measures.equilibria import Equilibria
 from jaxbeam.measures.readout import BeamView, Readout
@@ -16,6 +17,7 @@ from jaxbeam.model.case import noun_for
 from jaxbeam.model.centerline import Helix
 from jaxbeam.model.section import shape_at
 from jaxbeam.model.values import is_zero
+from jaxbeam.runtime.arrays import xp
 from jaxbeam.shooting.mesh import within
 
 LEAST_LENGTH_TO_DEPTH = 10
@@ -138,6 +140,24 @@ def _wavy(readout: Readout, beam: BeamView) -> list[Warning]:
     return [Warning("wavy", message)] if message else []
 
 
+def _coincident(readout: Readout) -> list[Warning]:
+    """Clearance takes such beams to pass side by side, so it would not tell."""
+    if readout.geometry.copies == 1:
+        return []
+    part, u, seen = Part(readout.case), xp.linspace(0, 1, 5)[:, None], dict[bytes, str]()
+    for beam in part.beams:
+        places = beam.at(u, np.arange(beam.copies)).position / part.length
+        for name, own in zip(
+            beam.full.names, np.round(places, 6).swapaxes(0, 1) + 0.0, strict=True
+        ):
+            if (other := seen.setdefault(min(own.tobytes(), own[::-1].tobytes()), name)) != name:
+                sequel = "Both count, as if side by side; if that is not meant, check their copies."
+                return [
+                    Warning("coincident", f"{other} and {name} lie in the same place. {sequel}")
+                ]
+    return []
+
+
 def _for_beams(
     check: Callable[[Readout, BeamView], list[Warning]], readout: Readout
 ) -> list[Warning]:
@@ -152,5 +172,5 @@ def _for_beams(
 
 def find_warnings(readout: Readout) -> list[Warning]:
     wavy, sideways, thick = (partial(_for_beams, check) for check in (_wavy, _sideways, _thick))
-    checks = (wavy, _instabilities, _contact, _yielding, _stretched, sideways, thick)
+    checks = (_coincident, wavy, _instabilities, _contact, _yielding, _stretched, sideways, thick)
     return [warning for check in checks for warning in check(readout)]

@@ -86,6 +86,13 @@ class PartTables(Tables):
         dimension = Dimension.STIFFNESS if slides else Dimension.ROTARY_STIFFNESS
         return self.table(Joint, raw, spring=partial(self.quantity, dimension=dimension))
 
+    def load(self, raw: Any) -> Any:
+        kind, raw = self.kind_of(raw, "type", LOADS)
+        if "on" in raw and isinstance(raw.get("at"), list):
+            remedy = "give the body that point as its at, or add the moment"
+            raise refusal("at", f"cannot be a point: a load acts at the body's own; {remedy}.")
+        return self.table(kind, raw)
+
     def named(self, parser: Parser, most: int) -> Parser:
         def parse(raw: Any) -> dict[str, Any] | None:
             if isinstance(raw, list) or not all(
@@ -140,8 +147,6 @@ class PartTables(Tables):
             "beams": self.named(beam, MAX_BEAMS),
             "joints": self.named(self.joint, MAX_JOINTS),
             "supports": partial(self.table, Supports, start=self.support, end=self.support),
-            "loads": self.each(
-                lambda raw: self.table(*self.kind_of(raw, "type", LOADS)), Force(y=1.0)
-            ),
+            "loads": self.each(self.load, Force(y=1.0)),
             "probes": self.probes,
         }

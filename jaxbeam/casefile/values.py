@@ -190,6 +190,8 @@ class Values:
         match key.form:
             case Form.NUMBER:
                 return self.quantity(raw, key.dimension)
+            case Form.LIST if key.options and not isinstance(raw, list):
+                raise refusal("", "must be a list, [x, y] or [x, y, z].")
             case Form.LIST:
                 return self.quantities(raw, key.dimension)
             case Form.PROFILE:

@@ -74,6 +74,7 @@ def _step_back(
         floor=magnitude,
         normal=tangent / magnitude**2,
         drag=jnp.zeros(()),
+        fading_drag=jnp.zeros(()),
         trust=jnp.ones(()),
         most_iterations=jnp.array(newton.MAX_ITERATIONS),
     )

@@ -39,11 +39,15 @@ def _propose(
     goal = jnp.where(
         (state.bracketing > 0) & ~prediction.at_stop, 1e-6, jnp.minimum(goal, GUIDE_TOLERANCE)
     )
+    # There the tangent and the count of unstable directions need the very point.
+    is_indifferent = (state.least_drag > 0) & ~is_settling
+    goal = jnp.where(is_indifferent, jnp.minimum(goal, 1e-8), goal)
     return prediction, newton.Request(
         tolerance=0.1 * goal,
         floor=0.01 * problem.magnitude(state.current.states),
         normal=prediction.normal,
         drag=state.drag + state.least_drag,
+        fading_drag=jnp.where(is_indifferent, settling.fading_drag(problem, state), 0.0),
         trust=jnp.where(is_settling, settling.trust(problem, state), 1.0),
         most_iterations=jnp.where(is_settling, 1, newton.MAX_ITERATIONS),
     )

@@ -64,6 +64,11 @@ def perturb(
     )
 
 
+def fading_drag(problem: Problem, state: ContinuationState) -> Scalar:
+    """About the stiffness of a buckled shape against growing, which goes with its size squared."""
+    return jnp.minimum(problem.reach(state.current.states) ** 2, 1.0)
+
+
 def trust(problem: Problem, state: ContinuationState) -> Scalar:
     """How far one step may reach. A shallow arch needs steps that are small beside its rise."""
     return jnp.clip(0.25 * problem.reach(state.current.states), _LEAST_KICK, 0.3)

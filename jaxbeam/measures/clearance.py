@@ -37,7 +37,7 @@ def _layout_of(steps: Steps) -> Layout:
     beam = np.arange(len(steps.rod.members))[:, None]
     bounds = xp.minimum(beam + np.arange(2), steps.geometry.copies) / steps.geometry.copies
     given = steps.edges, steps.rod.segments.width, _coarse_limits(steps), corners(steps), bounds
-    return _layout(*constant(given))
+    return _layout(*constant((steps.geometry.centre, *given)))
 
 
 @jit_light
@@ -46,13 +46,13 @@ def _touching(envelope: Envelope, layout: Layout) -> Array:
     return touching_places(unloaded, survey_of(unloaded, layout))
 
 
-def _contacts(steps: Steps, layout: Layout) -> Float[Array, "segment beam"] | None:
-    """The nearest place at which each segment's own beam touches each other one, when unloaded."""
+def _contacts(steps: Steps, layout: Layout) -> Float[Array, "segment beam 2"] | None:
+    """The next places, back and ahead, where a segment's beam touches each other one, unloaded."""
     rod, edges, copies = *constant((steps.rod, steps.edges)), steps.geometry.copies
     if rod.links is None:
         return None
     if not is_traced(copies) and copies == 1:
-        return xp.full((rod.capacity, len(rod.members)), np.inf)
+        return xp.full((rod.capacity, len(rod.members), 2), np.inf)
     shape = steps.series.shape
     at_rest = xp.zeros((1, *shape[1:]) if steps.count is None else shape)
     count = None if steps.count is None else xp.array(1)
@@ -63,7 +63,7 @@ def _contacts(steps: Steps, layout: Layout) -> Float[Array, "segment beam"] | No
     behind, ahead = (
         xp.where((own > start) & (own < start + 1 / copies), own, np.inf) for own in (behind, ahead)
     )
-    return xp.where(abs(behind - middles) < abs(ahead - middles), behind, ahead)
+    return xp.stack([behind, ahead], axis=-1)
 
 
 def _least_gap(envelope: Envelope, pair: Pair, low: Array, high: Array) -> Array:

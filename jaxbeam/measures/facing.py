@@ -56,8 +56,8 @@ class _Bracket(NamedTuple):
     low: Array
     high: Array
     beam: Array
-    to_contact: Array
-    """The share of its own beam to where it touches this one; infinite if they do not."""
+    to_contacts: Float[Array, " 2"]
+    """The shares of its own beam to where it touches this one, back and ahead; or infinity."""
 
 
 def _segment(envelope: Envelope, u: Array, within_segments: Array) -> Array:
@@ -74,7 +74,8 @@ def _counts_on_own_beam(
     posts: Posts, reach: Reach, own: _Seeker, chords: list[Array], aside: Array, distance: Array
 ) -> Array:
     along, squared, way = dot(chords, posts.ahead), dot(chords, chords), posts.way - own.way
-    elsewhere = way[:-1] * way[1:] > 1e-18
+    # Right beside the section, the solver's own error could make a post seem to face it.
+    elsewhere = (way[:-1] * way[1:] > 0) & (jnp.minimum(abs(way[:-1]), abs(way[1:])) > CLOSED)
     # In a ring the shorter way may lead through the joint, which counts as a corner.
     through_joint = reach.closed & (abs(way) > reach.length / 2)
     way -= through_joint * jnp.sign(way) * reach.length
@@ -127,7 +128,8 @@ def _nearer_on(
 
 def _is_parting(bracket: _Bracket, onward: Array, least: Array) -> Array:
     """`onward` is the part of the chord to the other beam that lies along this one."""
-    to_contact = bracket.to_contact
+    behind, ahead = bracket.to_contacts
+    to_contact = jnp.where(abs(behind) < abs(ahead), behind, ahead)
     draws_near = jnp.isfinite(to_contact) & (onward * jnp.sign(to_contact) > least)
     return draws_near | (abs(to_contact) < _SLIDING)
 
@@ -143,16 +145,19 @@ def _facing(
 
     nearness = 1 / (_distance_from(survey.reaches, section.centre) + 1e-100)
 
+    def to_contacts(segment: Array, other: Array, u: Array) -> Array:
+        places = jnp.full(2, np.inf) if contacts is None else take(take(contacts, segment), other)
+        return (places - u) * envelope.copies
+
     def on_next_beam(carry: tuple[_Bracket, Array, Array]) -> tuple[_Bracket, Array, Array]:
         best, left, other = carry
-        contact = np.inf if contacts is None else take(take(contacts, segment), other)
-        new = best._replace(beam=other, to_contact=(contact - u) * envelope.copies)
+        new = best._replace(beam=other, to_contacts=to_contacts(segment, other, u))
         best = _nearer_on(survey, own, other == beam, new, best)
         left &= (np.arange(left.size) != other) & (nearness * jnp.maximum(best.gap, 1e-100) >= 1)
         other = index_of_largest(nearness, left)
         return best, left, jnp.where(take(left, other), other, -1)
 
-    nothing = _Bracket(envelope.apart, u, u, beam, jnp.full((), np.inf))
+    nothing = _Bracket(envelope.apart, u, u, beam, jnp.full(2, np.inf))
     # The nearest box first, since what is found there rules out those beyond it.
     start = nothing, among, index_of_largest(nearness, among)
     bracket = lax.while_loop(lambda carry: carry[2] >= 0, on_next_beam, start)[0]
@@ -166,9 +171,12 @@ def _facing(
         miss = envelope.overshoot(other, section)
         rate = (envelope.overshoot(envelope.at(foot + step, foot_segment), section) - miss) / step
         square, chord = abs(miss) < 1e-9, other.centre - section.centre
-        parting = _is_parting(
-            bracket, dot(chord, section.ahead), 1e-6 * jnp.sqrt(dot(chord, chord))
-        )
+        onward, least = dot(chord, section.ahead), 1e-6 * jnp.sqrt(dot(chord, chord))
+        parting = _is_parting(bracket, onward, least)
+        # Two beams that are joined twice also draw near to the joint that is farther along.
+        at_a_joint = (abs(to_contacts(foot_segment, beam, foot)) < _SLIDING).any()
+        leads_to_one = jnp.isfinite(bracket.to_contacts) & (np.array([-1, 1]) * onward > least)
+        parting |= at_a_joint & leads_to_one.any()
         gap = jnp.where(parting, envelope.apart, envelope.gap(section, other, square))
         pair = pair._replace(gap=gap, foot=foot, foot_segment=foot_segment, rate=square * rate)
         low, high = choose(miss < 0, (foot, high), (low, foot))
@@ -217,8 +225,8 @@ def _closest_in(
 def closest_pairs(
     envelope: Envelope, survey: Survey, contacts: Array | None, limits: Array
 ) -> Pair:
-    """One for each stretch of one step. For each segment and beam, `contacts` has the nearest place
-    at which the segment's own beam touches that one, or infinity."""
+    """One for each stretch of one step. For each segment and beam, `contacts` has the next places
+    back and ahead at which the segment's own beam touches that one, or infinity."""
 
     def closest(ends: Array) -> Pair:
         among = jnp.arange(len(survey.reaches.length)) < envelope.copies

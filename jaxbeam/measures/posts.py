@@ -1,5 +1,6 @@
 """Sections all along the beams, from which the search for facing places starts."""
 
+from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -8,8 +9,9 @@ import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
 from jaxbeam.measures.envelope import Envelope
-from jaxbeam.measures.equilibria import JUST_BEHIND, segment_at, spans
+from jaxbeam.measures.equilibria import JUST_BEHIND, segment_at, spans, state_in
 from jaxbeam.model.cubic import locate
+from jaxbeam.shooting.dense import through_nodes
 
 CLOSED = 1e-5
 """In lengths of the beam. Places this close touch, give or take the rounding of a drawing."""
@@ -40,7 +42,7 @@ class Reach(NamedTuple):
     way: Float[Array, " *beam"]
     length: Float[Array, " *beam"]
     closed: Bool[Array, " *beam"]
-    """Whether it ends where it starts, as a ring does."""
+    """Whether it is a ring whose ends have not parted."""
     low: Float[Array, "*beam 3"]
     high: Float[Array, "*beam 3"]
     """The corners of a box around it."""
@@ -61,10 +63,15 @@ class Layout(NamedTuple):
     corners: Array
     post_ranges: Array
     segment_ranges: Array
+    is_ring: Array
+
+
+def _coincide(points: Array, others: Array) -> Array:
+    return ((points - others) ** 2).sum(axis=1) < CLOSED**2
 
 
 def layout_of(
-    edges: Array, widths: Array, limits: Array, is_corner: Array, bounds: Array
+    centre: Array, edges: Array, widths: Array, limits: Array, is_corner: Array, bounds: Array
 ) -> Layout:
     """Three posts to each stretch between `limits`. `bounds` are those of each beam."""
     u = limits[:-1, None] + jnp.diff(limits)[:, None] * _FRACTIONS
@@ -76,6 +83,9 @@ def layout_of(
     )
     u, sought = (own.at[-POSTS_AT_ONCE - 1 :].set(1.0) for own in places)
     inside = bounds + np.array([1.0, -1.0]) * JUST_BEHIND
+    ends = jax.vmap(jax.vmap(partial(state_in, edges, through_nodes(centre))))(
+        locate(edges, inside), bounds
+    )
     return Layout(
         u=u,
         segments=segment_at(edges, sought),
@@ -83,6 +93,7 @@ def layout_of(
         corners=jnp.cumsum(is_corner * 1.0),
         post_ranges=_FRACTIONS.size * locate(limits, inside) + np.array([0, _FRACTIONS.size + 2]),
         segment_ranges=locate(edges, inside),
+        is_ring=_coincide(ends[:, 0], ends[:, 1]),
     )
 
 
@@ -90,7 +101,7 @@ def survey_of(envelope: Envelope, layout: Layout) -> Survey:
     sections = jax.vmap(envelope.at)(layout.u, layout.segments)
     centre, ahead = sections.centre, jax.vmap(lambda section: section.ahead)(sections)
     ranges, half_thickness = layout.post_ranges, sections.halves[:, 0]
-    span, ways = centre[ranges[:, 1]] - centre[ranges[:, 0]], layout.way[ranges]
+    ways = layout.way[ranges]
     low = high = jnp.zeros((1, 3))
     if len(ranges) > 1:
         beam = locate(jnp.append(layout.segment_ranges[:, 0], envelope.edges.size), layout.segments)
@@ -98,7 +109,7 @@ def survey_of(envelope: Envelope, layout: Layout) -> Survey:
         sides = jnp.hstack([centre, -centre]) + half_thickness[:, None]
         box = jnp.full((len(ranges), 6), -np.inf).at[beam].max(sides)
         low, high = -box[:, 3:], box[:, :3]
-    is_closed = (span**2).sum(axis=1) < CLOSED**2
+    is_closed = layout.is_ring & _coincide(centre[ranges[:, 0]], centre[ranges[:, 1]])
     return Survey(
         Posts(
             layout.u, layout.way, centre.T, ahead.T, half_thickness, layout.corners[layout.segments]

@@ -156,6 +156,20 @@ def _load_faults(case: "Case", load: loads.Load) -> Iterator[Fault]:
             yield Fault("on", f'the {end} of this beam is clamped in "{body}"; {remedy}.')
 
 
+def _twice_moved(case: "Case") -> Iterator[Fault]:
+    first: dict[tuple[Any, ...], int] = {}
+    for index, load in enumerate(case.loads):
+        if isinstance(load, loads.Motion) and load.on in case.bodies:
+            for axis, direction in zip(
+                loads.components(load), loads.directions_of(load), strict=True
+            ):
+                if (other := first.setdefault((load.on, direction, load.preload), index)) != index:
+                    message = (
+                        f'moves "{load.on}" as loads.{other}.{axis} does; keep one of the two.'
+                    )
+                    yield Fault(f"loads.{index}.{axis}", message)
+
+
 def _probe_faults(case: "Case", probe: Any) -> Iterator[Fault]:
     if not isinstance(probe, Probe):
         yield Fault("", 'must say what it is on, as { on = "leaf", at = 0.5 } does.')
@@ -177,6 +191,7 @@ def assembly_faults(case: "Case") -> Iterator[Fault]:
         yield from _beam_faults(case, name)
     for index, load in enumerate(case.loads):
         yield from (fault.under(f"loads.{index}") for fault in _load_faults(case, load))
+    yield from _twice_moved(case)
     for name, probe in case.probes.items():
         yield from (fault.under(f"probes.{name}") for fault in _probe_faults(case, probe))
     if not _is_default(case.supports):

@@ -10,7 +10,7 @@ from jaxtyping import Array
 
 from jaxbeam.model.centerline import Centerline
 from jaxbeam.model.faults import refusal
-from jaxbeam.model.keys import Dimension, choice, count, number, numbers
+from jaxbeam.model.keys import Dimension, choice, count, number, point
 from jaxbeam.model.material import Material
 from jaxbeam.model.schema import Rule, Table
 from jaxbeam.model.section import Section
@@ -18,7 +18,7 @@ from jaxbeam.model.values import optional_array, optional_point, optional_text, 
 
 MAX_BEAMS = 1000
 """With their copies."""
-_POINT, _DIRECTION = numbers(Dimension.LENGTH), numbers(Dimension.NUMBER)
+_POINT, _DIRECTION = point(), point(Dimension.NUMBER)
 
 
 class Copies(Table):

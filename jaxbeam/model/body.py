@@ -8,14 +8,14 @@ from equinox import field
 from jaxtyping import Array
 
 from jaxbeam.model.faults import refusal
-from jaxbeam.model.keys import Dimension, Form, Key, choice, keys_of, number, numbers
+from jaxbeam.model.keys import Dimension, Form, Key, choice, keys_of, number, point
 from jaxbeam.model.mass import Massive
 from jaxbeam.model.schema import Rule, Table
 from jaxbeam.model.support import Support, as_support
 from jaxbeam.model.values import as_array, as_point, as_text, optional_array, optional_point
 
 GROUND = "ground"
-_POINT = numbers(Dimension.LENGTH)
+_POINT = point()
 
 
 class Body(Massive):
@@ -69,7 +69,7 @@ class Joint(Table):
     between: tuple[str, ...] = field(static=True, converter=_as_pair)
     at: Array = field(converter=as_point, metadata=_POINT)
     axis: Array | None = field(
-        default=None, converter=optional_point, metadata=numbers(Dimension.NUMBER)
+        default=None, converter=optional_point, metadata=point(Dimension.NUMBER)
     )
     spring: Array | None = field(
         default=None,

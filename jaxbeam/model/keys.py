@@ -53,7 +53,7 @@ class Key:
     dimension: Dimension = Dimension.NUMBER
     positive: bool = False
     options: Sequence[Any] = ()
-    """The names that a choice may take, or the range of a count."""
+    """The names that a choice may take, the range of a count, or the lengths of a list."""
     implied: float | None = None
     """What the key amounts to when it is left out and so stored as None."""
 
@@ -66,6 +66,10 @@ def number(
 
 def numbers(dimension: Dimension) -> dict[str, Key]:
     return {"key": Key(Form.LIST, dimension)}
+
+
+def point(dimension: Dimension = Dimension.LENGTH) -> dict[str, Key]:
+    return {"key": Key(Form.LIST, dimension, options=(2, 3))}
 
 
 def profile(

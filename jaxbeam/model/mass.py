@@ -8,7 +8,7 @@ from equinox import field
 from jaxtyping import Array
 
 from jaxbeam.model.faults import refusal
-from jaxbeam.model.keys import Dimension, number, numbers
+from jaxbeam.model.keys import Dimension, number, numbers, point
 from jaxbeam.model.schema import Rule, Table
 from jaxbeam.model.values import optional_array, optional_point
 
@@ -18,9 +18,7 @@ class Massive(Table):
     mass: Array | None = field(
         default=None, converter=optional_array, metadata=number(Dimension.MASS, implied=0.0)
     )
-    center: Array | None = field(
-        default=None, converter=optional_point, metadata=numbers(Dimension.LENGTH)
-    )
+    center: Array | None = field(default=None, converter=optional_point, metadata=point())
     inertia: Array | None = field(
         default=None, converter=optional_array, metadata=numbers(Dimension.INERTIA)
     )

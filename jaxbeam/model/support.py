@@ -8,7 +8,7 @@ from equinox import field
 from jaxtyping import Array
 
 from jaxbeam.model.faults import refusal, suggest
-from jaxbeam.model.keys import Dimension, choice, number, numbers
+from jaxbeam.model.keys import Dimension, choice, number, point
 from jaxbeam.model.mass import Massive
 from jaxbeam.model.schema import Rule, Table
 from jaxbeam.model.values import as_mapping, optional_array, optional_point
@@ -75,9 +75,7 @@ class Support(Massive):
     _: KW_ONLY
     hold: tuple[str, ...] | None = field(default=None, static=True, converter=_as_directions)
     spring: Springs = field(default=None, converter=_as_springs)
-    about: Array | None = field(
-        default=None, converter=optional_point, metadata=numbers(Dimension.LENGTH)
-    )
+    about: Array | None = field(default=None, converter=optional_point, metadata=point())
 
     def __check_init__(self) -> None:
         if self.type is not None and self.hold is not None:

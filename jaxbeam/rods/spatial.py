@@ -162,9 +162,14 @@ class SpatialRod(Rod):
         return jnp.pad(2 * self._conjugate_parts(state)[0], ((10, 0), (3, 6)))
 
     def favour(self, mode: States) -> States:
-        # In the x-y plane the other states stay exactly zero, so rounding cannot swing the beam.
-        in_plane = mode * np.isin(np.arange(13), (3, *self.boxed))
-        return jnp.where(self.reach(in_plane) > 1e-3 * self.reach(mode), in_plane, mode)
+        # In a plane of the axes the other states stay exactly zero, so rounding cannot swing the
+        # beam. The x-y plane comes last, and so is preferred.
+        chosen = mode
+        for axis in range(3):
+            along = [first + other for first in (0, 7) for other in range(3) if other != axis]
+            in_plane = mode * np.isin(np.arange(13), (*along, 3, 4 + axis, 10 + axis))
+            chosen = jnp.where(self.reach(in_plane) > 1e-3 * self.reach(mode), in_plane, chosen)
+        return chosen
 
     def windings(self, states: States, load: Scalar) -> Array:
         """Sum the turns along the members, from an end where the rotation is known."""
@@ -187,21 +192,27 @@ class SpatialRod(Rod):
         if self.links is None or self.ends.tie is None:
             return offsets_from(held, target, free) + along
         hubs, members = self.links.hub.ravel(), np.arange(len(held)) // 2
-        held &= ~self.ends.tie.is_joint[:, None] | held.all(axis=1, keepdims=True)
-        tied = held & (hubs[:, None] != NO_HUB)
+        is_joint, at_hubs = self.ends.tie.is_joint[:, None], firsts[hubs]
+        own, theirs = ([q[edges] for q in quaternions] for edges in (self.members.ravel(), at_hubs))
+        bends = jnp.stack(rotations.to_vector(compose(own, rotations.inverse(theirs))), axis=1)
 
         def spread(carry: tuple[Array, Array]) -> tuple[Array, Array]:
-            """Between hubs and the ends that turn with them. What is not yet known is NaN."""
-            offsets = carry[0]
+            """Between hubs and their ends. What is not yet known is NaN.
+
+            A joint may hide whole turns, so it is crossed only when nothing else is left.
+            """
+            offsets, idle = carry
+            tied = (hubs[:, None] != NO_HUB) & (~is_joint | (idle > 0))
             at = offsets[members] + at_ends
-            to_hubs = jnp.where(tied & ~jnp.isnan(at), at, -np.inf)
-            given = jnp.where(tied, at[2 * hubs], -np.inf).at[2 * hubs].max(to_hubs)
+            to_hubs = jnp.where(tied & ~jnp.isnan(at), at - bends, -np.inf)
+            given = jnp.where(tied, at[2 * hubs] + bends, -np.inf).at[2 * hubs].max(to_hubs)
             new = offsets_from(jnp.isfinite(given), given, np.nan * offsets)
             found = jnp.isnan(offsets) & ~jnp.isnan(new)
-            return jnp.where(found, new, offsets), found.any()
+            return jnp.where(found, new, offsets), jnp.where(found.any(), 0, idle + 1)
 
-        start = offsets_from(held & ~tied, target, np.nan * free), jnp.array(True)
-        offsets = lax.while_loop(lambda carry: carry[1], spread, start)[0]
+        anchored = held & (hubs[:, None] == NO_HUB) & ~is_joint
+        start = offsets_from(anchored, target, np.nan * free), jnp.array(0)
+        offsets = lax.while_loop(lambda carry: carry[1] < 2, spread, start)[0]
         offsets = jnp.where(jnp.isnan(offsets), free - at_ends[::2], offsets)
         starts = jnp.zeros(len(along), int).at[firsts].set(1)
         return offsets[jnp.cumsum(starts) - 1] + along

@@ -30,6 +30,8 @@ MAX_ITERATIONS = 12
 """From a good prediction it takes two to four. If it needs more, a shorter step is quicker."""
 _CAUTION = 30.0
 """A margin on the guess that the next rate of contraction is the square of this one."""
+_FIRST_SIZE = 0.03
+"""About that of the first step from a prediction."""
 
 
 class Request(NamedTuple):
@@ -39,6 +41,9 @@ class Request(NamedTuple):
     normal: States
     """If not zero, the load may change, and the states move only square to this."""
     drag: Scalar
+    fading_drag: Scalar
+    """So much more for each unit of the last step's size (Yamashita and Fukushima, 2001). It keeps
+    a step from running along a direction in which the solution is all but indifferent."""
     trust: Scalar
     """The longest reach of one step."""
     most_iterations: Int[Array, ""]
@@ -85,7 +90,8 @@ def correct(problem: Problem, guess: States, load: Scalar, request: Request) -> 
 
     def iterate(carry: tuple[Correction, Array]) -> tuple[Correction, Array]:
         last = carry[0]
-        linear = linearise(problem, last.states, last.load, request.drag, last.linearisation)
+        drag = request.drag + request.fading_drag * jnp.minimum(last.size, _FIRST_SIZE)
+        linear = linearise(problem, last.states, last.load, drag, last.linearisation)
         answers = blocks.solve(linear.blocks, -linear.sides)
 
         def slant(edge: Array, slants: Array) -> Array:

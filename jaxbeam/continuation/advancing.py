@@ -93,7 +93,7 @@ def advance(
 ) -> ContinuationState:
     tolerance, whole_path = schedule.tolerance, schedule.whole_path
     found, accepted, critical = assessment.found, assessment.accepted, assessment.critical
-    excess = mesh_excess(problem, result, assessment, tolerance)
+    excess = mesh_excess(problem, result, assessment, tolerance, state.least_drag > 0)
     path = _recorded(problem, state, assessment, excess, schedule)
     recorded, falls = accepted & assessment.is_row, critical & ~whole_path
     row = state.row + recorded

@@ -75,6 +75,7 @@ def _step_back(
         normal=tangent / magnitude**2,
         drag=jnp.zeros(()),
         fading_drag=jnp.zeros(()),
+        wander=jnp.zeros(()),
         trust=jnp.ones(()),
         most_iterations=jnp.array(newton.MAX_ITERATIONS),
     )

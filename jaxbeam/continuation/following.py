@@ -48,6 +48,7 @@ def _propose(
         normal=prediction.normal,
         drag=state.drag + state.least_drag,
         fading_drag=jnp.where(is_indifferent, settling.fading_drag(problem, state), 0.0),
+        wander=is_indifferent * jnp.where(prediction.at_stop, 1e-6, 1e-3),
         trust=jnp.where(is_settling, settling.trust(problem, state), 1.0),
         most_iterations=jnp.where(is_settling, 1, newton.MAX_ITERATIONS),
     )

@@ -51,6 +51,8 @@ def predict(problem: Problem, state: ContinuationState, schedule: Schedule) -> P
     across = swift & ~at_stop & ~resting
     # Extend the cubic through the last two points, unless they lie too close.
     curving = ~swift & ~resting & (previous.sense == current.sense) & (4 * abs(span) > step)
+    # Nothing corrects a miss along an indifferent direction, and the cubic would magnify it.
+    curving &= state.least_drag == 0
     ratio = jnp.where(curving, change / span, 0.0)
     secant = (current.states - previous.states) / jnp.where(curving, span, 1.0)
     bend = ratio * (previous.tangent + 2 * current.tangent - 3 * secant)

@@ -29,6 +29,7 @@ AIMED_MISS, LARGEST_MISS = 0.1, 0.3
 PINNING_STEP = 1e-4
 SHORTEST_STEP = 1e-11
 """Relative to the load or the states. A shorter one would be lost in rounding errors."""
+_MOST_MAGNIFIED = 100.0
 
 
 class Assessment(NamedTuple):
@@ -139,7 +140,11 @@ def assess(
 
 
 def mesh_excess(
-    problem: Problem, result: Correction, assessment: Assessment, tolerance: Scalar
+    problem: Problem,
+    result: Correction,
+    assessment: Assessment,
+    tolerance: Scalar,
+    is_indifferent: Array,
 ) -> Array:
     """Each segment's error over what is allowed here; zero for a point that is not kept."""
     errors = segment_errors(problem, result, assessment.magnitude)
@@ -147,7 +152,10 @@ def mesh_excess(
     # stiff constraint or a nearby critical point magnifies them.
     drift = relative(result.drift, assessment.magnitude)
     drift = jnp.where(assessment.is_row & ~assessment.critical, drift, 0.0)
-    errors *= jnp.maximum(drift, worst_member(problem, errors)) / (total(errors) + 1e-300)
+    own = worst_member(problem, errors)
+    # No mesh holds a part still in a direction in which it can swing at no cost.
+    drift = jnp.where(is_indifferent, jnp.minimum(drift, _MOST_MAGNIFIED * own), drift)
+    errors *= jnp.maximum(drift, own) / (total(errors) + 1e-300)
     errors /= jnp.where(assessment.is_row | assessment.critical, tolerance, GUIDE_TOLERANCE)
     doubts = result.linearisation.transfer_doubts() / (TRANSFER_TOLERANCE * problem.used)
     excess = jnp.maximum(jnp.maximum(errors, doubts), assessment.found.morse.strain**4)

@@ -44,6 +44,8 @@ class Request(NamedTuple):
     fading_drag: Scalar
     """So much more for each unit of the last step's size (Yamashita and Fukushima, 2001). It keeps
     a step from running along a direction in which the solution is all but indifferent."""
+    wander: Scalar
+    """The largest last step that may be put down to such a direction."""
     trust: Scalar
     """The longest reach of one step."""
     most_iterations: Int[Array, ""]
@@ -118,7 +120,10 @@ def correct(problem: Problem, guess: States, load: Scalar, request: Request) -> 
         contraction = jnp.where(iterations > 1, size / last.size, 1.0)
         rate = jnp.minimum(contraction * jnp.minimum(_CAUTION * contraction, 1.0), 1.0)
         remaining = size * jnp.where(request.drag > 0, 1.0, rate)
-        converged = (damping == 1) & ~blocked & (remaining <= request.tolerance)
+        # Along an indifferent direction only the drag bounds the step, which then stops shrinking.
+        wanders = (iterations > 1) & (contraction > 0.3) & (size < request.wander)
+        converged = (remaining <= request.tolerance) | wanders
+        converged &= (damping == 1) & ~blocked
         promising = jnp.isfinite(size) & ((iterations <= 2) | (contraction < 1))
         result = Correction(
             states=states,

@@ -266,3 +266,48 @@ def test_two_beams_that_are_joined_still_meet_elsewhere():
     tip = 0.6 * (np.cos(0.6) - np.cos(1.0))
     assert_allclose(solution["clearance"][0], 2 * tip - 0.01 * np.cos(0.6), rtol=5e-3)
     assert last(solution, "clearance") < 0
+
+
+@pytest.mark.parametrize("count", [1, 3])
+def test_round_columns_along_z_buckle_to_any_side_as_one_along_x_does(count):
+    legs = bar(
+        "ground", "top", [0.3, 0, 0], [0.3, 0, 1], normal=[1, 0, 0], copies=jb.Copies(count=count)
+    )
+    wire, top = jb.Circle(diameter=0.02), jb.Body(at=[0, 0, 1], support="guided-z")
+    upright = steel(
+        {"leg": legs}, jb.Displacement(on="top", z=-0.003), bodies={"top": top}, section=wire
+    )
+    tip = jb.Body(at=[1, 0], support="guided-x")
+    flat = steel(
+        {"leg": bar("ground", "tip")},
+        jb.Displacement(on="tip", x=-0.003),
+        bodies={"tip": tip},
+        section=wire,
+    )
+    assert_allclose(last(jb.solve(upright), "top.fz"), count * last(jb.solve(flat), "tip.fx"), 1e-7)
+
+
+def test_whole_turns_in_space_count_across_a_joint_and_make_no_contact():
+    pin = jb.Joint("pin", between=["crank", "rider"], at=[0, 0], spring=2.0)
+    bodies = {"crank": jb.Body(support="pinned"), "rider": [0, 0]}
+    loads = jb.Rotation(on="crank", z=4 * np.pi), jb.Moment(on="rider", z=2.0)
+    beams = {"arm": bar("rider", None, to=[1, 0])}
+    case = steel(
+        beams, *loads, bodies=bodies, joints={"j": pin}, steps=11, analysis={"model": "spatial"}
+    )
+    solution = jb.solve(case)
+    assert_allclose(solution["arm.end.rz"], np.linspace(0, 4 * np.pi + 1, 12), atol=1e-8)
+    assert np.isinf(solution["clearance"]).all()
+
+
+@pytest.mark.parametrize("far", [0, 3000])
+def test_a_ring_of_two_halves_touches_itself_when_it_is_pinched_shut(far):
+    half = jb.Arc(radius=0.5, sweep=np.pi)
+    halves = bar(
+        "ground", "top", [far, 0], centerline=half, copies=jb.Copies(mirror="x", about=[far, 0])
+    )
+    top = jb.Body(at=[far, 1], support="guided-y")
+    ring = steel({"half": halves}, jb.Displacement(on="top", y=-1.0), bodies={"top": top}, steps=2)
+    gaps = jb.solve(ring)["clearance"]
+    assert gaps[0] > 0.98
+    assert_allclose(gaps[1:], [0.49, -0.01], atol=1e-6)

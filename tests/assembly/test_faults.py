@@ -39,6 +39,12 @@ SLED = '[bodies.sled]\nsupport = "guided-x"\n'
         ('{ count = 2, step = ["40 mm", "0 mm"] }', "[{ count = 40 }, { count = 40 }]", "1,600"),
         ("[bodies.stage]", "[bodies.leaf]\n[bodies.stage]", "has the name of bodies.leaf"),
         ("[bodies.stage]", "[bodies.ground]\n[bodies.stage]", "is always there"),
+        (
+            "[analysis]",
+            '[[loads]]\ntype = "displacement"\non = "stage"\nx = 0\n[analysis]',
+            "as loads.0.x does",
+        ),
+        ('step = ["40 mm", "0 mm"]', 'step = "40 mm"', "step: must be a list, [x, y]"),
         ("[bodies.stage]", "[[bodies]]", "[bodies.NAME]"),
         ("[beams.leaf]", "[beam.leaf]", 'did you mean "beams"?'),
         ("[analysis]", '[supports]\nend = "pinned"\n[analysis]', "supports: is for a single beam"),
@@ -112,6 +118,12 @@ def test_a_guided_stage_that_stretches_its_leaves_is_warned_of():
     assert not jb.solve(stage).warnings
     guided = stage.replace({"bodies.stage.support": "guided-x", "loads.0.x": 0.003})
     assert "bodies.stage.support keeps" in dict(jb.solve(guided).warnings)["stretched"]
+
+
+def test_copies_that_fall_on_each_other_are_warned_of():
+    stage = jb.load(CASES / "assemblies/parallelogram.toml")
+    slip = stage.replace({"beams.leaf.copies": jb.Copies(mirror="x")})
+    assert dict(jb.solve(slip).warnings)["coincident"].startswith("leaf.0 and leaf.1 lie in")
 
 
 def test_an_assembly_is_not_exported_as_if_it_were_one_beam(tmp_path):

@@ -147,7 +147,7 @@ def solve(frame: Frame, size: float, elements: int) -> list[np.ndarray]:
     ops.system("UmfPack")
     ops.numberer("RCM")
     ops.constraints("Plain")
-    ops.test("NormDispIncr", 1e-9, 30)
+    ops.test("NormDispIncr", 1e-8, 30)
     ops.algorithm("Newton")
     ops.integrator("LoadControl", 1 / _INCREMENTS)
     ops.analysis("Static")

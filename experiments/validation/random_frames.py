@@ -17,6 +17,8 @@ from experiments.validation.opensees_frame import Bar, Frame, Hinge
 MOTIONS = ("ux", "uy", "uz")
 REACTIONS = ("fx", "fy", "fz", "mx", "my", "mz")
 _LARGEST_TURN, _SHARE_OF_BUCKLING = 0.6, 0.7
+_SETTLED = 3e-4
+"""OpenSees's mesh is halved until its extrapolated result changes by less than this."""
 
 
 def random_frame(seed: int) -> Frame:
@@ -133,7 +135,6 @@ def compare(seed: int) -> Comparison:
     ours, linear = (
         _results(frame, jb.solve(as_case(frame, size, linear=flag))) for flag in (False, True)
     )
-    coarse, middle, fine = (opensees_frame.solve(frame, size, count) for count in (8, 16, 32))
 
     def extrapolated(coarser: list[np.ndarray], finer: list[np.ndarray]) -> list[np.ndarray]:
         return [(4 * b - a) / 3 for a, b in zip(coarser, finer, strict=True)]
@@ -142,10 +143,13 @@ def compare(seed: int) -> Comparison:
         sizes = max(abs(ours[0]).max(), 1e-3), abs(ours[1]).max()
         return max(abs(a - b).max() / own for a, b, own in zip(one, other, sizes, strict=True))
 
-    theirs = extrapolated(middle, fine)
-    return Comparison(
-        gap(ours, theirs), gap(extrapolated(coarse, middle), theirs), gap(ours, linear)
-    )
+    meshes = [opensees_frame.solve(frame, size, count) for count in (8, 16)]
+    for count in (32, 64, 128):
+        meshes.append(opensees_frame.solve(frame, size, count))
+        theirs = extrapolated(*meshes[-2:])
+        if (doubt := gap(extrapolated(*meshes[-3:-1]), theirs)) < _SETTLED:
+            break
+    return Comparison(gap(ours, theirs), doubt, gap(ours, linear))
 
 
 def main(count: int = 200, first: int = 0) -> None:

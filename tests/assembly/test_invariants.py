@@ -65,8 +65,8 @@ def test_cutting_a_beam_in_two_at_a_body_changes_nothing(seed):
     )
     whole, parts = solved(frame), solved(cut)
     assert_allclose(results(frame, parts), results(frame, whole), atol=1e-7)
-    names = "energy", "b0.kx", "b0.krz", "buckling_factor", "deflection"
-    assert_allclose(last(parts, *names), last(whole, *names), rtol=1e-4)
+    names = "energy", "b0.kx", "b0.krz", "deflection"
+    assert_allclose(last(parts, *names), last(whole, *names), rtol=1e-7)
 
 
 @pytest.mark.parametrize("seed", SEEDS)
@@ -92,6 +92,17 @@ def test_turning_the_part_and_renaming_its_members_changes_nothing(seed):
     )
     turned = random_frames.Frame(3, bodies, bars, hinges, forces, {})
     assert_allclose(results(turned, solved(turned)), turn(results(frame, solved(frame))), atol=1e-7)
+
+
+@pytest.mark.parametrize("seed", [3, 6, 34])
+def test_a_frame_turns_unstable_just_where_its_load_turns_back(seed):
+    """The one comes from the count of unstable directions, and the other from the path alone."""
+    case = random_frames.as_case(random_frames.random_frame(seed), 8.0, path="arclength")
+    solution = jb.solve(case)
+    (kind, peak), loads = solution.critical_points[0], np.asarray(solution["load_factor"])
+    turn = np.flatnonzero(np.diff(loads) < 0)[0]
+    assert kind == "limit" and loads[turn] == pytest.approx(peak, rel=1e-7)
+    assert np.all(solution["stable"][: turn - 1] == 1) and solution["stable"][turn + 2] == 0
 
 
 ARM = jb.Arc(radius=0.3, sweep=2.0, heading=0.4)

@@ -37,8 +37,10 @@ def prepare_measures(solution: Solution) -> None:
     one_of_each = {measure.function: measure for measure in measures.values()}
     with compiling_ahead():
         # What compiles longest must not be left to the end.
+        for name in ("clearance", "buckling_factor"):
+            measures[name].compute(readout.case, step)
         readout.fields()
-        for measure in (measures["buckling_factor"], *one_of_each.values()):
+        for measure in one_of_each.values():
             measure.compute(readout.case, step)
 
 

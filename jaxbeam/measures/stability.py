@@ -15,7 +15,7 @@ from jaxbeam.rods.rod import Rod
 from jaxbeam.runtime.arrays import constant, is_traced, pick, xp
 from jaxbeam.runtime.compiling import jit_light
 from jaxbeam.runtime.native import choose
-from jaxbeam.shooting.implicit import solve_linearised, unit_responses
+from jaxbeam.shooting.implicit import solve_linearised
 
 
 class CriticalPoint(NamedTuple):
@@ -45,7 +45,7 @@ def _factor(rod: Rod, path: Path, steps: Steps) -> Array:
     if steps.count is None:
         tangent = _tangent(rod, states, load)
     else:  # on the kernel of the stiffnesses
-        tangent = unit_responses(
+        tangent = steps.unit_responses(
             rod, states, load, xp.zeros(steps.ends_at_once * rod.freedoms, int)
         )[-1]
     if rod.shrinking is not None:

@@ -17,7 +17,7 @@ from jaxbeam.measures.equilibria import Equilibria
 from jaxbeam.rods.rod import Rod
 from jaxbeam.runtime.arrays import pick, repeat_last, xp
 from jaxbeam.runtime.blockwise import map_blocks, map_first
-from jaxbeam.runtime.compiling import jit_heavy
+from jaxbeam.runtime.compiling import jit_heavy, jit_light
 from jaxbeam.runtime.modules import cached_property
 from jaxbeam.shooting import dense
 from jaxbeam.shooting.implicit import solve_linearised, unit_responses
@@ -43,6 +43,7 @@ def _series(rod: Rod, states: Array, loads: Array, count: Array | None) -> Array
 
 
 _responses = jax.jit(jax.vmap(solve_linearised, (None, 0, 0, None)))
+_quick_responses, _tuned_responses = jit_light(unit_responses), jit_heavy(unit_responses)
 
 
 class Steps:
@@ -115,11 +116,16 @@ class Steps:
             )
             self._unit_responses = (
                 ends.tolist(),
-                [unit_responses(rod, y, xp.array(at), own) for y, at in rows],
+                [self.unit_responses(rod, y, xp.array(at), own) for y, at in rows],
             )
         ends, found = self._unit_responses
         cause = ends.index(int(end)) * rod.freedoms + freedom
         return repeat_last(np.stack([own[cause] for own in found]), self.row.size)
+
+    @property
+    def unit_responses(self) -> Callable[..., Array]:
+        """Only for many bodies is it worth compiling well."""
+        return _quick_responses if self.ends_at_once == 2 else _tuned_responses
 
     @property
     def ends_at_once(self) -> int:

@@ -16,7 +16,6 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Float
 
-from jaxbeam.runtime.compiling import jit_heavy
 from jaxbeam.runtime.linear_map import linear_map
 from jaxbeam.runtime.native import one_by_one, single_xla_call
 from jaxbeam.runtime.settings import with_default_settings
@@ -98,7 +97,6 @@ def _solve_many(system: blocks.Blocks, rhs: blocks.Columns) -> blocks.Columns:
     return blocks.solve(system, rhs)
 
 
-@jit_heavy
 def unit_responses(
     problem: Problem, states: States, load: Scalar, causes: Array
 ) -> Float[Array, "cause edge state"]:

@@ -57,7 +57,8 @@ def constant(tree: Tree) -> Tree:
 def count_below(rising: Any, values: Any) -> Any:
     if not is_traced((rising, values)):
         return np.searchsorted(rising, values)
-    return jnp.searchsorted(rising, values, method="compare_all")  # a loop is slow to compile
+    # A loop is slow to compile. With JAX's own 32 bits, kernels would tell the two results apart.
+    return jnp.searchsorted(rising, values, method="compare_all").astype(int)
 
 
 def norm(vectors: Any) -> Any:

@@ -180,10 +180,6 @@ def test_an_assembly_of_one_beam_is_the_single_beam():
     )
     one, other = jb.solve(assembly), jb.solve(single)
     for name in set(other) - {"iterations"}:
-        own = (
-            name.replace("end.", "tip.").replace("start.", "arm.start.")
-            if name[:5] != "bend_"
-            else name
-        )
-        if own in one.keys():  # noqa: SIM118
+        own = name.replace("end.", "tip.").replace("start.", "arm.start.")
+        if not name.startswith("start.k"):  # a clamped end has no stiffness of its own
             assert_allclose(one[own], other[name], rtol=1e-6, atol=1e-9, err_msg=name)

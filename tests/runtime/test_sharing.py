@@ -17,6 +17,7 @@ import jaxbeam as jb
 from jaxbeam.analysis.solve import physical, step_factors
 from jaxbeam.assembly.lowering import Lowering
 from jaxbeam.assembly.meshing import follow_known
+from jaxbeam.cli import warm_up
 from jaxbeam.io.console import progress
 from jaxbeam.runtime import cache, compiling
 
@@ -108,7 +109,7 @@ def test_known_and_traced_numbers_lower_to_the_same_arrays(name):
     traced = jax.jit(lambda case, mesh: Lowering(case).structure(mesh, True))(case, found.mesh)
     used = int(found.mesh.used)
     for one, other in zip(*map(jax.tree.leaves, (known, traced)), strict=True):
-        assert not isinstance(one, jax.Array)
+        assert not isinstance(one, jax.Array) and one.dtype == other.dtype
         one, other = (np.atleast_1d(array)[:used] for array in (one, other))
         assert_allclose(one, other, rtol=1e-10, atol=1e-12)
 
@@ -136,10 +137,11 @@ def test_a_kernel_announces_its_compiling_but_not_its_reuse(monkeypatch):
 
 
 @pytest.mark.slow
-def test_after_warming_up_commands_compile_no_shared_kernel():
+def test_after_warming_up_commands_compile_no_shared_kernel(monkeypatch):
+    monkeypatch.setattr(warm_up, "_MODELS", ("planar",))  # the spatial one takes minutes
     warmed = run("warm-up")
     assert warmed.exit_code == 0 and str(cache.cache_folder()) in warmed.stdout
-    for name, case in (("solve", "bend-45"), ("sensitivity", "case-4-tapered-ramp")):
+    for name, case in (("solve", "lee-frame"), ("sensitivity", "case-4-tapered-ramp")):
         arguments = [sys.executable, "-m", "jaxbeam", name, CONFIGS / f"{case}.toml", "--json"]
         logged = os.environ | {"JAX_LOG_COMPILES": "1"}
         log = subprocess.run(

@@ -2,7 +2,6 @@
 
 import json
 import os
-import resource
 import subprocess
 import sys
 import time
@@ -67,7 +66,9 @@ def print_first_solve(part: str, count: int) -> None:
     case, began = PARTS[part](count), time.perf_counter()
     _solve(case)
     seconds = time.perf_counter() - began
-    print(json.dumps([seconds, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss]))
+    # The peak that `resource` gives is never below that of the parent process.
+    peak = Path("/proc/self/status").read_text().partition("VmHWM:")[2].split()[0]
+    print(json.dumps([seconds, int(peak)]))
 
 
 def _first_solve(part: str, count: int) -> np.ndarray:

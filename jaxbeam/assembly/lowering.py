@@ -98,7 +98,7 @@ class Lowering:
 
     @cached_property
     def ends(self) -> End:
-        maker, orders = restraints.Restraints(self.part, self.scales), self._breaks.cut_orders
+        maker, orders = restraints.Restraints(self.case, self.scales), self._breaks.cut_orders
         cut = [pair for pair in zip(self.beams, orders, strict=True) if pair[0].layout.cuts]
         cuts = [maker.of_cuts(*pair) for pair in cut]
         return _joined(

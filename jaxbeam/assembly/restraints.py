@@ -9,7 +9,7 @@ from jaxtyping import Array, Float
 
 from jaxbeam.assembly import placing
 from jaxbeam.assembly.loading import phased
-from jaxbeam.assembly.part import Part, PlacedBeam
+from jaxbeam.assembly.part import PlacedBeam
 from jaxbeam.model import load as loads
 from jaxbeam.model.body import GROUND, Joint
 from jaxbeam.model.case import Case
@@ -42,9 +42,9 @@ def _prescribed(load: loads.Load) -> tuple[np.ndarray, Float[Array, "phase 6"]]:
 class Restraints:
     """Each `End` that it makes may have a leading axis of copies in any of its arrays."""
 
-    def __init__(self, part: Part, scales: Scales) -> None:
-        self.part, self.case, self.scales = part, part.case, scales
-        self.gravity = [phased(load) for load in part.case.loads if isinstance(load, loads.Gravity)]
+    def __init__(self, case: Case, scales: Scales) -> None:
+        self.case, self.scales = case, scales
+        self.gravity = [phased(load) for load in case.loads if isinstance(load, loads.Gravity)]
 
     def _tie(self, point: Array, body: str | None) -> Tie:
         offset = (point - placing.point_of(self.case, body)) / self.scales.length

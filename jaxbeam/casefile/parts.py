@@ -101,8 +101,7 @@ class PartTables(Tables):
                 raise refusal(
                     "", f"must have a table for each, with its name: [{self._place}.NAME]."
                 )
-            if len(raw) > most:
-                raise refusal("", f"has more than the limit of {most:,} entries.")
+            refuse_too_many(raw, most)
             tables = dict.fromkeys(raw)
             for name in raw:
                 with self.at(name):

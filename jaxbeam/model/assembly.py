@@ -14,7 +14,7 @@ from jaxbeam.model.inheritance import INHERITED, Partial, as_own_table, given_ke
 from jaxbeam.model.material import Material
 from jaxbeam.model.section import Section
 from jaxbeam.model.support import ENDS, Supports
-from jaxbeam.model.values import as_mapping
+from jaxbeam.model.values import as_mapping, refuse_too_many
 
 if TYPE_CHECKING:
     from jaxbeam.model.case import Case
@@ -35,8 +35,7 @@ def named_tables(kind: type, most: int) -> Callable[[Any], dict[str, Any]]:
 
     def convert(given: Any) -> dict[str, Any]:
         given = as_mapping(given, f'{{"name": {kind.__name__}(...)}}')
-        if len(given) > most:
-            raise refusal("", f"has more than the limit of {most:,} entries.")
+        refuse_too_many(given, most)
         strangers = [name for name, table in given.items() if not isinstance(table, kind)]
         if strangers:
             raise CaseError(Fault(name, f"must be a {kind.__name__}.") for name in strangers)

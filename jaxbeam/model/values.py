@@ -107,9 +107,9 @@ def as_mapping(value: Any, example: str) -> Mapping[str, Any]:
     return value
 
 
-def refuse_too_many(entries: Any) -> None:
-    if len(entries) > MAX_ENTRIES:
-        raise refusal("", f"has more than the limit of {MAX_ENTRIES:,} entries.")
+def refuse_too_many(entries: Any, most: int = MAX_ENTRIES) -> None:
+    if len(entries) > most:
+        raise refusal("", f"has more than the limit of {most:,} entries.")
 
 
 def tuple_of(kind: Any, noun: str) -> Callable[[Any], tuple[Any, ...]]:

@@ -2,13 +2,13 @@
 
     peak = f₀ - (f₊ - f₋)² / (8 (f₊ - 2 f₀ + f₋))
 
-That is the top of the parabola through three even samples. Ever narrower windows close in on it
-(successive parabolic interpolation; Brent, 1973).
+That is the top of the parabola through three close samples. A few even ones bracket it, and Newton's
+method on the three then closes in. A peak at an end, as most are, takes a single step.
 """
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import equinox as eqx
 import jax
@@ -19,12 +19,14 @@ from jax.custom_derivatives import SymbolicZero
 from jaxtyping import Array
 
 from jaxbeam.runtime.arrays import xp
+from jaxbeam.runtime.native import choose
 from jaxbeam.runtime.settings import with_default_settings
 
 _SAMPLES = 7
-"""In each window: the three of the stencil, and four more places, fit in the same call."""
-# Each window is centred on the top of a parabola from the last, whose error falls quadratically.
-_WINDOWS = (1, 1 / 4, 1 / 20, 1 / 300)
+"""In each round: the three of the stencil, and four more places, fit in the same call."""
+_MOST_ROUNDS = 12
+"""A smooth peak takes two or three. At a kink each halves the bracket."""
+_NOISE = 1e-14
 _STENCIL = 4e-5
 """Wide enough for its second difference to stand above rounding, and no wider."""
 
@@ -47,21 +49,49 @@ def _stencil(centre: Array, places: tuple[float, ...]) -> Array:
     return jnp.append(centre + _STENCIL * np.array([-1, 0, 1]), np.array(places))
 
 
+class _Search(NamedTuple):
+    centre: Array
+    low: Array
+    high: Array
+    values: Array
+    rounds: Array
+    is_open: Array
+
+
+def _bracketed(last: _Search, values: Array) -> _Search:
+    """Around the highest of even samples, from the top of its parabola, or from the very end."""
+    best, spacing = jnp.argmax(values), 1 / (_SAMPLES - 1)
+    middle = jnp.clip(best, 1, _SAMPLES - 2)
+    offset = vertex(*lax.dynamic_slice_in_dim(values, middle - 1, 3))[0]
+    low, high = (jnp.clip((best + side) * spacing, 0, 1) for side in (-1, 1))
+    centre = (best + jnp.where(best == middle, offset, 0.0)) * spacing
+    return _Search(centre, low, high, values, last.rounds + 1, jnp.array(True))
+
+
+def _narrowed(last: _Search, values: Array) -> _Search:
+    """By Newton's step from the stencil; or by halves, where that would leave the bracket."""
+    (left, middle, right), centre = values[:3], jnp.clip(last.centre, _STENCIL, 1 - _STENCIL)
+    low, high = jnp.where(right > left, centre, last.low), jnp.where(right > left, last.high, centre)
+    aim = centre - _STENCIL * (right - left) / (2 * (left - 2 * middle + right))
+    aim = jnp.where((aim > low) & (aim < high), aim, (low + high) / 2)
+    is_open = (abs(aim - centre) > 0.75 * _STENCIL) & (abs(right - left) > _NOISE * abs(middle))
+    is_open &= last.rounds < _MOST_ROUNDS
+    return _Search(jnp.where(is_open, aim, centre), low, high, values, last.rounds + 1, is_open)
+
+
 def _search(function: Function, inputs: Any, places: tuple[float, ...]) -> tuple[Array, Array]:
     """The place of the peak, and the values on its stencil. One loop holds `function` only once."""
     filled = places + (0.0,) * (_SAMPLES - 3 - len(places))
 
-    def zoom(centre: Array, width: Array) -> tuple[Array, Array]:
-        spread = jnp.clip(centre - width / 2, 0, 1 - width) + width * np.linspace(0, 1, _SAMPLES)
-        tried = jnp.where(width > 0, spread, _stencil(centre, filled))
+    def sample(last: _Search) -> _Search:
+        is_first = last.rounds == 0
+        tried = jnp.where(is_first, np.linspace(0, 1, _SAMPLES), _stencil(last.centre, filled))
         values = jax.vmap(function, (None, 0))(inputs, tried)
-        middle = jnp.clip(jnp.argmax(values), 1, _SAMPLES - 2)
-        offset, _ = vertex(*lax.dynamic_slice_in_dim(values, middle - 1, 3))
-        closer = spread[0] + (middle + offset) * width / (_SAMPLES - 1)
-        return lax.stop_gradient(closer), values
+        return choose(is_first, _bracketed(last, values), _narrowed(last, values))
 
-    centre, values = lax.scan(zoom, jnp.array(0.5), jnp.array([*_WINDOWS, 0.0]))
-    return centre, values[-1, : 3 + len(places)]
+    start = _Search(*np.array([0.5, 0, 1]), np.zeros(_SAMPLES), np.array(0), np.array(True))
+    found = lax.while_loop(lambda last: last.is_open, sample, start)
+    return found.centre, found.values[: 3 + len(places)]
 
 
 @partial(jax.custom_jvp, nondiff_argnums=(0, 1))

@@ -5,6 +5,7 @@ from jaxbeam.assembly.taut import is_taut, taut_load_factor
 from jaxbeam.continuation.path import Outcome
 from jaxbeam.model import load_cases
 from jaxbeam.model.case import noun_for
+from jaxbeam.shooting.stages import error_order
 
 
 def explain_failure(solution: Solution) -> str:
@@ -25,6 +26,14 @@ def _cause(solution: Solution) -> str:
             "Set stretch = true in [analysis], or check the size of the loads."
         )
     match Outcome(int(path.outcome)):
+        case Outcome.COARSE if not rod.is_tuned:
+            return (
+                f"The error could not be kept within solver.tolerance beyond {where}. At order "
+                f"{error_order(rod.method) - 1}, solver.method would need too many segments, "
+                "unless the load is extreme or a step lies very near a buckling load. Choose a "
+                'method of higher order, such as the default "dopri8", or a looser '
+                "solver.tolerance."
+            )
         case Outcome.COARSE:
             return (
                 f"The error could not be kept within solver.tolerance beyond {where}, even with "

@@ -28,11 +28,11 @@ from jaxbeam.rods.plate import theory_for
 from jaxbeam.rods.rod import INFINITESIMAL, Rod
 from jaxbeam.runtime.arrays import combined_at, constant, is_traced, repeat_last, stack_last, xp
 from jaxbeam.runtime.modules import cached_property
-from jaxbeam.shooting.dense import NODE_FRACTIONS
+from jaxbeam.shooting.dense import NODE_FRACTIONS, NODES, continued
 from jaxbeam.shooting.links import links_of
 from jaxbeam.shooting.mesh import Mesh
 from jaxbeam.shooting.problem import Segment
-from jaxbeam.shooting.stages import STAGE_FRACTIONS, STAGES
+from jaxbeam.shooting.stages import stage_fractions
 
 SURVEY_PLACES = xp.asarray((np.arange(32) + 0.5) / 32)
 """Where a beam is looked at before it has a mesh."""
@@ -196,9 +196,9 @@ class Lowering:
 
     def _table(self, edges: Array) -> Local:
         """At the integrator's stages in each segment, and then at the nodes of the dense output."""
-        table = self.part.along(
-            edges, np.concatenate([STAGE_FRACTIONS, NODE_FRACTIONS]), self.local
-        )
+        stages = stage_fractions(self.case.solver.method)
+        table = self.part.along(edges, np.concatenate([stages, NODE_FRACTIONS]), self.local)
+        table = jax.tree.map(lambda array: continued(array, stages), table)
         is_moved = any(isinstance(load, Displacement) for load in self.case.loads)
         if self.case.analysis.stretch or not is_moved or self.case.beams:
             return table
@@ -212,7 +212,7 @@ class Lowering:
         table = self._table(edges if is_traced(mesh.used) else edges[: mesh.used + 1])
         staged, interior = (
             jax.tree.map(lambda array, part=part: repeat_last(array[:, part], capacity), table)
-            for part in (slice(STAGES), slice(STAGES, None))
+            for part in (slice(-NODES), slice(-NODES, None))
         )
         shares_links = (bounds := case.solver.bounds) is None and shared
         links = links_of(self.topology.hubs, shared) if self.is_linked or shares_links else None
@@ -230,6 +230,7 @@ class Lowering:
             conservative=self.is_conservative(self.in_space),
             box=bounds
             and box_of(bounds, self.beams[0].at(edges).position, self.scales, self.theory),
+            method=case.solver.method,
             interior=interior,
             scales=self.scales,
             preloading=xp.array(False),

@@ -32,6 +32,7 @@ from jaxbeam.runtime.native import choose, one_by_one
 from jaxbeam.runtime.tracing import is_batched, is_staging, known
 from jaxbeam.shooting import mesh as meshes
 from jaxbeam.shooting.mesh import Mesh
+from jaxbeam.shooting.stages import TUNED, error_order
 
 MAX_PASSES = 30
 """A smooth case takes two or three. At a kink the error falls slowly, and needs many."""
@@ -42,6 +43,9 @@ _LAYER_SPARE = 32
 """More, for the layers of a plate."""
 _WINDING_FACTOR = 4
 """How much more room a spiral or a helix of several turns gets."""
+_MOST_METHOD_FACTOR = 64
+"""And at most a traced solve, for a method of lower order."""
+_MOST_BOUNDED = 512
 _CROWDED_PASSES = 6
 """After so many, a traced mesh that still lacks room has been shared out as well as it can be."""
 _PLANAR_CAPACITY, _SPATIAL_CAPACITY = 256, 512
@@ -93,6 +97,12 @@ def _shared_capacity(case: Case, wanted: Any) -> int:
     return max(usual, 2 ** (segments - 1).bit_length())
 
 
+def _most(case: Case) -> int:
+    """A low order would soon ask for more than the dense matrix of a bounded step can hold."""
+    is_dense = case.solver.bounds is not None and case.solver.method != TUNED
+    return _MOST_BOUNDED if is_dense else 2 * MAX_SEGMENTS
+
+
 def _spare(beam: FullBeam, usual: int = SPARE) -> int:
     return usual * (_WINDING_FACTOR if winds(beam.centerline) else 1)
 
@@ -113,6 +123,7 @@ def _first_mesh(lowering: Lowering, spare: int, room: meshes.Room) -> Mesh:
         formulas = any(isinstance(profile, Formula) for profile in beam.profiles.values())
         count = xp.nan_to_num(xp.maximum(count, 16 if formulas else 2))
         count = xp.minimum(count, 0.7 * _spare(beam.full, spare))
+        count *= xp.minimum(meshes.relative_need(case.solver.method, case.solver.tolerance), 6)
         count = xp.maximum(count, (case.solver.segments or 0) / copies)
         counts.append(plates.layer_demand(beam, count) if case.analysis.plate else count[None])
     own = plates.PLACES if case.analysis.plate else np.array([0.0, 1.0])
@@ -120,9 +131,9 @@ def _first_mesh(lowering: Lowering, spare: int, room: meshes.Room) -> Mesh:
     return meshes.first_mesh(lowering.breaks, places, lowering.part.of_copies(counts).ravel(), room)
 
 
-def _refined(last: Pass, breaks: Array, passes: Any, room: meshes.Room) -> Mesh:
-    # Aiming lower each time ends the search even where the error falls slowly, as at a kink.
-    return meshes.refine(last.mesh, breaks, last.path.excess, 0.4**passes, room)
+def _refined(case: Case, last: Pass, breaks: Array, passes: Any, room: meshes.Room) -> Mesh:
+    order = error_order(case.solver.method)
+    return meshes.refine(last.mesh, breaks, last.path.excess, passes, order, room)
 
 
 def _after_preload(before: Path, after: Path) -> tuple[Path, Array]:
@@ -196,7 +207,7 @@ def follow_known(case: Case, stops: Array, earlier: Mesh | None = None) -> tuple
             break
         if lowering.is_linked and is_taut(case, structure.rod, last.path):
             break
-        if (mesh := _refined(last, lowering.breaks, passes, room)).wanted > 2 * MAX_SEGMENTS:
+        if (mesh := _refined(case, last, lowering.breaks, passes, room)).wanted > _most(case):
             break
         last, structure = run(mesh)
     return last, structure
@@ -216,6 +227,10 @@ def _follow_traced(case: Case, stops: Array) -> Pass:
     if (copies := sum(beam.copies for beam in beams_of(case))) > 1:
         spare = SPARE + _TRACED_SPARE // copies  # the beams pool their room
     spare += _LAYER_SPARE * case.analysis.plate
+    tolerance = 1e-8 if is_traced(case.solver.tolerance) else float(case.solver.tolerance)
+    with eval_context():
+        need = meshes.relative_need(case.solver.method, tolerance)
+    spare = int(spare * min(need, _MOST_METHOD_FACTOR))
     # Only a batch runs long enough to be worth the longer wait for the compiler.
     return _follow_in_room(case, stops, spare, is_batched(case))
 
@@ -253,7 +268,9 @@ def _follow_in_room(case: Case, stops: Array, spare: int, in_one_piece: bool) ->
     def one_pass(carry: tuple[Pass, Array]) -> tuple[Pass, Array]:
         last, passes = carry
         finer = lax.cond(
-            passes > 0, lambda: _refined(last, breaks, passes, lambda _: capacity), lambda: mesh
+            passes > 0,
+            lambda: _refined(case, last, breaks, passes, lambda _: capacity),
+            lambda: mesh,
         )
         return run(finer), passes + 1
 

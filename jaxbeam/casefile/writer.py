@@ -24,6 +24,7 @@ from jaxbeam.model.load_cases import with_all_loads
 from jaxbeam.model.profile import Profile
 from jaxbeam.model.schema import Table, known_faults
 from jaxbeam.model.section import SECTIONS
+from jaxbeam.model.settings import Solver
 from jaxbeam.model.study import Sampled
 from jaxbeam.optimize.checks import design_faults
 from jaxbeam.optimize.variables import numeric_key
@@ -111,6 +112,8 @@ class _Writer:
             return self.profile(value, key.dimension)
         if isinstance(value, Table):
             return self.table(value, place)
+        if key and key.form is Form.CHOICE and not isinstance(value, str):
+            raise refusal(place, "is an object, which a case file cannot hold; give a name.")
         if callable(value):
             raise refusal(place, "is a function, which a case file cannot hold.")
         if (
@@ -135,7 +138,8 @@ class _Writer:
         written: dict[str, Any] = {} if ".pieces." in place else dict(_TAGS.get(kind, {}))
         for field in fields_in_file(type(table)):
             name, value = field.name, getattr(table, field.name)
-            plain = (isinstance(value, bool | str) and name != "method") or name in _SELDOM_GIVEN
+            is_told = name == "method" and not isinstance(table, Solver)
+            plain = (isinstance(value, bool | str) and not is_told) or name in _SELDOM_GIVEN
             if value is None or (plain and np.array_equal(value, cast(Any, field.default))):
                 continue
             entry = self.entry(value, self.key_of(table, name), join_place(place, name))

@@ -77,8 +77,12 @@ Filled = tuple[ContinuationState, Array]
 """With the states of the window's rows."""
 
 
+def _is_native(problem: Problem) -> bool:
+    return problem.box is None and problem.is_tuned  # a bounded step needs LAPACK
+
+
 def _fill(problem: Problem, state: ContinuationState, schedule: Schedule) -> Filled:
-    correct = _correct if problem.box is None else newton.correct  # a bounded step needs LAPACK
+    correct = _correct if _is_native(problem) else newton.correct
 
     def attempt(carry: Filled) -> Filled:
         state, table = carry
@@ -119,7 +123,7 @@ _fill_in_one_piece = single_xla_call(_fill)
 def fill_window(
     problem: Problem, state: ContinuationState, schedule: Schedule, in_one_piece: bool
 ) -> Filled:
-    fill = _fill_in_one_piece if in_one_piece and problem.box is None else _fill
+    fill = _fill_in_one_piece if in_one_piece and _is_native(problem) else _fill
     return fill(problem, state, schedule)
 
 

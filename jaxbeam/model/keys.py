@@ -91,6 +91,11 @@ def choice(*options: str) -> dict[str, Key]:
     return {"key": Key(Form.CHOICE, options=options)}
 
 
+def named() -> dict[str, Key]:
+    """A choice that its converter checks, since an object may stand in for the name."""
+    return {"key": Key(Form.CHOICE)}
+
+
 @cache
 def keys_of(kind: type) -> dict[str, Key | None]:
     """The keys of a table; None for one that holds further tables."""
@@ -117,7 +122,9 @@ def misfit(value: Any, key: Key) -> str | None:
             return f"must be a list of at most {MAX_POINTS:,} numbers."
         case Form.FLAG if not isinstance(value, bool | np.bool_):
             return f"must be true or false, not {_shown(value)}."
-        case Form.CHOICE if not isinstance(value, str) or value not in key.options:
+        case Form.CHOICE if key.options and (
+            not isinstance(value, str) or value not in key.options
+        ):
             return f'"{value}" is not known; {suggest(value, key.options)}'
         case Form.COUNT:
             whole = isinstance(value, int | np.integer) and not isinstance(value, bool)

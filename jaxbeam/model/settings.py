@@ -2,15 +2,19 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import KW_ONLY
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from equinox import field
 from jaxtyping import Array
 
 from jaxbeam.model.faults import refusal, suggest
-from jaxbeam.model.keys import Dimension, choice, count, flag, keys_of, number, numbers
+from jaxbeam.model.keys import Dimension, choice, count, flag, keys_of, named, number, numbers
+from jaxbeam.model.methods import as_method
 from jaxbeam.model.schema import Rule, Table, children
 from jaxbeam.model.values import as_array, as_mapping, optional_array
+
+if TYPE_CHECKING:
+    from diffrax import AbstractSolver
 
 MAX_STEPS = 10_000
 MAX_SAMPLES = 100_000
@@ -93,6 +97,7 @@ def _as_bounds(value: Bounds | Mapping[str, Any] | None) -> Bounds | None:
 class Solver(Table):
     """`tolerance` is the error allowed, relative to the largest value of each quantity.
 
+    `method` is a Runge-Kutta solver of diffrax, or its name in lower case.
     `segments` is the least number of shooting segments; the solver adds what accuracy needs.
     `bounds` boxes the states, and so picks a branch: `{"rotation": (-math.pi, 0)}`.
     """
@@ -101,6 +106,9 @@ class Solver(Table):
     tolerance: Array = field(default=1e-8, converter=as_array, metadata=number())
     segments: int | None = field(default=None, static=True, metadata=count(1, MAX_SEGMENTS))
     bounds: Bounds | None = field(default=None, converter=_as_bounds)
+    method: "str | AbstractSolver" = field(
+        default="dopri8", static=True, converter=as_method, metadata=named()
+    )
 
     def _rules(self) -> Iterator[Rule]:
         reachable = (self.tolerance >= 1e-13) & (self.tolerance <= 0.1)

@@ -25,6 +25,8 @@ NODES = 9
 """They give a polynomial of one degree above the order of the step."""
 SWEEPS = 4
 """Each gains an order, which makes up for the interpolant's lack and leaves a margin."""
+_SWEEPS_FROM_CHORD = 10
+"""A method that is not tuned starts from the straight line between the ends."""
 _GAUSS_POINTS, _GAUSS_WEIGHTS = legendre.leggauss(NODES)
 NODE_FRACTIONS = (_GAUSS_POINTS + 1) / 2
 NODE_WEIGHTS = _GAUSS_WEIGHTS / 2
@@ -60,7 +62,6 @@ def _series(problem: Problem, load: Scalar, own: tuple[Segment, Any, States]) ->
     segments, coefficients, entries = own
     dense = problem.step(segments, entries, load)
     entry, end = dense["y0"][:, None], dense["y1"][:, None]
-    interpolant = stepper().interpolation_cls(t0=0.0, t1=1.0, **dense)
     given = jax.tree.map(lambda array: jnp.moveaxis(array, (1, 0), (-2, -1)), coefficients)
 
     def sweep(_: Array, terms: Float[Array, "state term segment"]) -> Array:
@@ -69,6 +70,10 @@ def _series(problem: Problem, load: Scalar, own: tuple[Segment, Any, States]) ->
         missing = end - entry - terms.sum(axis=1, keepdims=True)
         return terms + _CONSTANT[:, None] * entry + _RAMP[:, None] * missing
 
+    if not problem.is_tuned:
+        chord = _CONSTANT[:, None] * entry + _RAMP[:, None] * (end - entry)
+        return lax.fori_loop(0, _SWEEPS_FROM_CHORD, sweep, chord).T
+    interpolant = stepper().interpolation_cls(t0=0.0, t1=1.0, **dense)
     start = _applied(_THROUGH_NODES, jax.vmap(interpolant.evaluate, 0, 1)(NODE_FRACTIONS))
     return lax.fori_loop(0, SWEEPS, sweep, start).T
 
@@ -89,6 +94,22 @@ def evaluate(terms: Series, fraction: Array) -> State:
 def interpolation(fractions: Array) -> Float[Array, "*place node"]:
     """The weights of the values at the nodes, in the polynomial through them."""
     return evaluate(_THROUGH_NODES, fractions[..., None])  # pyright: ignore[reportArgumentType]
+
+
+def continued(table: Array, fractions: np.ndarray) -> Array:
+    """Of each segment at these `fractions` and then at the nodes, with those outside it made good.
+
+    Kvaerno's methods have a stage beyond the segment, where there may be a jump or no beam at all.
+    They get the polynomial through the nodes.
+    """
+    places = np.append(fractions, NODE_FRACTIONS)
+    if not (outside := (places < 0) | (places > 1)).any():
+        return table
+    flat = table.reshape(*table.shape[:2], -1)
+    middle = flat[:, -NODES // 2, None]  # taken off, so that a constant stays exact
+    weights = chebyshev.chebvander(2 * places - 1, NODES) @ _THROUGH_NODES
+    beyond = middle + xp.matmul(weights, flat[:, -NODES:] - middle)
+    return xp.where(outside[:, None], beyond, flat).reshape(table.shape)
 
 
 def at_nodes(terms: Series) -> Float[Array, "*segment node state"]:

@@ -8,6 +8,7 @@ discrete equations (internal differentiation; Bock, 1981).
 
 from collections.abc import Callable
 from functools import partial
+from math import gcd
 from typing import Any, NamedTuple
 
 import jax
@@ -16,13 +17,16 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Float
 
+from jaxbeam.runtime.blockwise import map_blocks
 from jaxbeam.runtime.native import largest, placed, put, stacked, take
 from jaxbeam.shooting.blocks import Blocks
 from jaxbeam.shooting.links import NO_HUB, each_member
 from jaxbeam.shooting.problem import Problem, Scalar, Segment, State, States
-from jaxbeam.shooting.stages import stepper
+from jaxbeam.shooting.stages import stepper, stock_stepper
 
 RESIDUAL, LOAD_RATE, ERROR, NUDGE = range(4)
+_STOCK_BLOCK = 32
+"""So many segments share the cost of dispatching each operation of diffrax's step."""
 
 
 class Linearisation(NamedTuple):
@@ -91,6 +95,30 @@ def _cross(
     return stepper(problem.passive).across(slope, segment.width, start, segment.coefficients)[:2]
 
 
+def _cross_all(problem: Problem, states: States, load: Scalar, drag: Scalar) -> tuple[Array, Array]:
+    """As `_cross`, for every segment in use, by a method that is not tuned."""
+    n, with_error = states.shape[1], stock_stepper(problem.method).with_error
+    lanes = _lanes(problem, n)
+
+    def cross(own: tuple[State, Segment]) -> tuple[Array, Array]:
+        state, segment = own
+
+        def step(state: State, load: Scalar) -> tuple[Array, Array]:
+            slope, start = (
+                partial(problem.slope, load=load),
+                problem.after_jump(state, segment.jump, load),
+            )
+            return with_error(slope, segment.width, start, segment.coefficients)
+
+        entry = (np.eye(n) + drag * segment.viscosity * problem.drag(state))[:, n - lanes :]
+        changes = jnp.pad(entry, ((0, 0), (0, 1))).T, np.eye(lanes + 1)[lanes]
+        values, rates = jax.vmap(partial(jax.jvp, step, (state, load)), 0, (None, 1))(changes)
+        return jax.tree.map(lambda *parts: jnp.column_stack(parts), rates, values)
+
+    block = gcd(problem.capacity, _STOCK_BLOCK)
+    return map_blocks(jax.vmap(cross), (states[:-1], problem.segments), block, problem.used)
+
+
 def _at_ends(problem: Problem, states: States, load: Scalar, member: Array) -> tuple[Array, Array]:
     """The conditions at a member's two ends, and their Jacobians, with the load's column last."""
     n, links = states.shape[1], problem.links
@@ -120,10 +148,14 @@ def linearise(
     """`room` is a blank or an earlier one, to write over: clearing it would take as long."""
     n = states.shape[1]
     lanes, w = _lanes(problem, n), n - problem.freedoms
+    crossed = None if problem.is_tuned else _cross_all(problem, states, load, drag)
 
     def cross(index: Array, tables: tuple[Array, ...]) -> tuple[Array, ...]:
         transfers, sides, errors = tables
-        end, error = _cross(problem, take(states, index), take(problem.segments, index), load, drag)
+        if crossed is None:
+            end, error = _cross(problem, *take((states, problem.segments), index), load, drag)
+        else:
+            end, error = take(crossed, index)
         errors = put(errors, index, error)
         columns = end[:, -1] - take(states, index + 1), end[:, -2], take(errors, index)[:, -1]
         side = placed(np.zeros((n, 4)), *((0, i, c[:, None]) for i, c in enumerate(columns)))

@@ -28,9 +28,11 @@ class Jacobian(NamedTuple):
 
 
 @partial(one_by_one, light=True)
-@single_xla_call
 def _linearised(problem: Problem, states: States, load: Scalar) -> tuple[Blocks, Array, Array]:
-    return linearise_once(problem, states, load)[1:]
+    def tables(problem: Problem, states: States, load: Scalar) -> tuple[Blocks, Array, Array]:
+        return linearise_once(problem, states, load)[1:]
+
+    return (single_xla_call(tables) if problem.is_tuned else tables)(problem, states, load)
 
 
 def jacobian(problem: Problem, states: States, load: Scalar) -> Jacobian:

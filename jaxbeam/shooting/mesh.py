@@ -11,7 +11,7 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Float, Int
 
 from jaxbeam.runtime.arrays import constant, count_below, pick, repeat_last, xp
-from jaxbeam.shooting.stages import ERROR_ORDER
+from jaxbeam.shooting.stages import ERROR_ORDER, TUNED, error_order
 
 # A segment narrower than this only separates two breaks that coincide.
 NARROWEST = 1e-12
@@ -75,14 +75,27 @@ def first_mesh(breaks: Array, places: Array, segments: Array, room: Room) -> Mes
     return _distribute(breaks, places, xp.append(0.0, xp.cumsum(segments)), room)
 
 
-def refine(mesh: Mesh, breaks: Array, excess: Array, goal: ArrayLike, room: Room) -> Mesh:
-    """The fewest segments whose errors sum to `goal`, given the errors `excess` on `mesh`."""
-    edges = mesh.edges(breaks)
-    weight = xp.nan_to_num(excess, nan=1e30, posinf=1e30) ** (1 / ERROR_ORDER)
-    # Cutting a segment in m divides its error by m to the power ERROR_ORDER - 1.
-    pieces = weight * (weight.sum() / goal) ** (1 / (ERROR_ORDER - 1))
+def relative_need(method: Any, tolerance: Any) -> Any:
+    """About how many segments it takes for each one of the tuned method; fitted to trials."""
+    if method == TUNED:
+        return 1
+    own = 0.15 * tolerance ** (-1 / (error_order(method) - 1))
+    return xp.maximum(own * (tolerance / 1e-8) ** (1 / (ERROR_ORDER - 1)), 1.0)
+
+
+def refine(mesh: Mesh, breaks: Array, excess: Array, passes: Any, order: int, room: Room) -> Mesh:
+    """The fewest segments whose errors sum to less than 1, given the errors `excess` on `mesh`.
+
+    Those grow as the width to the power `order`. It is the mesh after so many `passes`.
+    """
+    edges, gain = mesh.edges(breaks), (order - 1) / (ERROR_ORDER - 1)
+    # Aiming lower each time ends the search even where the error falls slowly, as at a kink.
+    goal = 0.4 ** (1 + (passes - 1) * gain)
+    weight = xp.nan_to_num(excess, nan=1e30, posinf=1e30) ** (1 / order)
+    # Cutting a segment in m divides its error by m to the power order - 1.
+    pieces = weight * (weight.sum() / goal) ** (1 / (order - 1))
     # An estimate is trusted only so far: least of all where it asks for longer segments.
-    pieces = xp.where(xp.diff(edges) > NARROWEST, xp.clip(pieces, 0.8, 6.0), 0.0)
+    pieces = xp.where(xp.diff(edges) > NARROWEST, xp.clip(pieces, 0.8, 6.0 ** (1 / gain)), 0.0)
     return _distribute(breaks, edges, xp.append(0.0, xp.cumsum(pieces)), room)
 
 

@@ -6,8 +6,10 @@ The unknowns y are the states at the edges of the segments, and each flow is one
 """
 
 from abc import abstractmethod
+from functools import partial
 from typing import Any, ClassVar, NamedTuple
 
+import equinox as eqx
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
@@ -16,7 +18,7 @@ from jaxbeam.runtime.blockwise import map_blocks
 from jaxbeam.runtime.modules import Pytree
 from jaxbeam.runtime.native import take
 from jaxbeam.shooting.links import NO_HUB, Links
-from jaxbeam.shooting.stages import stepper
+from jaxbeam.shooting.stages import TUNED, stepper, stock_stepper
 
 State = Float[Array, " state"]
 States = Float[Array, "edge state"]
@@ -35,7 +37,7 @@ class Segment(NamedTuple):
     jump: Any
     """What acts on the state as it enters the segment; nothing, where it is all zeros."""
     coefficients: Any
-    """The coefficients of the equations at each of `STAGE_FRACTIONS`."""
+    """The coefficients of the equations at each of the method's `stage_fractions`."""
 
 
 class Problem(Pytree):
@@ -59,6 +61,8 @@ class Problem(Pytree):
     """Whether the equations come from an energy, so that stability can be told."""
     box: tuple[States, States] | None
     """Bounds on the states at each edge."""
+    method: Any = eqx.field(default=TUNED, static=True, kw_only=True)
+    """A Runge-Kutta solver of diffrax, or its name."""
 
     freedoms: ClassVar[int]
     """The number of forces. There are more positions where those are bound to each other."""
@@ -119,12 +123,22 @@ class Problem(Pytree):
     def capacity(self) -> int:
         return self.segments.width.shape[0]
 
+    @property
+    def is_tuned(self) -> bool:
+        """Diffrax's own steps hold what `single_xla_call` code must not."""
+        return self.method == TUNED
+
     def step(self, segments: Segment, entries: States, load: Scalar) -> dict[str, Array]:
         """Diffrax's dense data for a step across some segments, which lie along the last axis.
 
-        There they fill vector instructions, which a state is too short to do.
+        There they fill vector instructions, which a state is too short to do. A method that is
+        not tuned gives only the two ends.
         """
         entry = jax.vmap(self.after_jump, (0, 0, None), 1)(entries, segments.jump, load)
+        if not self.is_tuned:
+            across = partial(stock_stepper(self.method).across, partial(self.slope, load=load))
+            end = jax.vmap(across, (0, 1, 0), 1)(segments.width, entry, segments.coefficients)
+            return {"y0": entry, "y1": end}
         given = jax.tree.map(lambda array: jnp.moveaxis(array, 0, -1), segments.coefficients)
         return stepper().across(
             lambda y, at: self.slope(y, at, load), segments.width, entry, given

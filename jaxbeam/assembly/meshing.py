@@ -11,7 +11,7 @@ from jax import lax
 from jax.core import eval_context
 from jaxtyping import Array
 
-from jaxbeam.assembly import plates
+from jaxbeam.assembly import needs, plates
 from jaxbeam.assembly.lowering import SURVEY_PLACES, Lowering, Structure, lower
 from jaxbeam.assembly.soundness import geometric_faults, is_sound
 from jaxbeam.assembly.taut import is_taut, taut_load_factor
@@ -32,7 +32,7 @@ from jaxbeam.runtime.native import choose, one_by_one
 from jaxbeam.runtime.tracing import is_batched, is_staging, known
 from jaxbeam.shooting import mesh as meshes
 from jaxbeam.shooting.mesh import Mesh
-from jaxbeam.shooting.stages import TUNED, error_order
+from jaxbeam.shooting.stages import error_order
 
 MAX_PASSES = 30
 """A smooth case takes two or three. At a kink the error falls slowly, and needs many."""
@@ -43,9 +43,6 @@ _LAYER_SPARE = 32
 """More, for the layers of a plate."""
 _WINDING_FACTOR = 4
 """How much more room a spiral or a helix of several turns gets."""
-_MOST_METHOD_FACTOR = 64
-"""And at most a traced solve, for a method of lower order."""
-_MOST_BOUNDED = 512
 _CROWDED_PASSES = 6
 """After so many, a traced mesh that still lacks room has been shared out as well as it can be."""
 _PLANAR_CAPACITY, _SPATIAL_CAPACITY = 256, 512
@@ -97,12 +94,6 @@ def _shared_capacity(case: Case, wanted: Any) -> int:
     return max(usual, 2 ** (segments - 1).bit_length())
 
 
-def _most(case: Case) -> int:
-    """A low order would soon ask for more than the dense matrix of a bounded step can hold."""
-    is_dense = case.solver.bounds is not None and case.solver.method != TUNED
-    return _MOST_BOUNDED if is_dense else 2 * MAX_SEGMENTS
-
-
 def _spare(beam: FullBeam, usual: int = SPARE) -> int:
     return usual * (_WINDING_FACTOR if winds(beam.centerline) else 1)
 
@@ -118,12 +109,11 @@ def _first_mesh(lowering: Lowering, spare: int, room: meshes.Room) -> Mesh:
         curl = 0.0 if case.analysis.linear else xp.sqrt(own) + turn
         turning = norm(xp.diff(survey.tangent, axis=0)).sum()
         least = 4.5 if None in beam.layout.bodies else 7.5  # between two bodies it bends both ways
-        count = (least + 1.5 * curl + 1.5 * turning) * (1e-8 / case.solver.tolerance) ** (1 / 7)
+        count = (least + 1.5 * curl + 1.5 * turning) * needs.first_need(case.solver)
         # A narrow feature of a function could fall between the stages of a few long segments.
         formulas = any(isinstance(profile, Formula) for profile in beam.profiles.values())
         count = xp.nan_to_num(xp.maximum(count, 16 if formulas else 2))
         count = xp.minimum(count, 0.7 * _spare(beam.full, spare))
-        count *= xp.minimum(meshes.relative_need(case.solver.method, case.solver.tolerance), 6)
         count = xp.maximum(count, (case.solver.segments or 0) / copies)
         counts.append(plates.layer_demand(beam, count) if case.analysis.plate else count[None])
     own = plates.PLACES if case.analysis.plate else np.array([0.0, 1.0])
@@ -199,7 +189,8 @@ def follow_known(case: Case, stops: Array, earlier: Mesh | None = None) -> tuple
 
     if earlier and (found := run(earlier))[0].path.outcome != Outcome.COARSE:
         return found
-    last, structure = run(_first_mesh(lowering, SPARE, room))
+    spare = int(SPARE * min(needs.room_factor(case.solver), 6))  # a first try stays cheap
+    last, structure = run(_first_mesh(lowering, spare, room))
     for passes in range(1, MAX_PASSES):
         if last.path.outcome != Outcome.COARSE:
             break
@@ -207,7 +198,8 @@ def follow_known(case: Case, stops: Array, earlier: Mesh | None = None) -> tuple
             break
         if lowering.is_linked and is_taut(case, structure.rod, last.path):
             break
-        if (mesh := _refined(case, last, lowering.breaks, passes, room)).wanted > _most(case):
+        mesh = _refined(case, last, lowering.breaks, passes, room)
+        if mesh.wanted > needs.most_segments(case.solver):
             break
         last, structure = run(mesh)
     return last, structure
@@ -227,10 +219,7 @@ def _follow_traced(case: Case, stops: Array) -> Pass:
     if (copies := sum(beam.copies for beam in beams_of(case))) > 1:
         spare = SPARE + _TRACED_SPARE // copies  # the beams pool their room
     spare += _LAYER_SPARE * case.analysis.plate
-    tolerance = 1e-8 if is_traced(case.solver.tolerance) else float(case.solver.tolerance)
-    with eval_context():
-        need = meshes.relative_need(case.solver.method, tolerance)
-    spare = int(spare * min(need, _MOST_METHOD_FACTOR))
+    spare = int(spare * needs.room_factor(case.solver))
     # Only a batch runs long enough to be worth the longer wait for the compiler.
     return _follow_in_room(case, stops, spare, is_batched(case))
 

@@ -6,7 +6,7 @@ A step is refused if it departs from a smooth curve. If it changes the number of
 directions, the steps are halved until they pin the critical point.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 from jaxtyping import Array
@@ -17,6 +17,7 @@ from jaxbeam.runtime.native import total
 from jaxbeam.shooting.morse import crossing
 from jaxbeam.shooting.newton import Correction, relative, segment_errors, worst_member
 from jaxbeam.shooting.problem import Problem, Scalar, State
+from jaxbeam.shooting.stages import error_order
 
 # Points between the rows only guide the way, and need less accuracy.
 GUIDE_TOLERANCE = 1e-4
@@ -141,6 +142,11 @@ def assess(
     )
 
 
+def loosest_tolerance(method: Any) -> float:
+    """For the mesh between the rows. At first order none that fits would be as good as a guide."""
+    return GUIDE_TOLERANCE if error_order(method) > 2 else GUIDE_TOLERANCE**0.5
+
+
 def mesh_excess(
     problem: Problem,
     result: Correction,
@@ -159,9 +165,8 @@ def mesh_excess(
     drift = jnp.where(is_indifferent, jnp.minimum(drift, _MOST_MAGNIFIED * own), drift)
     errors *= jnp.maximum(drift, own) / (total(errors) + 1e-300)
     # The mesh must serve between the rows too, where a measure may have its extreme.
-    errors /= jnp.where(
-        assessment.is_row | assessment.critical, tolerance, jnp.minimum(tolerance, GUIDE_TOLERANCE)
-    )
+    between = jnp.minimum(tolerance, loosest_tolerance(problem.method))
+    errors /= jnp.where(assessment.is_row | assessment.critical, tolerance, between)
     doubts = result.linearisation.transfer_doubts() / (TRANSFER_TOLERANCE * problem.used)
     excess = jnp.maximum(jnp.maximum(errors, doubts), assessment.found.morse.strain**4)
     return jnp.where(assessment.accepted | assessment.critical, excess, 0.0)

@@ -1,4 +1,4 @@
-"""The Runge-Kutta methods that `solver.method` takes. A name is checked without importing diffrax."""
+"""The Runge-Kutta methods of `solver.method`. A name is checked without importing diffrax."""
 
 import dataclasses
 import sys

@@ -11,7 +11,7 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Float, Int
 
 from jaxbeam.runtime.arrays import constant, count_below, pick, repeat_last, xp
-from jaxbeam.shooting.stages import ERROR_ORDER, TUNED, error_order
+from jaxbeam.shooting.stages import ERROR_ORDER
 
 # A segment narrower than this only separates two breaks that coincide.
 NARROWEST = 1e-12
@@ -73,14 +73,6 @@ def _distribute(breaks: Array, places: Array, demand: Array, room: Room) -> Mesh
 def first_mesh(breaks: Array, places: Array, segments: Array, room: Room) -> Mesh:
     """Both rise from 0 to 1. Between each two `places` it has about that number of `segments`."""
     return _distribute(breaks, places, xp.append(0.0, xp.cumsum(segments)), room)
-
-
-def relative_need(method: Any, tolerance: Any) -> Any:
-    """About how many segments it takes for each one of the tuned method; fitted to trials."""
-    if method == TUNED:
-        return 1
-    own = 0.15 * tolerance ** (-1 / (error_order(method) - 1))
-    return xp.maximum(own * (tolerance / 1e-8) ** (1 / (ERROR_ORDER - 1)), 1.0)
 
 
 def refine(mesh: Mesh, breaks: Array, excess: Array, passes: Any, order: int, room: Room) -> Mesh:

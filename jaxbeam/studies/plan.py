@@ -10,6 +10,7 @@ from jaxbeam.analysis.diagnosis import explain_failure
 from jaxbeam.analysis.driving import main_measures
 from jaxbeam.analysis.solution import Solution
 from jaxbeam.analysis.solve import physical, solve_at
+from jaxbeam.assembly.needs import room_factor
 from jaxbeam.model.case import Case, expect_case, is_spatial
 from jaxbeam.model.design import Design
 from jaxbeam.model.faults import CaseError, refusal
@@ -96,7 +97,8 @@ class Plan(NamedTuple):
         numbers = sum(np.size(leaf) for leaf in jax.tree.leaves(self.template))
         rows = self.stops.size + 500 * (self.template.analysis.path == "arclength")
         rows = (rows + 33 * bool(self.template.fatigue)) * len(load_cases_for(self.template))
-        room = _VMAP_BUDGET // ((100 + numbers + (self.template.solver.segments or 0)) * rows)
+        segments = 100 * room_factor(self.template.solver) + (self.template.solver.segments or 0)
+        room = _VMAP_BUDGET // ((segments + numbers) * rows)
         return int(np.clip(min(room, self.solves_in(0)), 1, _WIDEST_VMAP))
 
 

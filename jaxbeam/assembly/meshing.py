@@ -11,7 +11,7 @@ from jax import lax
 from jax.core import eval_context
 from jaxtyping import Array
 
-from jaxbeam.assembly import plates
+from jaxbeam.assembly import needs, plates
 from jaxbeam.assembly.lowering import SURVEY_PLACES, Lowering, Structure, lower
 from jaxbeam.assembly.soundness import geometric_faults, is_sound
 from jaxbeam.assembly.taut import is_taut, taut_load_factor
@@ -32,6 +32,7 @@ from jaxbeam.runtime.native import choose, one_by_one
 from jaxbeam.runtime.tracing import is_batched, is_staging, known
 from jaxbeam.shooting import mesh as meshes
 from jaxbeam.shooting.mesh import Mesh
+from jaxbeam.shooting.stages import error_order
 
 MAX_PASSES = 30
 """A smooth case takes two or three. At a kink the error falls slowly, and needs many."""
@@ -108,7 +109,7 @@ def _first_mesh(lowering: Lowering, spare: int, room: meshes.Room) -> Mesh:
         curl = 0.0 if case.analysis.linear else xp.sqrt(own) + turn
         turning = norm(xp.diff(survey.tangent, axis=0)).sum()
         least = 4.5 if None in beam.layout.bodies else 7.5  # between two bodies it bends both ways
-        count = (least + 1.5 * curl + 1.5 * turning) * (1e-8 / case.solver.tolerance) ** (1 / 7)
+        count = (least + 1.5 * curl + 1.5 * turning) * needs.first_need(case.solver)
         # A narrow feature of a function could fall between the stages of a few long segments.
         formulas = any(isinstance(profile, Formula) for profile in beam.profiles.values())
         count = xp.nan_to_num(xp.maximum(count, 16 if formulas else 2))
@@ -120,9 +121,9 @@ def _first_mesh(lowering: Lowering, spare: int, room: meshes.Room) -> Mesh:
     return meshes.first_mesh(lowering.breaks, places, lowering.part.of_copies(counts).ravel(), room)
 
 
-def _refined(last: Pass, breaks: Array, passes: Any, room: meshes.Room) -> Mesh:
-    # Aiming lower each time ends the search even where the error falls slowly, as at a kink.
-    return meshes.refine(last.mesh, breaks, last.path.excess, 0.4**passes, room)
+def _refined(case: Case, last: Pass, breaks: Array, passes: Any, room: meshes.Room) -> Mesh:
+    order = error_order(case.solver.method)
+    return meshes.refine(last.mesh, breaks, last.path.excess, passes, order, room)
 
 
 def _after_preload(before: Path, after: Path) -> tuple[Path, Array]:
@@ -188,7 +189,8 @@ def follow_known(case: Case, stops: Array, earlier: Mesh | None = None) -> tuple
 
     if earlier and (found := run(earlier))[0].path.outcome != Outcome.COARSE:
         return found
-    last, structure = run(_first_mesh(lowering, SPARE, room))
+    spare = int(SPARE * min(needs.room_factor(case.solver), 6))  # a first try stays cheap
+    last, structure = run(_first_mesh(lowering, spare, room))
     for passes in range(1, MAX_PASSES):
         if last.path.outcome != Outcome.COARSE:
             break
@@ -196,7 +198,8 @@ def follow_known(case: Case, stops: Array, earlier: Mesh | None = None) -> tuple
             break
         if lowering.is_linked and is_taut(case, structure.rod, last.path):
             break
-        if (mesh := _refined(last, lowering.breaks, passes, room)).wanted > 2 * MAX_SEGMENTS:
+        mesh = _refined(case, last, lowering.breaks, passes, room)
+        if mesh.wanted > needs.most_segments(case.solver):
             break
         last, structure = run(mesh)
     return last, structure
@@ -216,6 +219,7 @@ def _follow_traced(case: Case, stops: Array) -> Pass:
     if (copies := sum(beam.copies for beam in beams_of(case))) > 1:
         spare = SPARE + _TRACED_SPARE // copies  # the beams pool their room
     spare += _LAYER_SPARE * case.analysis.plate
+    spare = int(spare * needs.room_factor(case.solver))
     # Only a batch runs long enough to be worth the longer wait for the compiler.
     return _follow_in_room(case, stops, spare, is_batched(case))
 
@@ -253,7 +257,9 @@ def _follow_in_room(case: Case, stops: Array, spare: int, in_one_piece: bool) ->
     def one_pass(carry: tuple[Pass, Array]) -> tuple[Pass, Array]:
         last, passes = carry
         finer = lax.cond(
-            passes > 0, lambda: _refined(last, breaks, passes, lambda _: capacity), lambda: mesh
+            passes > 0,
+            lambda: _refined(case, last, breaks, passes, lambda _: capacity),
+            lambda: mesh,
         )
         return run(finer), passes + 1
 

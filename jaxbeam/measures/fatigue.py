@@ -39,7 +39,7 @@ from jaxbeam.runtime.blockwise import map_first
 from jaxbeam.runtime.compiling import jit_heavy, jit_light
 from jaxbeam.runtime.tracing import is_outermost
 from jaxbeam.shooting import dense
-from jaxbeam.shooting.peak import peak_and_samples, vertex
+from jaxbeam.shooting.peak import peak_and_ends, vertex
 
 _POINTS = 33
 """Along the travel. Parabolas through them find a smooth peak to about 1e-5."""
@@ -230,7 +230,7 @@ def usage_peaks(
     between, at = _inputs(table, switches), partial(_usage_between, manner)
 
     def in_stretch(ends: tuple[Array, Array]) -> Array:
-        return jnp.append(*peak_and_samples(at, between(*ends), (0.0, 1.0)))
+        return peak_and_ends(at, between(*ends))
 
     peaks = map_first(in_stretch, (limits[:-1], limits[1:]), count)
     return jnp.where(spans(limits)[:, None], peaks, 0.0)
@@ -249,7 +249,7 @@ def _highest_peaks(
         return vertex(*jax.vmap(partial(at, given))(jnp.array([0.0, 0.5, 1.0])))[1]
 
     def exactly(index: Array) -> Array:
-        return jnp.append(*peak_and_samples(at, between(*limits[index + np.arange(2)]), (0.0, 1.0)))
+        return peak_and_ends(at, between(*limits[index + np.arange(2)]))
 
     counts = spans(limits) & within_span(limits, span)[::3]
     rough = jnp.where(counts, lax.map(roughly, (limits[:-1], limits[1:])), -1.0)

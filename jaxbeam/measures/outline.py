@@ -18,7 +18,7 @@ from jaxbeam.runtime.arrays import pick, xp
 from jaxbeam.runtime.blockwise import map_steps
 from jaxbeam.runtime.compiling import jit_heavy, jit_light
 from jaxbeam.shooting import dense
-from jaxbeam.shooting.peak import greatest, highest, peak, peak_and_samples
+from jaxbeam.shooting.peak import greatest, highest, peak, peak_and_ends
 
 _DIRECTIONS = np.concatenate([np.eye(3), -np.eye(3), np.zeros((1, 3))])
 """The last stands for outward from the z axis."""
@@ -73,7 +73,7 @@ def _peaks(values: Float[Array, "segment node 2"], edges: Array, limits: Array) 
         return state_in(edges, terms, segment, u)
 
     def in_stretch(terms: Array, low: Array, high: Array) -> Array:
-        return jnp.append(*peak_and_samples(at, (terms, edges, low, high), (0.0, 1.0)))
+        return peak_and_ends(at, (terms, edges, low, high))
 
     peaks = jax.vmap(jax.vmap(in_stretch, (None, 0, 0)), (2, None, None))(
         dense.through_nodes(values), limits[:-1], limits[1:]

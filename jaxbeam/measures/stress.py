@@ -22,7 +22,7 @@ from jaxbeam.runtime.arrays import xp
 from jaxbeam.runtime.blockwise import map_first
 from jaxbeam.runtime.compiling import jit_heavy
 from jaxbeam.shooting.dense import through_nodes
-from jaxbeam.shooting.peak import peak_and_samples
+from jaxbeam.shooting.peak import peak_and_ends
 from jaxbeam.shooting.problem import State
 
 Result = TypeVar("Result")
@@ -118,7 +118,7 @@ def _peaks(
     def at_step(series: Array) -> Array:
         def in_stretch(low: Array, high: Array) -> Array:
             inputs = (sections, rod, edges, series, unloaded, criterion, reads, low, high)
-            return jnp.append(*peak_and_samples(_stress_between, inputs, (0.0, 1.0)))
+            return peak_and_ends(_stress_between, inputs)
 
         peaks = jax.vmap(in_stretch)(limits[:-1], limits[1:])
         return jnp.where(spans(limits)[:, None], peaks, 0.0)

@@ -20,7 +20,7 @@ from jaxbeam.runtime.arrays import is_traced, repeat_last, xp
 from jaxbeam.runtime.native import copied, one_by_one, put, single_xla_call
 from jaxbeam.runtime.tracing import is_outermost
 from jaxbeam.shooting import newton
-from jaxbeam.shooting.morse import blank_morse_index, in_conjugates, morse_index
+from jaxbeam.shooting.morse import MorseIndex, blank_morse_index, in_conjugates, morse_index
 from jaxbeam.shooting.problem import Problem, Scalar, State, States
 
 # A whole path that is longer than this loops or runs away.
@@ -60,13 +60,17 @@ def _propose(
     )
 
 
-@single_xla_call
-def _examine(problem: Problem, result: newton.Correction, is_settling: Array) -> Point:
-    counted = lax.cond(
-        problem.conservative & (result.converged | is_settling),
+def count_unstable(problem: Problem, result: newton.Correction, is_wanted: Array) -> MorseIndex:
+    return lax.cond(
+        problem.conservative & is_wanted,
         lambda: morse_index(in_conjugates(problem, *result.linearisation[:2]), len(problem.layers)),
         lambda: blank_morse_index(problem.capacity),
     )
+
+
+@single_xla_call
+def _examine(problem: Problem, result: newton.Correction, is_settling: Array) -> Point:
+    counted = count_unstable(problem, result, result.converged | is_settling)
     return Point(result.load, result.states, result.tangent, jnp.ones(()), result.response, counted)
 
 

@@ -14,7 +14,7 @@ from jaxtyping import Array
 from jaxbeam.continuation.path import ContinuationState, Point, Schedule
 from jaxbeam.continuation.predictor import Prediction
 from jaxbeam.runtime.native import total
-from jaxbeam.shooting.morse import crossing
+from jaxbeam.shooting.morse import MorseIndex, crossing
 from jaxbeam.shooting.newton import Correction, relative, segment_errors, worst_member
 from jaxbeam.shooting.problem import Problem, Scalar, State
 from jaxbeam.shooting.stages import error_order
@@ -147,6 +147,26 @@ def loosest_tolerance(method: Any) -> float:
     return GUIDE_TOLERANCE if error_order(method) > 2 else GUIDE_TOLERANCE**0.5
 
 
+def segment_excess(
+    problem: Problem,
+    result: Correction,
+    counted: MorseIndex,
+    magnitude: State,
+    tolerance: Scalar,
+    most_magnified: Scalar | float,
+) -> Array:
+    """Each segment's error over what is allowed."""
+    errors = segment_errors(problem, result, magnitude)
+    # The errors of members side by side do not add up. The drift shows those that do, and how a
+    # stiff constraint or a nearby critical point magnifies them.
+    own, drift = worst_member(problem, errors), relative(result.drift, magnitude)
+    drift = jnp.where(drift > most_magnified * own, most_magnified * own, drift)
+    drift = jnp.where(most_magnified > 0, drift, 0.0)
+    errors *= jnp.maximum(drift, own) / (total(errors) + 1e-300) / tolerance
+    doubts = result.linearisation.transfer_doubts() / (TRANSFER_TOLERANCE * problem.used)
+    return jnp.maximum(jnp.maximum(errors, doubts), counted.strain**4)
+
+
 def mesh_excess(
     problem: Problem,
     result: Correction,
@@ -154,19 +174,13 @@ def mesh_excess(
     tolerance: Scalar,
     is_indifferent: Array,
 ) -> Array:
-    """Each segment's error over what is allowed here; zero for a point that is not kept."""
-    errors = segment_errors(problem, result, assessment.magnitude)
-    # The errors of members side by side do not add up. The drift shows those that do, and how a
-    # stiff constraint or a nearby critical point magnifies them.
-    drift = relative(result.drift, assessment.magnitude)
-    drift = jnp.where(assessment.is_row & ~assessment.critical, drift, 0.0)
-    own = worst_member(problem, errors)
+    """At a point of a path; zero for one that is not kept."""
     # No mesh holds a part still in a direction in which it can swing at no cost.
-    drift = jnp.where(is_indifferent, jnp.minimum(drift, _MOST_MAGNIFIED * own), drift)
-    errors *= jnp.maximum(drift, own) / (total(errors) + 1e-300)
+    most = jnp.where(is_indifferent, _MOST_MAGNIFIED, jnp.inf)
+    most = jnp.where(assessment.is_row & ~assessment.critical, most, 0.0)
     # The mesh must serve between the rows too, where a measure may have its extreme.
     between = jnp.minimum(tolerance, loosest_tolerance(problem.method))
-    errors /= jnp.where(assessment.is_row | assessment.critical, tolerance, between)
-    doubts = result.linearisation.transfer_doubts() / (TRANSFER_TOLERANCE * problem.used)
-    excess = jnp.maximum(jnp.maximum(errors, doubts), assessment.found.morse.strain**4)
+    allowed = jnp.where(assessment.is_row | assessment.critical, tolerance, between)
+    given = assessment.found.morse, assessment.magnitude, allowed, most
+    excess = segment_excess(problem, result, *given)
     return jnp.where(assessment.accepted | assessment.critical, excess, 0.0)

@@ -23,6 +23,7 @@ from jaxbeam.runtime.arrays import pick, repeat_last, xp
 from jaxbeam.runtime.blockwise import map_blocks, map_first
 from jaxbeam.runtime.compiling import jit_heavy
 from jaxbeam.runtime.modules import cached_property
+from jaxbeam.runtime.native import one_by_one
 from jaxbeam.runtime.tracing import is_outermost
 from jaxbeam.shooting import dense
 
@@ -43,10 +44,18 @@ _USUAL_CAPACITY = 512
 be the square of the size."""
 
 
-@jit_heavy
-def _series(rod: Rod, states: Array, loads: Array, count: Array | None) -> Array:
+def each_series(rod: Rod, states: Array, loads: Array, count: Array | None) -> Array:
     series = dense.series if count is None else dense.series_in_use
     return map_first(lambda at: series(rod, rod.interior, *at), (states, loads), count)
+
+
+_series = jit_heavy(each_series)
+
+
+@one_by_one
+def _known_series(rod: Rod, states: Array, loads: Array, count: Array) -> Array:
+    """Five times as fast, but with no derivatives."""
+    return rod.natively(each_series)(rod, states, loads, count)
 
 
 def series_at(rod: Rod, states: Array, loads: Array, skips: bool) -> dense.Series:
@@ -54,7 +63,7 @@ def series_at(rod: Rod, states: Array, loads: Array, skips: bool) -> dense.Serie
     if not is_outermost():
         return _series(rod, states, loads, xp.array(loads.size) if skips else None)
     block = (repeat_last(own, STEPS_AT_ONCE) for own in (states, loads))
-    return _series(rod, *block, xp.array(loads.size))[: loads.size]
+    return _known_series(rod, *block, xp.array(loads.size))[: loads.size]
 
 
 class Tabulated(NamedTuple):
@@ -131,7 +140,8 @@ class Steps:
 
     @cached_property
     def series(self) -> Float[Array, "step segment term state"]:
-        return _series(self.rod, self.states, self.load_factor, self.count)
+        series = _series if self.count is None else _known_series
+        return series(self.rod, self.states, self.load_factor, self.count)
 
     @cached_property
     def envelope(self) -> Envelope:

@@ -34,15 +34,19 @@ STRESS, OF_YIELD, STRAIN = xp.arange(3)
 """What a measure reads."""
 
 
-def unloaded_terms(
-    sections: Sections, rod: Rod, reads: Any = STRESS
-) -> Float[Array, "segment term column"]:
-    local, modulus = rod.interior, sections.elasticity[..., 0]
-    unit = xp.where(reads == STRAIN, modulus, sections.strength)
+def unloaded_columns(sections: Sections, local: Local, reads: Any) -> Columns:
+    """Wherever the two are tabulated."""
+    unit = xp.where(reads == STRAIN, sections.elasticity[..., 0], sections.strength)
     columns = [local.tangent, local.normal, sections.dimensions, sections.curvature]
     columns += [unit[..., None], sections.elasticity[..., 1:]]
     columns += [] if local.plate is None else [local.moment_compliance, local.plate]
-    return through_nodes(xp.concatenate(columns, axis=-1))
+    return xp.concatenate(columns, axis=-1)
+
+
+def unloaded_terms(
+    sections: Sections, rod: Rod, reads: Any = STRESS
+) -> Float[Array, "segment term column"]:
+    return through_nodes(unloaded_columns(sections, rod.interior, reads))
 
 
 def section_loads(rod: Rod, state: State, local: Local) -> SectionLoads:
@@ -86,11 +90,11 @@ def _as_at_the_edges(loads: Resultants, plate: PlateStresses, wanted: Array) -> 
     return loads, plate._replace(relief=plate.relief - relief)
 
 
-@jax.jit
-def _stress_between(inputs: Any, fraction: Array) -> Array:
-    sections, rod, edges, series, unloaded, criterion, reads, low, high = inputs
-    u, segment = place_between(edges, low, high, fraction)
-    state, columns = (state_in(edges, terms, segment, u) for terms in (series, unloaded))
+def stress_at(
+    sections: Sections, rod: Rod, state: State, columns: Columns, asked: tuple[Any, ...], u: Array
+) -> Array:
+    """The worst in one section. `asked` are the criterion, and what the measure reads."""
+    criterion, reads = asked
     (loads, plate), unit, poisson = loads_at(rod, state, columns), columns[10], columns[11]
     criterion = jnp.where(reads == STRAIN, strain_criterion(poisson), criterion)
     narrowing = jnp.where((reads == STRAIN) & sections.plane_strain, 1 - poisson**2, 1.0)
@@ -100,7 +104,16 @@ def _stress_between(inputs: Any, fraction: Array) -> Array:
     stress = in_section(partial(worst_in_section, criterion=criterion), sections, loads, columns, u)
     if (exact := sections.exact_strength) is not None:
         unit = jnp.where(reads == STRAIN, unit, exact(u * sections.copies % 1))
-    return jnp.where(sections.covers[segment], stress / jnp.where(reads == STRESS, 1.0, unit), 0.0)
+    return stress / jnp.where(reads == STRESS, 1.0, unit)
+
+
+@jax.jit
+def stress_between(inputs: Any, fraction: Array) -> Array:
+    sections, rod, edges, series, unloaded, criterion, reads, low, high = inputs
+    u, segment = place_between(edges, low, high, fraction)
+    state, columns = (state_in(edges, terms, segment, u) for terms in (series, unloaded))
+    stress = stress_at(sections, rod, state, columns, (criterion, reads), u)
+    return jnp.where(sections.covers[segment], stress, 0.0)
 
 
 @jit_heavy
@@ -118,7 +131,7 @@ def _peaks(
     def at_step(series: Array) -> Array:
         def in_stretch(low: Array, high: Array) -> Array:
             inputs = (sections, rod, edges, series, unloaded, criterion, reads, low, high)
-            return peak_and_ends(_stress_between, inputs)
+            return peak_and_ends(stress_between, inputs)
 
         peaks = jax.vmap(in_stretch)(limits[:-1], limits[1:])
         return jnp.where(spans(limits)[:, None], peaks, 0.0)
@@ -130,6 +143,11 @@ def _even_strength(kinds: tuple[Sections, ...]) -> float | None:
     strength = kinds[0].strength
     is_even = strength.min() == strength.max() and not any(own.exact_strength for own in kinds)
     return float(strength.min()) if is_even else None
+
+
+def lie_within(limits: Array, span: Array) -> Array:
+    middles = (limits[:-1] + limits[1:]) / 2
+    return (middles >= span[0]) & (middles <= span[1])
 
 
 def stresses(steps: Steps, limits: Array, criterion: Array, reads: Array, span: Array) -> Parts:
@@ -152,6 +170,5 @@ def stresses(steps: Steps, limits: Array, criterion: Array, reads: Array, span: 
         return stresses, steps.identity, criterion.tobytes(), int(reads), limits.tobytes()
 
     peaks = steps.remembered(key, lambda: reduce(xp.add, map(of_kind, kinds))) / strength
-    middles = (limits[:-1, None] + limits[1:, None]) / 2
-    peaks = xp.where((middles >= span[0]) & (middles <= span[1]), peaks, 0.0)
+    peaks = xp.where(lie_within(limits, span)[:, None], peaks, 0.0)
     return peaks.reshape(len(peaks), -1) * steps.solved[:, None]

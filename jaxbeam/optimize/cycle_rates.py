@@ -62,7 +62,6 @@ class TrialReader(RateReader):
         self._of_cycle = [_is_of_cycle(template, reading) for reading in readings]
         others = (r for r, own in zip(readings, self._of_cycle, strict=True) if not own)
         super().__init__(template, change, stops, tuple(others))
-        self.searches |= any(self._of_cycle)
         self._all, self._legs = readings, dict[tuple[str | None, int], RateReader]()
 
     def _table_rates(self, values: np.ndarray, leg: Leg, rows: np.ndarray) -> tuple[Any, Any]:

@@ -10,7 +10,6 @@ import optax
 from jaxbeam.model.case import Case
 from jaxbeam.model.faults import CaseError, Fault
 from jaxbeam.model.keys import Form, Key, misfit
-from jaxbeam.optimize import shortcut
 from jaxbeam.optimize.corners import worst_corners
 from jaxbeam.optimize.evaluation import FreshSolutions
 from jaxbeam.optimize.fitting import MOST_SHIFTS, Match, aligned, shifted
@@ -18,6 +17,7 @@ from jaxbeam.optimize.program import Program
 from jaxbeam.optimize.result import (
     DesignResult,
 )
+from jaxbeam.optimize.rounds import Care, after_check, has_strayed, misled_goals
 from jaxbeam.optimize.search import Search, leader, run_together
 from jaxbeam.optimize.starts import drawn_starts, first_program
 from jaxbeam.optimize.task import Task, task_of
@@ -29,10 +29,7 @@ SPARE_STARTS, _AT_A_TIME, _SPARE_ITERATIONS = 8, 2, 200
 """For a search that comes to rest short of the requirements, until one of them meets them."""
 
 _MOST_ROUNDS = 30
-"""Each adds corners of the tolerances, or goals to follow over the whole travel. Most take two."""
-
-_FINEST = 8
-"""A search can miss the higher of two peaks in one stretch. Then it goes on with shorter ones."""
+"""Each adds corners of the tolerances, or some other care."""
 
 _FIT_SLACK = 1e-3
 """What an objective may add to the worst miss of a curve, as a share of its largest value."""
@@ -151,30 +148,22 @@ def run_design(
             finished, settled = run([best]), settled and best.settled
         return Outcome(best, matches, finished, settled, iterations, alike, len(searches))
 
-    misled, earlier, rounds, fineness = set[int](), None, 0, 1
+    care = Care(is_hasty=optimizer is None, is_clear=optimizer is None)
+    rounds = 0
     while True:
         rounds += 1
-        outcome = attempt(*first_program(task, misled, optimizer is None, earlier, fineness))
-        best, earlier = outcome.search, None
+        outcome = attempt(*first_program(task, care, optimizer is None))
+        best, goes_on = outcome.search, outcome.finished and rounds < _MOST_ROUNDS
         corners, is_passed = worst_corners(best.program, best.best)
-        task, goes_on = task.with_corners(corners), outcome.finished and rounds < _MOST_ROUNDS
-        if is_passed and goes_on and best.rank[0] == 0:
-            earlier = best.best[: task.space.start.size]
-            continue
+        task = task.with_corners(corners)
         solutions = FreshSolutions(task.space, best.best, task.stops)
-        more = {
-            index
-            for index, (goal, own) in enumerate(
-                zip(task.aims.goals, best.program.aims.goals, strict=True)
-            )
-            for scenario in goal.reading.scenarios
-            if goes_on and shortcut.misled(goal, own, solutions[scenario])
-        }
-        if more:
-            misled |= more
-            continue
-        result = checked(task, outcome, solutions)
-        in_stretches = any(goal.reading.stretches for goal in best.program.aims.limits)
-        if result.ok or best.rank[0] or not (goes_on and in_stretches and fineness < _FINEST):
-            return result
-        earlier, fineness = best.best[: task.space.start.size], 2 * fineness
+        if goes_on and is_passed and best.rank[0] == 0:
+            care = care._replace(start=best.best[: task.space.start.size])
+        elif goes_on and has_strayed(task, best, solutions):
+            care = care._replace(start=None, is_hasty=False)
+        elif goes_on and (misled := misled_goals(task, best, solutions)):
+            care = care._replace(start=None, over_travel=care.over_travel | misled)
+        else:
+            result = checked(task, outcome, solutions)
+            if not (goes_on and (care := after_check(task, best, result, care))):
+                return result

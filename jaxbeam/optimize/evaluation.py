@@ -20,7 +20,8 @@ from jaxbeam.model.load_cases import in_load_case
 from jaxbeam.optimize.cycle_rates import TrialReader
 from jaxbeam.optimize.goals import Reading, running_of
 from jaxbeam.optimize.locating import Locator
-from jaxbeam.optimize.rates import Rates
+from jaxbeam.optimize.rates import Rates, needs_locator, suits_shared_kernels
+from jaxbeam.optimize.reader import is_quick
 from jaxbeam.optimize.scenarios import Scenario, Shift, at_corner, corner_in_words, signs_of
 from jaxbeam.optimize.variables import Layout, Space, unpack
 from jaxbeam.runtime.arrays import on_host
@@ -28,6 +29,8 @@ from jaxbeam.shooting.mesh import Mesh
 
 _FEW_ROWS = 4
 """For so few, the derivatives cost about as much as a second reading."""
+_HASTY_TOLERANCE = 1e-6
+"""Half the segments of the default. The true error is mostly a thousandth of the estimate."""
 
 
 @dataclass(frozen=True)
@@ -42,6 +45,11 @@ class Assign:
         return at_corner(case.replace(unpack(self.layout, values)), self.shifts, signs)
 
 
+def coarser(space: Space) -> Space:
+    tolerance = max(float(space.template.solver.tolerance), _HASTY_TOLERANCE)
+    return space._replace(template=space.template.replace({"solver.tolerance": tolerance}))
+
+
 def case_in(space: Space, case: Case, scenario: Scenario) -> Case:
     case = at_corner(case, space.shifts, scenario.corner) if scenario.corner else case
     return in_load_case(case, scenario.load_case)
@@ -52,6 +60,7 @@ class FreshSolutions(dict[Scenario, Solution]):
 
     def __init__(self, space: Space, x: np.ndarray, stops: np.ndarray) -> None:
         self.space, self._case, self._stops = space, space.case_at(x), cast(Array, stops)
+        self.passes: dict[Scenario, meshing.Pass] = {}
 
     def __missing__(self, scenario: Scenario) -> Solution:
         corner = corner_in_words(signs_of(self.space.shifts, scenario))
@@ -63,6 +72,7 @@ class FreshSolutions(dict[Scenario, Solution]):
             raise CaseError(Fault(f.place, f.message + corner) for f in error.faults) from None
         if not (solution := solution_of(case, *found, self._stops)).ok:
             raise SolveError(explain_failure(solution) + corner, solution)
+        self.passes[scenario] = found[0]
         return self.setdefault(scenario, solution)
 
 
@@ -75,9 +85,15 @@ class _InLoadCase:
     """It keeps its mesh, which spares refinement and keeps the functions smooth."""
 
     def __init__(
-        self, template: Case, change: Assign, stops: Array, readings: tuple[Reading, ...]
+        self,
+        template: Case,
+        change: Assign,
+        stops: Array,
+        readings: tuple[Reading, ...],
+        is_hasty: bool,
     ) -> None:
-        self._template, self._change = template, change
+        self._template, self._change, self._is_hasty = template, change, is_hasty
+        self._has_dear_readings = _are_dear(template, readings)
         self._stops, self._readings = stops, readings
         self._mesh: Mesh | None = None
         self._reader = TrialReader(template, change, stops, readings)
@@ -97,21 +113,16 @@ class _InLoadCase:
                     self._trials[key] = _Trial(found, Locator(solution))
         return self._trials[key]
 
-    def _on_known_mesh(self, values: np.ndarray) -> Rates | None:
-        """The lowering for the derivatives serves the solve too, which is quicker than NumPy's."""
-        reader = self._reader
-        if self._mesh is None or not reader.shares or reader.searches or self.has_dear_rates:
-            return None
-        lowered = reader.lower(values, mesh := self._mesh.with_room(reader.room))
-        if not lowered[0].is_sound:
-            return None
-        found = meshing.run_pass(self._template, lowered[0].rod, mesh, self._stops)
-        if found.path.outcome == Outcome.COARSE:
-            self._mesh = None  # so that it is not tried again
-        finished = found.path.outcome == Outcome.FINISHED
-        return reader.read(values, lowered, found) if finished else None
+    def know(self, values: np.ndarray, found: meshing.Pass, solution: Solution) -> None:
+        self._mesh, self._trials[values.tobytes()] = found.mesh, _Trial(found, Locator(solution))
 
-    def _on_any_mesh(self, values: np.ndarray, with_rates: bool) -> Rates | None:
+    def __call__(self, values: np.ndarray, with_rates: bool) -> Rates | None:
+        if (
+            self._is_hasty
+            and not self.has_dear_rates
+            and (near := self._reader.near_the_last(values))
+        ):
+            return near
         if (trial := self._solved(values)) is None:
             return None
         if with_rates:
@@ -119,15 +130,17 @@ class _InLoadCase:
         numbers = [trial.locator.numbers(reading) for reading in self._readings]
         return numbers, [np.zeros((number.size, values.size)) for number in numbers]
 
-    def __call__(self, values: np.ndarray, with_rates: bool) -> Rates | None:
-        return self._on_known_mesh(values) or self._on_any_mesh(values, with_rates)
-
     @property
     def has_dear_rates(self) -> bool:
-        if not self._reader.shares or any(_is_ranked(self._template, r) for r in self._readings):
-            return False
-        travels = any(running_of(self._template, reading) for reading in self._readings)
-        return travels or sum(len(reading.rows) for reading in self._readings) > _FEW_ROWS
+        return self._reader.shares and self._has_dear_readings
+
+
+def _are_dear(case: Case, readings: tuple[Reading, ...]) -> bool:
+    if not suits_shared_kernels(case, readings) or any(_is_ranked(case, r) for r in readings):
+        return False
+    slow = (reading for reading in readings if not is_quick(case, reading))
+    travels = any(running_of(case, reading) for reading in readings)
+    return travels or sum(len(reading.rows) for reading in slow) > _FEW_ROWS
 
 
 def _is_ranked(case: Case, reading: Reading) -> bool:
@@ -136,30 +149,54 @@ def _is_ranked(case: Case, reading: Reading) -> bool:
 
 
 class Evaluator:
-    """For one search. The table of a reading has a column of values, and then their derivatives."""
+    """For one search. The table of a reading has a column of values, and then their derivatives.
 
-    def __init__(self, space: Space, stops: np.ndarray, readings: tuple[Reading, ...]) -> None:
+    In `haste` it takes a coarser mesh, and starts each trial from the last one's states. What it
+    finds must then be confirmed. That is not done for readings that are searched for. One with no
+    rows is left out, and has an empty table.
+    """
+
+    def __init__(
+        self, space: Space, stops: np.ndarray, readings: tuple[Reading, ...], haste: bool = False
+    ) -> None:
         self.space, self.stops, self._readings = space, cast(Array, stops), readings
-        self.scenarios = tuple(dict.fromkeys(own for r in readings for own in r.scenarios))
+        case, wanted = space.template, tuple(reading for reading in readings if reading.rows)
+        self.is_hasty = haste and suits_shared_kernels(case, wanted)
+        self.is_hasty = self.is_hasty and not needs_locator(case, wanted)
+        self._ranked = {reading for reading in wanted if _is_ranked(case, reading)}
+        self.scenarios = tuple(dict.fromkeys(own for r in wanted for own in r.scenarios))
         self._load_cases: dict[str | None, tuple[list[int], _InLoadCase]] = {}
-        template, change = on_host(space.template), Assign(space.layout, space.shifts)
+        template = on_host((coarser(space) if self.is_hasty else space).template)
+        change = Assign(space.layout, space.shifts)
         for name in dict.fromkeys(scenario.load_case for scenario in self.scenarios):
-            read = [i for i, r in enumerate(readings) if Scenario(name) in r.scenarios]
-            plain = tuple(Reading(*readings[index][:3]) for index in read)
-            own = _InLoadCase(in_load_case(template, name), change, self.stops, plain)
+            read = [i for i, r in enumerate(readings) if r.rows and Scenario(name) in r.scenarios]
+            plain, loaded = (
+                tuple(Reading(*readings[i][:3]) for i in read),
+                in_load_case(template, name),
+            )
+            own = _InLoadCase(loaded, change, self.stops, plain, self.is_hasty)
             own.kept = sum(scenario.load_case == name for scenario in self.scenarios)
             self._load_cases[name] = read, own
+
+    def know(self, coordinates: np.ndarray, solutions: FreshSolutions) -> None:
+        """Spares it solving these again, which must be of its own tolerance. Raises as they do."""
+        for scenario in self.scenarios:
+            own, solution = self._load_cases[scenario.load_case][1], solutions[scenario]
+            own.know(self._values(scenario, coordinates), solutions.passes[scenario], solution)
+
+    def _values(self, scenario: Scenario, coordinates: np.ndarray) -> np.ndarray:
+        signs = scenario.corner or np.zeros(len(self.space.shifts))
+        return np.append(self.space.box.exact_values(coordinates), signs)
 
     def tables_in(
         self, scenario: Scenario, coordinates: np.ndarray, with_rates: bool
     ) -> dict[int, np.ndarray] | None:
         """By the index of each reading. The derivatives by the tolerances come last."""
         indices, own = self._load_cases[scenario.load_case]
-        box, count = self.space.box, len(self.space.shifts)
-        values = box.exact_values(coordinates)
-        if (read := own(np.append(values, scenario.corner or np.zeros(count)), with_rates)) is None:
+        if (read := own(values := self._values(scenario, coordinates), with_rates)) is None:
             return None
-        gains = np.append(box.rates(values), np.ones(count))
+        gains = np.ones(values.size)
+        gains[: coordinates.size] = self.space.box.rates(values[: coordinates.size])
         tables = (
             np.column_stack([number, rate * gains]) for number, rate in zip(*read, strict=True)
         )
@@ -175,8 +212,11 @@ class Evaluator:
             if (tables := self.tables_in(scenario, coordinates, with_rates)) is None:
                 return None
             found[scenario] = tables
+        columns = 1 + coordinates.size
         return [
-            np.vstack([found[own][index] for own in reading.scenarios])[:, : 1 + coordinates.size]
+            np.vstack([found[own][index] for own in reading.scenarios])[:, :columns]
+            if reading.rows
+            else np.zeros((0, columns))
             for index, reading in enumerate(self._readings)
         ]
 
@@ -187,4 +227,4 @@ class Evaluator:
 
     def is_ranked(self, reading: Reading) -> bool:
         """Whether its parts are in order of size, so that two that cross trade places."""
-        return _is_ranked(self.space.template, reading)
+        return reading in self._ranked

@@ -92,7 +92,7 @@ class Scale(NamedTuple):
 
 def scale_for(goal: Goal, table: np.ndarray) -> Scale:
     """Chosen so that a constraint near its target reads as the relative miss."""
-    size, sway = abs(table[:, 0]).max(), abs(table[:, 1:]).sum(axis=1).max()
+    size, sway = (own.max(initial=0.0) for own in (abs(table[:, 0]), abs(table[:, 1:]).sum(axis=1)))
     size = size if size > 1e-6 * sway else sway
     sense = goal.sense or 1
     if goal.target is None:

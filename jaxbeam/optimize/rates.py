@@ -1,5 +1,6 @@
 """Readings of a solved case, with their exact derivatives by some values that change it."""
 
+from collections.abc import Hashable
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -21,8 +22,9 @@ from jaxbeam.model.profile import Formula
 from jaxbeam.optimize import tangents
 from jaxbeam.optimize.goals import Reading, parts_read, read
 from jaxbeam.optimize.locating import Located, Locator, Stencil
-from jaxbeam.optimize.reader import read_with_rates
+from jaxbeam.optimize.reader import is_quick, read_with_rates
 from jaxbeam.optimize.tangents import Change
+from jaxbeam.optimize.warm_start import WarmStart
 from jaxbeam.runtime.arrays import xp
 from jaxbeam.runtime.compiling import compiling_ahead, jit_heavy
 from jaxbeam.runtime.searches import stacked_trees
@@ -34,6 +36,23 @@ Rates = tuple[list[Any], list[Any]]
 
 _TANGENTS_AT_ONCE = 48
 """With more, memory grows and speed does not."""
+
+
+_MET: set[Hashable] = set()
+"""The kinds of trial whose kernels this process has begun to compile."""
+
+
+def suits_shared_kernels(case: Case, readings: tuple[Reading, ...]) -> bool:
+    return not (
+        any(isinstance(profile, Formula) for profile in profiles_of(case).values())
+        or any(callable(reading.measure) for reading in readings)
+        or case.solver.bounds is not None
+    )
+
+
+def needs_locator(case: Case, readings: tuple[Reading, ...]) -> bool:
+    named = (find_measure(case, r.measure) for r in readings if isinstance(r.measure, str))
+    return any(own.search or own.running for own in named)
 
 
 class _Sites(NamedTuple):
@@ -108,9 +127,7 @@ class RateReader:
         self.room, self.shares = 0, False
         """Its capacity for segments, and whether it uses the kernels that all designs share."""
         self._asked, self._points = readings, 0
-        named = [find_measure(template, r.measure) for r in readings if isinstance(r.measure, str)]
-        self.searches = any(own.search or own.running for own in named)
-        """Whether it needs a `Locator`."""
+        self._last: WarmStart | None = None
         # Each row costs a derivative. A buckling factor needs the first and the last.
         asked = [row % stops.size for reading in readings for row in reading.rows]
         self._rows = np.unique([0, stops.size - 1, *asked])
@@ -121,29 +138,35 @@ class RateReader:
         )
 
     def _can_share(self, values: np.ndarray, found: meshing.Pass) -> bool:
-        profiles = profiles_of(self._case).values()
-        return not (
-            any(isinstance(profile, Formula) for profile in profiles)
-            or any(callable(reading.measure) for reading in self._readings)
-            or self._template.solver.bounds is not None
-            or values.size > _TANGENTS_AT_ONCE
-            or found.mesh.used > tangents.CAPACITIES[-1]
-        )
+        if not suits_shared_kernels(self._case, self._readings):
+            return False
+        are_quick = all(is_quick(self._case, reading) for reading in self._readings)
+        is_small = found.mesh.used <= tangents.CAPACITIES[-1]
+        return bool(is_small and (are_quick or values.size <= _TANGENTS_AT_ONCE))
 
-    def lower(self, values: np.ndarray, mesh: Mesh) -> list[tangents.Lowered]:
-        """Only if it `shares`, and on a mesh that has its `room`."""
+    def _lower(self, values: np.ndarray, mesh: Mesh) -> list[tangents.Lowered]:
         return tangents.lower_with_rates(self._template, values, mesh, self._change, self._readings)
 
-    def read(
+    def _read(
         self,
         values: np.ndarray,
         lowered: list[tangents.Lowered],
         found: meshing.Pass,
-        locator: Locator | None = None,
+        locator: Locator | None,
     ) -> Rates:
-        given = found.with_rows(self._rows).path, self._readings, locator, self._located(locator)
-        numbers, rates = read_with_rates(self._case, lowered, *given)
+        given = found.path, self._readings, locator, self._located(locator)
+        numbers, rates, moved = read_with_rates(self._case, lowered, *given)
+        self._last = WarmStart.at(values, found, lowered[0].rod, moved)
         return numbers, [rate[:, : values.size] for rate in rates]
+
+    def near_the_last(self, values: np.ndarray) -> Rates | None:
+        """Solved from the last trial's states, where that is safe. Not if it `needs_locator`."""
+        if (last := self._last) is None:
+            return None
+        lowered = self._lower(values, last.found.mesh)
+        tolerance = self._template.solver.tolerance
+        found = last.solved(values, lowered[0].rod, tolerance) if lowered[0].is_sound else None
+        return found and self._read(values, lowered, found, None)
 
     def _located(self, locator: Locator | None) -> list[Located | None]:
         return [locator and locator.located(reading) for reading in self._asked]
@@ -160,7 +183,7 @@ class RateReader:
             sites = _Sites(*(stacked_trees(a) if a else None for a in (points, own.stencils)))  # pyright: ignore[reportArgumentType]
             return locator.with_room(sites, self.room)
 
-        given = self._template, values, found.with_rows(self._rows), self._stops
+        given = self._template, values, found, self._stops
         sites = [own and sites_of(own) for own in located]
         numbers, rates = _in_one_program(*given, sites, self._change, self._readings)
         for index, own in ((i, own) for i, own in enumerate(located) if own):
@@ -177,13 +200,15 @@ class RateReader:
             self.shares = self._can_share(values, found)
             usual = (capacity for capacity in tangents.CAPACITIES if capacity >= used)
             self.room = next(usual) if self.shares else meshing.capacity_for(3 * used // 2)
-        found = found.with_room(self.room)
+        found, self._last = found.with_rows(self._rows).with_room(self.room), None
         if not self.shares:
             return self._alone(values, found, locator)
-        if is_first:
+        if is_first and (key := (self._readings, self.room, found.path.states.shape)) not in _MET:
+            _MET.add(key)
             with compiling_ahead():
                 # As lowered in NumPy: the zeros of a kernel that is compiling would say too little.
                 lowered = tangents.standing_still(self._case, found.mesh, self._readings)
-                self.lower(values, found.mesh)
-                self.read(values, [lowered], found, locator)
-        return self.read(values, self.lower(values, found.mesh), found, locator)
+                self._lower(values, found.mesh)
+                self._read(values, [lowered], found, locator)
+                self._last and self._last.solved(values, lowered.rod, self._case.solver.tolerance)
+        return self._read(values, self._lower(values, found.mesh), found, locator)

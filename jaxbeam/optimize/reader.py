@@ -1,75 +1,67 @@
-"""The later stages of forward derivatives: of the states, and then of each family of measures."""
+"""The last stage of forward derivatives: of each family of measures."""
 
+import dataclasses
 from collections.abc import Callable
 from functools import partial
-from typing import Any, NamedTuple, cast
+from typing import Any, cast
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from jaxbeam.continuation import stencils
 from jaxbeam.continuation.path import Path
 from jaxbeam.continuation.survey import REGULAR, with_phase
+from jaxbeam.measures import outline, stress, totals
 from jaxbeam.measures.buckling import Buckle
 from jaxbeam.measures.catalogue import find_measure
 from jaxbeam.measures.equilibria import Equilibria
 from jaxbeam.measures.measure import Measure
+from jaxbeam.measures.points import body_point_motion, end_motion, end_wrench, ground_wrench
 from jaxbeam.measures.stability import loads_of
 from jaxbeam.measures.steps import ForwardSteps, Tabulated
 from jaxbeam.model.case import Case
 from jaxbeam.optimize import spectra
 from jaxbeam.optimize.goals import Reading
 from jaxbeam.optimize.locating import Located, Locator, Stencil
-from jaxbeam.optimize.tangents import DIRECTIONS, Arrays, Asked, Lowered
-from jaxbeam.rods.arrays import Dynamics
+from jaxbeam.optimize.points import Point, at_fixed_loads, in_blocks, on_stencil
+from jaxbeam.optimize.stress_rates import Stresses
+from jaxbeam.optimize.tangents import DIRECTIONS, Arrays, Asked, Lowered, as_dual
+from jaxbeam.rods.arrays import Dynamics, Local
 from jaxbeam.runtime.arrays import xp
 from jaxbeam.runtime.blockwise import map_first
-from jaxbeam.runtime.compiling import compiling_ahead, jit_heavy, jit_light
+from jaxbeam.runtime.compiling import compiling_ahead, jit_heavy
 from jaxbeam.runtime.forward import Dual, with_changes
+from jaxbeam.runtime.modules import cached_property
 from jaxbeam.runtime.searches import stacked_trees
-from jaxbeam.shooting.implicit import state_changes
-
-_ROWS = 4
-"""At once. Most goals read a single row."""
 
 Read = tuple[Any, Any]
 """Numbers with the axes point and part, and their rates with one more for the directions."""
 
-
-class _Point(NamedTuple):
-    """With its changes in each direction; or several along a leading axis."""
-
-    load: Array
-    states: Array
-    preloading: Array
-    load_changes: Array
-    changes: Array
+_TOTALS = {totals.length: "length", totals.volume: "volume", totals.mass: "mass"}
+"""The lowering has these outright."""
+_AT_ENDS = end_motion, end_wrench, body_point_motion, ground_wrench
+_UNLOADED = outline.tapers, outline.bends
 
 
-@jit_heavy
-def _state_changes(rod: Dual, rows: tuple[Array, ...], count: Array) -> Array:
-    def at_row(row: tuple[Array, ...]) -> Array:
-        return state_changes(with_phase(rod.value, row[2]), row[1], row[0], rod.changes)
-
-    return map_first(at_row, rows, count)
+def _function_of(case: Case, reading: Reading) -> Callable[..., Any]:
+    measure = find_measure(case, str(reading.measure))
+    return measure.worst.parts if reading.stretches and measure.worst else measure.function
 
 
-@partial(jit_light, static=("is_critical",))
-def _stencil_changes(rod: Dual, stencil: Stencil, is_critical: bool) -> _Point:
-    (loads, states), moved = with_changes(
-        lambda it: stencils.moving(it, *stencil, is_critical), rod
-    )
-    preloading = jnp.full(loads.size, stencil.extreme.point.preloading)
-    return _Point(loads, states, preloading, *(own.swapaxes(0, 1) for own in moved))
+def is_quick(case: Case, reading: Reading) -> bool:
+    """Whether its derivatives need no series of the states in each direction."""
+    function = _function_of(case, reading)
+    return function in (*_TOTALS, *_AT_ENDS, *_UNLOADED, stress.stresses)
 
 
 @partial(jit_heavy, static=("function",))
 def _measured(
-    inputs: Dual, stretches: Array, rows: _Point, count: Array, function: Callable[..., Array]
+    inputs: Dual,
+    stretches: Array,
+    rows: tuple[Array, ...],
+    count: Array,
+    function: Callable[..., Array],
 ) -> Read:
-    def at_row(point: _Point) -> Dual:
+    def at_row(point: Point) -> Dual:
         def read(given: tuple[tuple[Arrays, Asked], Array, Array]) -> Array:
             ((rod, edges, geometry), (limits, arguments, dynamics)), states, load = given
             nothing = Path(*[cast(Any, None)] * len(Path._fields))
@@ -83,57 +75,67 @@ def _measured(
         own = Dual(point.states, point.changes), Dual(point.load, point.load_changes)
         return with_changes(read, Dual.of(inputs, *own))
 
-    return map_first(at_row, rows, count)
-
-
-def _in_blocks(kernel: Callable[[Any, Array], Any], rows: list[Any]) -> Any:
-    """`kernel` takes a full block of rows, and how many of them count."""
-    blocks = [rows[first : first + _ROWS] for first in range(0, len(rows), _ROWS)]
-    full = (stacked_trees(block + block[-1:] * (_ROWS - len(block))) for block in blocks)
-    done = [kernel(own, xp.array(len(block))) for own, block in zip(full, blocks, strict=True)]
-    return jax.tree.map(lambda *parts: np.concatenate(parts)[: len(rows)], *done)
+    return map_first(at_row, Point(*rows), count)
 
 
 class _Reader:
-    """Of one trial, in one block of directions."""
+    """Of one trial, in one block of directions. All its blocks share their `stresses`."""
 
-    def __init__(self, case: Case, lowered: Lowered, path: Path, locator: Locator | None) -> None:
-        self.case, self.lowered, self.path = case, lowered, path
+    def __init__(
+        self,
+        case: Case,
+        lowered: Lowered,
+        path: Path,
+        locator: Locator | None,
+        stresses: dict[int, Stresses],
+    ) -> None:
+        self.case, self.lowered, self.path, self._stresses = case, lowered, path, stresses
         self.locator = cast(Locator, locator)
-        self.rod = Dual(lowered.inputs[0].rod, lowered.changes[0].rod)
-        self._rows: dict[int, _Point] = {}
+        self.rows: dict[int, Point] = {}
+
+    @cached_property
+    def arrays(self) -> Dual:
+        return as_dual(self.lowered.inputs[0], self.lowered.changes[0])
+
+    @cached_property
+    def _without_tables(self) -> Dual:
+        """The changes of the rod's tables are most of the work, and a quick measure reads none."""
+        moved = self.lowered.changes[0]
+        still = Local(*[cast(Any, None)] * len(Local._fields))
+        tables = {"segments": moved.rod.segments._replace(coefficients=still), "interior": still}
+        rod = dataclasses.replace(moved.rod, **tables)
+        return as_dual(self.lowered.inputs[0], moved._replace(rod=rod))
+
+    @property
+    def rod(self) -> Dual:
+        return Dual(*(own.rod for own in self.arrays))
+
+    def _asked(self, index: int) -> Dual:
+        return as_dual(*(own[1][index] for own in self.lowered[:2]))
 
     def _with_room(self, tree: Any) -> Any:
-        return self.locator.with_room(tree, self.rod.value.capacity)
+        return self.locator.with_room(tree, self.lowered.rod.capacity)
 
-    def _at_fixed_loads(self, points: list[Any]) -> list[_Point]:
-        """Each of the `points` is a load, its states, and whether it is of the preload."""
-        changes = _in_blocks(partial(_state_changes, self.rod), points) if points else []
-        pairs = zip(points, changes, strict=True)
-        return [_Point._make((*point, np.zeros(DIRECTIONS), own)) for point, own in pairs]
+    def at_rows(self, rows: list[int]) -> list[Point]:
+        new = sorted(set(rows) - set(self.rows))
+        given = [(self.path.loads[row], self.path.states[row], np.False_) for row in new]
+        self.rows |= zip(new, at_fixed_loads(self.lowered, given), strict=True)
+        return [self.rows[row] for row in rows]
 
-    def at_rows(self, rows: list[int]) -> list[_Point]:
-        new = sorted(set(rows) - set(self._rows))
-        points = [(self.path.loads[row], self.path.states[row], np.False_) for row in new]
-        self._rows |= zip(new, self._at_fixed_loads(points), strict=True)
-        return [self._rows[row] for row in rows]
+    def at_stencil(self, stencil: Stencil) -> list[Point]:
+        return on_stencil(self.rod, self._with_room(stencil))
 
-    def at_stencil(self, stencil: Stencil) -> list[_Point]:
-        is_critical = bool(stencil.extreme.kind != REGULAR)
-        four = _stencil_changes(self.rod, self._with_room(stencil), is_critical)
-        return list(map(_Point._make, zip(*four, strict=True)))
-
-    def at_located(self, located: Located) -> list[_Point]:
-        points = self._at_fixed_loads([self._with_room(own[:3]) for own in located.points])
-        return points + [point for own in located.stencils for point in self.at_stencil(own)]
+    def at_located(self, located: Located) -> list[Point]:
+        found = at_fixed_loads(self.lowered, [self._with_room(own[:3]) for own in located.points])
+        return found + [point for own in located.stencils for point in self.at_stencil(own)]
 
     def part(self, index: int, preloading: Any = np.False_) -> spectra.Part:
-        dynamics = Dual(*(own[1][index].dynamics for own in self.lowered[:2]))
+        dynamics = Dual(*(own.dynamics for own in self._asked(index)))
         return spectra.Part(
             self.rod._replace(value=with_phase(self.rod.value, preloading)), dynamics
         )
 
-    def on_path(self, part: spectra.Part, point: _Point) -> Dual:
+    def on_path(self, part: spectra.Part, point: Point) -> Dual:
         own = Dual(point.states, point.changes), Dual(point.load, point.load_changes)
         return spectra.on_path(Dual.of(part.rod, *own))
 
@@ -142,7 +144,7 @@ class _Reader:
         changes = ends.changes.swapaxes(0, 1), ends.load_changes.T
         return spectra.on_tangent(Dual.of(self.rod, Dual((ends.states, ends.load), changes)), load)
 
-    def _frequencies(self, index: int, measure: Measure, point: _Point, count: int | None) -> Read:
+    def _frequencies(self, index: int, measure: Measure, point: Point, count: int | None) -> Read:
         found, numbers = self.locator.found(measure, point[:3])
         numbers, part = numbers[:count], self.part(index, point.preloading)
         return numbers, part.frequency_rates(self.on_path(part, point), found, numbers)
@@ -154,7 +156,8 @@ class _Reader:
         if not found.is_smooth:
             return xp.zeros(DIRECTIONS)
         if found.is_met:
-            (own,) = self._at_fixed_loads([(found.load, self._with_room(found.states), np.False_)])
+            given = found.load, self._with_room(found.states), np.False_
+            (own,) = at_fixed_loads(self.lowered, [given])
             point = self.on_path(part, own)
         else:
             point = self.on_tangent(found.load, bool(found.is_from_start))
@@ -163,7 +166,7 @@ class _Reader:
         along = self._with_room(along)._replace(series=along.series[:capacity])
         return part.buckling_rates(point, along, is_lateral)
 
-    def _buckling(self, index: int, measure: Measure, point: _Point, count: int | None) -> Read:
+    def _buckling(self, index: int, measure: Measure, point: Point, count: int | None) -> Read:
         found, numbers = self.locator.found(measure, point[:3])
         least = int(xp.argmin(loads := loads_of(found)))
         # One that is far above stands in proportion to the least.
@@ -174,18 +177,30 @@ class _Reader:
         rates = xp.stack([rates[source] for source in sources])
         return (numbers[least, None], rates) if count else (numbers, gains * rates)
 
-    def measured(self, index: int, reading: Reading, points: list[_Point]) -> Read:
+    def _total(self, name: str, count: int) -> Read:
+        value, change = (getattr(own[0].geometry, name) for own in self.lowered[:2])
+        rates = np.zeros(DIRECTIONS) if change is None else change[:DIRECTIONS]
+        return np.full((count, 1), value), np.tile(rates, (count, 1, 1))
+
+    def measured(self, index: int, reading: Reading, points: list[Point]) -> Read:
         measure = find_measure(self.case, str(reading.measure))
-        own = measure.worst
-        in_parts = bool(reading.stretches and own and own.parts is not measure.function)
+        function = _function_of(self.case, reading)
         if measure.search:
             read = self._frequencies if measure.is_of_point else self._buckling
-            return stacked_trees([read(index, measure, p, None if in_parts else 1) for p in points])
-        (arrays, asked), (moved, moved_asked), counts, _ = self.lowered
-        function, limits = own.parts if own and in_parts else measure.function, asked[index].limits
-        given = Dual((arrays, asked[index]), (moved, moved_asked[index])), counts[index]
-        numbers, rates = _in_blocks(lambda *rows: _measured(*given, *rows, function), points)
-        parts = None if limits is None else numbers.shape[1] // (limits.size - 1) * counts[index]
+            count = 1 if function is measure.function else None
+            return stacked_trees([read(index, measure, point, count) for point in points])
+        if function in _TOTALS:
+            return self._total(_TOTALS[function], len(points))
+        if function is stress.stresses:
+            if index not in self._stresses:
+                self._stresses[index] = Stresses(self.lowered, index, points)
+            return self._stresses[index].read(self.lowered, points)
+        arrays = self._without_tables if function in _AT_ENDS + _UNLOADED else self.arrays
+        asked, count = self._asked(index), self.lowered.stretches[index]
+        given = Dual.of(arrays, asked), count
+        numbers, rates = in_blocks(lambda *rows: _measured(*given, *rows, function), points)
+        limits = asked.value.limits
+        parts = None if limits is None else numbers.shape[1] // (limits.size - 1) * count
         return numbers[:, :parts], rates[..., :parts].swapaxes(1, 2)
 
     def read(self, readings: tuple[Reading, ...], located: list[Located | None]) -> list[Read]:
@@ -211,11 +226,17 @@ def read_with_rates(
     readings: tuple[Reading, ...],
     locator: Locator | None,
     located: list[Located | None],
-) -> tuple[list[Array], list[Array]]:
-    """For named measures of a finished path. Spare directions give columns of zeros."""
-    blocks = [_Reader(case, own, path, locator).read(readings, located) for own in lowered]
+) -> tuple[list[Array], list[Array], dict[int, Array]]:
+    """For named measures of a finished path; and the rates of the states in the rows that they read.
+
+    Spare directions give zeros.
+    """
+    stresses = dict[int, Stresses]()
+    readers = [_Reader(case, own, path, locator, stresses) for own in lowered]
+    blocks = [reader.read(readings, located) for reader in readers]
     rates = [xp.hstack([rate for _, rate in own]) for own in zip(*blocks, strict=True)]
-    return [numbers for numbers, _ in blocks[0]], rates
+    moved = {row: xp.vstack([own.rows[row].changes for own in readers]) for row in readers[0].rows}
+    return [numbers for numbers, _ in blocks[0]], rates, moved
 
 
 def compile_shared(
@@ -225,7 +246,7 @@ def compile_shared(
 
     The last of the `readings` must be of a frequency.
     """
-    reader, stencil = _Reader(case, lowered, path, locator), locator.first_critical()
+    reader, stencil = _Reader(case, lowered, path, locator, {}), locator.first_critical()
     part = reader.part(-1)
     with compiling_ahead():  # what compiles longest must not be left to the end
         for kind in (stencil.extreme.kind, xp.array(REGULAR)):

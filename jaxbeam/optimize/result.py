@@ -1,5 +1,6 @@
 """What a design returns, and the check of its requirements."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -59,6 +60,23 @@ class Misfit:
     load_case: str | None = None
 
 
+class _OnDemand:
+    """A field that may be given as the function that works it out, to be called when it is read."""
+
+    def __set_name__(self, _: type, name: str) -> None:
+        self._name = name
+
+    def __set__(self, instance: Any, value: list[Warning] | Callable[[], list[Warning]]) -> None:
+        vars(instance)[self._name] = value
+
+    def __get__(self, instance: Any, _: type | None = None) -> list[Warning]:
+        if instance is None:
+            raise AttributeError(self._name)  # so that the field has no default
+        if callable(value := vars(instance)[self._name]):
+            vars(instance)[self._name] = value = value()
+        return value
+
+
 @dataclass(frozen=True)
 class DesignResult:
     """The best design found, solved afresh. `ok` says whether it meets every requirement."""
@@ -72,13 +90,17 @@ class DesignResult:
     iterations: int
     starts_agreeing: int
     """How many of the starts did as well as this one, itself included."""
-    warnings: list[Warning]
+    warnings: _OnDemand = _OnDemand()
+    """Worked out when they are first read, as those of a solution are."""
     starts: int = 1
     """How many were tried, those that were not asked for included."""
     conflicting: tuple[int, ...] = ()
     """If it failed, the indices of the `requirements` that cannot be met together."""
     load_cases: dict[str, Solution] = field(default_factory=dict)
     """The nominal part in each, if the loads name any. `solution` is the first."""
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"warnings": self.warnings}
 
     @property
     def ok(self) -> bool:

@@ -6,6 +6,7 @@ Searching the travel is most of a design's work, and most measures are worst at 
 from collections.abc import Iterable
 
 import numpy as np
+from jaxtyping import Array
 
 from jaxbeam.analysis.solution import Solution, readout_of
 from jaxbeam.measures.surveying import surveyed
@@ -16,14 +17,17 @@ _SLACK = 1e-3
 """Of the largest moment. Near an inflection point the moment is too small to matter."""
 
 
-def _last_step_bends_most(solution: Solution) -> bool:
+def _last_bends_most(solution: Solution, states: Array) -> bool:
     """At every edge: where bending shifts along the beam, the worst step soon changes."""
-    readout = readout_of(solution)
-    moments = surveyed(readout.case, readout.last_step).points.states[
-        ..., readout.solved.rod.kinds[3]
-    ]
-    sizes = np.linalg.norm(moments, axis=-1)
+    sizes = np.linalg.norm(states[..., solution._equilibria.rod.kinds[3]], axis=-1)
     return bool((sizes <= sizes[-1] + _SLACK * sizes.max()).all())
+
+
+def _grows_plainly(solution: Solution, last: int) -> bool:
+    """Whether the steps alone show that its stresses are greatest at the last."""
+    path, has_preload = solution._equilibria.path, any(own.preload for own in solution._case.loads)
+    is_smooth = path.critical.found == 0 and np.isinf(path.buckled_at) and not has_preload
+    return is_smooth and last > 1 and _last_bends_most(solution, path.states[: last + 1])
 
 
 def _is_worse_between(goal: Goal, at_steps: Reading, solution: Solution) -> bool:
@@ -40,7 +44,8 @@ def _rows_for(goal: Goal, likely: str, start: Solution) -> Iterable[int]:
         return 0, max(goal.reading.rows)
     if likely != "loaded" or not (last := max(goal.reading.rows)):
         return range(max(goal.reading.rows) + 1)
-    if _last_step_bends_most(start):
+    readout = readout_of(start)
+    if _last_bends_most(start, surveyed(readout.case, readout.last_step).points.states):
         return [last]
     return range(not any(load.preload for load in start._case.loads), last + 1)
 
@@ -50,8 +55,10 @@ def shortened(goal: Goal, starts: list[Solution]) -> Goal:
     running = running_of(starts[0]._case, goal.reading)
     if not running or running.sense != goal.sense:
         return goal
+    name, last = str(goal.reading.measure).partition(".")[2], max(goal.reading.rows)
+    if running.worst.rows == "loaded" and all(_grows_plainly(own, last) for own in starts):
+        return goal._replace(reading=goal.reading._replace(measure=name, rows=(last,)))
     rows = sorted({row for start in starts for row in _rows_for(goal, running.worst.rows, start)})
-    name = str(goal.reading.measure).partition(".")[2]
     at_steps = goal.reading._replace(measure=name, rows=tuple(rows))
     is_worse = any(_is_worse_between(goal, at_steps, start) for start in starts)
     return goal if is_worse else goal._replace(reading=at_steps)

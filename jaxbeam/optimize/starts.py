@@ -5,9 +5,11 @@ import numpy as np
 from jaxbeam.analysis.solve import SolveError
 from jaxbeam.model.faults import CaseError, refusal
 from jaxbeam.optimize import goals, shortcut
-from jaxbeam.optimize.evaluation import Evaluator, FreshSolutions
+from jaxbeam.optimize.evaluation import Evaluator, FreshSolutions, coarser
+from jaxbeam.optimize.goals import Goal
 from jaxbeam.optimize.program import Aims, Program, finite_tables, scale_for
 from jaxbeam.optimize.result import name_of
+from jaxbeam.optimize.rounds import Care
 from jaxbeam.optimize.task import Task
 from jaxbeam.optimize.variables import Space, is_coordinate
 
@@ -41,20 +43,45 @@ def other_starts(space: Space, count: int, seed: int) -> np.ndarray:
     return np.clip(np.hstack(columns), 0, 1)
 
 
-def first_program(
-    task: Task, misled: set[int], in_parts: bool, earlier: np.ndarray | None, fineness: int
-) -> tuple[Program, np.ndarray]:
-    """Start from an `earlier` design, or the case as given, or else elsewhere within the bounds.
+def _is_left_out(task: Task, goal: Goal) -> bool:
+    """Clearance plays no part in the solve, so a search can do without it until it is lost."""
+    is_alone = all(own.asked == "clearance" for own in task.aims.goals) and not task.aims.matches
+    is_least = goal.asked == "clearance" and goal.sense < 0 and bool(goal.target)
+    return is_least and not (is_alone or task.space.shifts)
 
-    Goals that have `misled` a search are followed over the whole travel: `in_parts`, or else as one
-    number, which an optimiser's own line search can trace.
+
+def _followed(task: Task, care: Care, in_parts: bool, solutions: FreshSolutions) -> Aims:
+    """The aims in the form that a search can follow from these solutions."""
+    aims, template, followed = task.aims, task.space.template, []
+    solved = [[solutions[own] for own in reading.scenarios] for reading in aims.readings]
+    segments = max(int(solution._equilibria.rod.used) for solution in solutions.values())
+    stretches = care.fineness * _LEAST_STRETCHES * max(segments // _LEAST_STRETCHES, 1)
+    for index, goal in enumerate(aims.goals):
+        if care.is_clear and _is_left_out(task, goal):
+            followed.append(goal._replace(reading=goal.reading._replace(rows=())))
+            continue
+        own = goal if index in care.over_travel else shortcut.shortened(goal, solved[index])
+        is_whole = not in_parts and goals.running_of(template, own.reading)
+        followed.append(own if is_whole else goals.smoothed(template, own, stretches))
+    return Aims(followed.pop(0) if aims.objective else None, followed, aims.matches)
+
+
+def first_program(task: Task, care: Care, in_parts: bool) -> tuple[Program, np.ndarray]:
+    """Start from an earlier design, or the case as given, or else elsewhere within the bounds.
+
+    Goals are followed over the whole travel `in_parts`, or else as one number, which an optimiser's
+    own line search can trace.
     """
     space, stops, aims, errors = task.space, task.stops, task.aims, list[Exception]()
     levels = (np.full_like(space.start, level) for level in (0.5, 0.75, 0.25, 1.0, 0.0))
-    for start in (own for own in (earlier, space.start, *levels) if own is not None):
-        solutions = FreshSolutions(space, start, stops)
+    for start in (own for own in (care.start, space.start, *levels) if own is not None):
+        solutions = FreshSolutions(coarser(space), start, stops)
         try:
-            solved = [[solutions[own] for own in reading.scenarios] for reading in aims.readings]
+            smooth = _followed(task, care, in_parts, solutions)
+            evaluator = Evaluator(space, stops, smooth.readings, care.is_hasty)
+            if not evaluator.is_hasty:
+                solutions = FreshSolutions(space, start, stops)
+            evaluator.know(start, solutions)
         except CaseError as error:
             errors.append(error)
             continue
@@ -63,20 +90,6 @@ def first_program(
                 SolveError(f"No design could be solved to start from. {error}", error.solution)
             )
             continue
-        segments = max(int(solution._equilibria.rod.used) for solution in solutions.values())
-        stretches = fineness * _LEAST_STRETCHES * max(segments // (2 * _LEAST_STRETCHES), 1)
-        followed = [
-            goal if index in misled else shortcut.shortened(goal, solved[index])
-            for index, goal in enumerate(aims.goals)
-        ]
-        followed = [
-            goals.smoothed(space.template, goal, stretches)
-            if in_parts or not goals.running_of(space.template, goal.reading)
-            else goal
-            for goal in followed
-        ]
-        smooth = Aims(followed.pop(0) if aims.objective else None, followed, aims.matches)
-        evaluator = Evaluator(space, stops, smooth.readings)
         tables = finite_tables(smooth, evaluator(start) or [])
         names = [*(goal.asked for goal in aims.goals), *(m.reading.measure for m in aims.matches)]
         endless = [name for name, t in zip(names, tables, strict=True) if not np.isfinite(t).all()]
@@ -94,7 +107,8 @@ def drawn_starts(
     """Counted from 0. One that cannot be solved is pulled towards the first `start`."""
     space, stops, found = first.evaluator.space, np.asarray(first.evaluator.stops), []
     for drawn in other_starts(space, which.stop, seed)[which.start :] if which else ():
-        program = Program(Evaluator(space, stops, first.aims.readings), first.aims, first.scales)
+        evaluator = Evaluator(space, stops, first.aims.readings, first.evaluator.is_hasty)
+        program = Program(evaluator, first.aims, first.scales)
         tried = (program.begin(start + share * (drawn - start)) for share in (1, 0.5, 0.2, 0))
         found.append((program, next(x for x in tried if x is not None)))
     return found

@@ -7,10 +7,9 @@ design has little to compile.
 """
 
 from collections.abc import Callable
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any, NamedTuple, cast
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -28,7 +27,7 @@ from jaxbeam.rods.arrays import Dynamics
 from jaxbeam.rods.rod import Rod
 from jaxbeam.runtime.arrays import repeat_last
 from jaxbeam.runtime.compiling import jit_heavy
-from jaxbeam.runtime.forward import Dual, with_changes
+from jaxbeam.runtime.forward import Dual, with_sparse_changes
 from jaxbeam.shooting.mesh import Mesh
 
 Change = Callable[[Case, Any], Case]
@@ -38,6 +37,8 @@ CAPACITIES = (64, 128, 256)
 """Derivatives pay for all their room. Most designs fit in the first."""
 DIRECTIONS = 16
 """At once. An ordinary profile has about so many points."""
+LANES = DIRECTIONS + 1
+"""The last stays zero, as `shooting.changes` needs."""
 
 
 class Arrays(NamedTuple):
@@ -59,9 +60,37 @@ _Names = tuple[tuple[str, int], ...]
 """Of each reading its measure, and the least number of its stretches."""
 
 
+@lru_cache(maxsize=128)
+def _zeros(shape: tuple[int, ...]) -> np.ndarray:
+    """Aligned as XLA wants them, so that no kernel copies them."""
+    return np.asarray(jax.device_put(np.zeros(shape)))
+
+
+def in_lanes(values: Any, changes: Any) -> Any:
+    """The `changes` of some of a `Lowered`'s inputs, with zeros for the floats that have none."""
+
+    def filled(value: Any, change: Any) -> Any:
+        is_still = change is None and value.dtype.kind == "f"
+        return _zeros((*value.shape, LANES)) if is_still else change
+
+    return jax.tree.map(filled, values, changes)
+
+
+def as_dual(values: Any, changes: Any) -> Dual:
+    """Likewise, but with the directions first."""
+
+    def turned(value: Any, change: Any) -> Any:
+        if change is None:
+            return _zeros((DIRECTIONS, *value.shape)) if value.dtype.kind == "f" else None
+        return change[..., :DIRECTIONS].transpose(-1, *range(value.ndim)).copy()
+
+    return Dual(values, jax.tree.map(turned, values, changes))
+
+
 class Lowered(NamedTuple):
     inputs: _Inputs
     changes: _Inputs
+    """With a last axis of `LANES`, and None for all that does not depend on the values."""
     stretches: list[np.ndarray]
     is_sound: Any
 
@@ -102,7 +131,7 @@ def _lowered(
         inputs, counts[:] = _lower(lowering, mesh, names)
         return jax.tree.map(jnp.asarray, inputs), is_sound(lowering)
 
-    (inputs, sound), (changes, _) = with_changes(lowered, Dual(values, directions))
+    (inputs, sound), (changes, _) = with_sparse_changes(lowered, Dual(values, directions), -1)
     return Lowered(inputs, changes, counts, sound)
 
 
@@ -110,15 +139,12 @@ def lower_with_rates(
     template: Case, values: np.ndarray, mesh: Mesh, change: Change, readings: tuple[Reading, ...]
 ) -> list[Lowered]:
     """One for each block of directions. The mesh has one of the `CAPACITIES`."""
-    blocks = (np.eye(DIRECTIONS, values.size, i) for i in range(0, values.size, DIRECTIONS))
+    lanes, firsts = np.arange(LANES) < DIRECTIONS, range(0, values.size, DIRECTIONS)
+    blocks = (np.eye(values.size, LANES, -first) * lanes for first in firsts)
     return [_lowered(template, values, own, mesh, change, _names_of(readings)) for own in blocks]
 
 
 def standing_still(case: Case, mesh: Mesh, readings: tuple[Reading, ...]) -> Lowered:
     """With no changes, and no kernel: to compile the others for."""
-
-    def still(leaf: Any) -> Any:
-        return np.zeros((DIRECTIONS, *leaf.shape)) if eqx.is_inexact_array(leaf) else None
-
     inputs, counts = _lower(Lowering(case), mesh, _names_of(readings))
-    return Lowered(inputs, jax.tree.map(still, inputs), counts, True)
+    return Lowered(inputs, jax.tree.map(lambda _: None, inputs), counts, True)

@@ -1,9 +1,11 @@
 """Check the best design on fresh solves: in every load case, and at its worst corners."""
 
 import re
+from functools import partial
 from itertools import groupby
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 
@@ -27,6 +29,7 @@ from jaxbeam.optimize.scenarios import Scenario, corner_in_words, signs_of
 from jaxbeam.optimize.search import Search
 from jaxbeam.optimize.sqp import resisting
 from jaxbeam.optimize.task import Task
+from jaxbeam.runtime.settings import with_default_settings
 
 
 class Outcome(NamedTuple):
@@ -63,6 +66,8 @@ def _wide_where_asked(task: Task, solution: Solution) -> list[Warning]:
     return [Warning("wide", message)] if message else []
 
 
+@with_default_settings
+@jax.enable_x64(True)
 def _warnings(task: Task, outcome: Outcome, solutions: FreshSolutions) -> list[Warning]:
     names = load_cases_for(task.template)
     warnings = of_load_cases({name: solutions[Scenario(name)].warnings for name in names})
@@ -97,7 +102,7 @@ def checked(task: Task, outcome: Outcome, solutions: FreshSolutions) -> DesignRe
     if goal := aims.objective:
         values = [final_values(goal.reading, solutions[own]) for own in goal.reading.scenarios]
         objective = goal.sense * float((goal.sense * np.concatenate(values)).max())
-    warnings, names = _warnings(task, outcome, solutions), load_cases_for(task.template)
+    names = load_cases_for(task.template)
     nominal = {name: task.steps_of(solutions[Scenario(name)]) for name in names}
     return DesignResult(
         case=task.case_at(search.best),
@@ -108,7 +113,7 @@ def checked(task: Task, outcome: Outcome, solutions: FreshSolutions) -> DesignRe
         fit=tuple(misfits),
         iterations=outcome.iterations,
         starts_agreeing=outcome.starts_agreeing,
-        warnings=warnings,
+        warnings=partial(_warnings, task, outcome, solutions),
         starts=outcome.starts,
         conflicting=_conflicting(task, search, checks),
         load_cases={name: solution for name, solution in nominal.items() if name},

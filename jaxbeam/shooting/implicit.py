@@ -92,16 +92,6 @@ def path_tangent(problem: Problem, states: States, load: Scalar) -> States:
     return kernels.unit_responses(problem, states, load, xp.zeros(0, int))[0]
 
 
-def state_changes(problem: Problem, states: States, load: Scalar, changes: Problem) -> Array:
-    """How a solution follows each of many `changes` of its problem, on one factorisation."""
-
-    def forcing(change: Problem) -> States:
-        return eqx.filter_jvp(lambda it: it.residual_in_use(states, load), (problem,), (change,))[1]
-
-    rhs = -jax.vmap(forcing, 0, 2)(changes)
-    return jnp.moveaxis(kernels.solve(kernels.jacobian(problem, states, load).system, rhs), 2, 0)
-
-
 def _moved(solve: Any, given: Given, changes: Changes) -> Rows:
     """How the states of every row follow changes of the problem and of the loads."""
     problem = given[0]

@@ -16,7 +16,7 @@ from jaxtyping import Array, Bool, Float, Int
 
 from jaxbeam.runtime.blockwise import map_blocks
 from jaxbeam.runtime.modules import Pytree
-from jaxbeam.runtime.native import take
+from jaxbeam.runtime.native import Function, single_xla_call, take
 from jaxbeam.shooting.links import NO_HUB, Links
 from jaxbeam.shooting.stages import TUNED, stepper, stock_stepper
 
@@ -127,6 +127,9 @@ class Problem(Pytree):
     def is_tuned(self) -> bool:
         """Diffrax's own steps hold what `single_xla_call` code must not."""
         return self.method == TUNED
+
+    def natively(self, function: Function) -> Function:
+        return single_xla_call(function) if self.is_tuned else function
 
     def step(self, segments: Segment, entries: States, load: Scalar) -> dict[str, Array]:
         """Diffrax's dense data for a step across some segments, which lie along the last axis.

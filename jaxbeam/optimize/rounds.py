@@ -1,0 +1,101 @@
+"""A search cuts corners, and its design is then solved afresh. If that tells against it, it goes
+round again with more care. Most designs take one round.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxbeam.analysis.solve import SolveError
+from jaxbeam.measures.catalogue import find_measure
+from jaxbeam.model.faults import CaseError
+from jaxbeam.optimize import shortcut
+from jaxbeam.optimize.evaluation import FreshSolutions
+from jaxbeam.optimize.goals import Reading, final_values
+from jaxbeam.optimize.result import DesignResult, RequirementResult
+from jaxbeam.optimize.search import Search
+from jaxbeam.optimize.task import Task
+
+_FINEST = 8
+"""A search can miss the higher of two peaks in one stretch. Then it goes on with shorter ones."""
+_OTHER_BRANCH = 1e-3
+"""No coarse mesh explains a relative difference so large."""
+_CLOSE = 1e-7
+"""What a search on the case's own mesh leaves of a requirement, at the most."""
+
+
+class Care(NamedTuple):
+    """How a round goes about it."""
+
+    is_hasty: bool
+    """See `Evaluator`."""
+    start: np.ndarray | None = None
+    """An earlier design to go on from."""
+    over_travel: frozenset[int] = frozenset()
+    """The goals that are worst between the steps."""
+    is_clear: bool = True
+    """Whether the part is taken to keep its clearance unasked, which is costly to follow."""
+    fineness: int = 1
+    """Of the stretches."""
+
+
+def _as_measured(task: Task, reading: Reading, table: np.ndarray) -> np.ndarray:
+    """From its parts to the measure, in each of its rows and scenarios."""
+    parts = table[:, 0].reshape(len(reading.scenarios) * len(reading.rows), -1)
+    worst = find_measure(task.space.template, str(reading.measure)).worst
+    if not (worst and reading.stretches):
+        return parts[:, 0]
+    values = worst.sign * (worst.sign * parts).max(axis=1)
+    return 1 / values if worst.reciprocal else values
+
+
+def has_strayed(task: Task, search: Search, solutions: FreshSolutions) -> bool:
+    """Whether a hasty search ended in other states than those that the load leads to."""
+    program = search.program
+    if not program.evaluator.is_hasty:
+        return False
+    for reading, table in zip(
+        program.aims.readings, program.tables(search.best) or [], strict=True
+    ):
+        try:
+            solved = [solutions[own] for own in reading.scenarios]
+        except (CaseError, SolveError):
+            return True
+        if reading.rows:
+            true = np.concatenate([final_values(reading, own) for own in solved])
+            gaps = abs(true - _as_measured(task, reading, table))[is_finite := np.isfinite(true)]
+            size = max(abs(true[is_finite]).max(initial=0.0), abs(table[:, 1:]).max())
+            if (gaps > _OTHER_BRANCH * size).any():
+                return True
+    return False
+
+
+def misled_goals(task: Task, search: Search, solutions: FreshSolutions) -> frozenset[int]:
+    pairs = enumerate(zip(task.aims.goals, search.program.aims.goals, strict=True))
+    return frozenset(
+        index
+        for index, (goal, followed) in pairs
+        for scenario in goal.reading.scenarios
+        if shortcut.misled(goal, followed, solutions[scenario])
+    )
+
+
+def _is_close(check: RequirementResult) -> bool:
+    miss = check.value - check.target
+    miss = {"max": miss, "min": -miss, "equals": abs(miss)}[check.relation]
+    return check.met and (not check.target or miss <= _CLOSE * abs(check.target))
+
+
+def after_check(task: Task, search: Search, result: DesignResult, care: Care) -> Care | None:
+    """The next round, if the check of the requirements calls for one."""
+    limits, best = search.program.aims.limits, search.best[: task.space.start.size]
+    idle = [owner for owner, goal in zip(task.owners, limits, strict=True) if not goal.reading.rows]
+    if not all(result.requirements[owner].met for owner in idle):
+        return care._replace(start=None, is_clear=False)
+    if search.rank[0]:
+        return None
+    if search.program.evaluator.is_hasty and not all(map(_is_close, result.requirements)):
+        return care._replace(start=best, is_hasty=False)
+    if result.ok or care.fineness >= _FINEST or not any(g.reading.stretches for g in limits):
+        return None
+    return care._replace(start=best, fineness=2 * care.fineness)

@@ -113,6 +113,8 @@ class StockStepper:
             idle = [diffrax.ODETerm(lambda t, y, _: jnp.zeros_like(y)) for _ in range(self._terms)]
             terms = diffrax.MultiTerm(*idle[: self._term], terms, *idle[self._term + 1 :])
         state = self.solver.init(terms, t0, t1, y0, None)
+        # Its verdict on the root is not read: that is "diverged" even for a guess that is exact.
+        # What a root finder leaves is part of the step's error, which the half steps show.
         end, _, dense, *_ = self.solver.step(terms, t0, t1, y0, None, state, False)
         return end, dense
 

@@ -1,6 +1,7 @@
 """Why a solve failed, and what to try."""
 
 from jaxbeam.analysis.solution import Solution
+from jaxbeam.assembly.needs import most_segments
 from jaxbeam.assembly.taut import is_taut, taut_load_factor
 from jaxbeam.continuation.path import Outcome
 from jaxbeam.model import load_cases
@@ -27,9 +28,11 @@ def _cause(solution: Solution) -> str:
         )
     match Outcome(int(path.outcome)):
         case Outcome.COARSE if not rod.is_tuned:
+            most = most_segments(solution._case.solver)
+            limit = f"{most:,} segments allowed" + " with solver.bounds" * (rod.box is not None)
             return (
                 f"The error could not be kept within solver.tolerance beyond {where}. At order "
-                f"{error_order(rod.method) - 1}, solver.method would need too many segments, "
+                f"{error_order(rod.method) - 1}, solver.method needs more than the {limit}, "
                 "unless the load is extreme or a step lies very near a buckling load. Choose a "
                 'method of higher order, such as the default "dopri8", or a looser '
                 "solver.tolerance."

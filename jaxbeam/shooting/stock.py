@@ -78,14 +78,14 @@ class StockStepper:
 
     def across(self, slope: Slope, width: Array, start: Array, coefficients: Any) -> Array:
         rate = self._rate(slope, width, start, coefficients)
-        return start + self._step(rate, *jnp.asarray(_SPANS[0]), jnp.zeros_like(start))
+        return start + self._step(rate, jnp.zeros(()), jnp.ones(()), jnp.zeros_like(start))
 
     def with_error(
         self, slope: Slope, width: Array, start: Array, coefficients: Any
     ) -> tuple[Array, Array]:
         rate, zero = self._rate(slope, width, start, coefficients), jnp.zeros_like(start)
 
-        def step(last: Array, span: Array) -> tuple[Array, Array]:
+        def step(last: Array, span: Any) -> tuple[Array, Array]:
             change = self._step(rate, span[0], span[1], jnp.where(span[0] > 0, last, zero))
             return change, change
 
@@ -128,7 +128,7 @@ class StockStepper:
         def solved(function: Callable[[Array], Array], at: Array, rhs: Array) -> Array:
             return jnp.linalg.solve(jax.jacfwd(function)(at), rhs)
 
-        def stage(increments: Array, own: tuple[Array, ...]) -> tuple[Array, None]:
+        def stage(increments: Array, own: Any) -> tuple[Array, None]:
             index, weights, fraction, guess = own
 
             def mismatch(k: Array) -> Array:

@@ -1,13 +1,14 @@
 """jaxbeam's side of the benchmark: its compiled programs, and what their first calls cost."""
 
 from collections.abc import Callable
+from functools import cache
 from typing import Any, NamedTuple
 
 import jax
 
 import jaxbeam as jb
 from experiments.benchmarks.timing import seconds_of
-from experiments.reporting import Row
+from experiments.reporting import CONFIGS, Row
 
 
 class FirstCall(NamedTuple):
@@ -57,3 +58,13 @@ def tip_curve(case: jb.Case) -> jax.Array:
 def last_deflection(thickness: jax.Array, case: jb.Case) -> jax.Array:
     solution = jb.solve(case.replace({"section.thickness": thickness}))
     return -solution["end.uy"][-1] / case.centerline.length
+
+
+@cache
+def table_3() -> jb.Case:
+    return jb.load(CONFIGS / "case-1-end-force.toml")
+
+
+@cache
+def curve_program() -> Program:
+    return Program("the curve", tip_curve, table_3())

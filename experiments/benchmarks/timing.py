@@ -2,8 +2,8 @@
 
 import statistics
 import time
-from collections.abc import Callable, Hashable, Mapping
-from typing import TypeVar
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from typing import Any, TypeVar
 
 Name = TypeVar("Name", bound=Hashable)
 Work = Callable[[], object]
@@ -43,6 +43,19 @@ def median_seconds(
                 prepare[name]()
             times[name] += [seconds_of(work) for _ in range(repeats)]
     return {name: statistics.median(values) for name, values in times.items()}
+
+
+def take_turns(
+    designers: Sequence[Callable[[float], Any]], targets: Sequence[float]
+) -> list[tuple[float, list[Any]]]:
+    """The median time of each, and its designs. With a new target a turn, nothing is remembered."""
+    times, designs = [[] for _ in designers], [[] for _ in designers]
+    for target in targets:
+        for index, design in enumerate(designers):
+            start = time.perf_counter()
+            designs[index].append(design(target))
+            times[index].append(time.perf_counter() - start)
+    return list(zip(map(statistics.median, times), designs, strict=True))
 
 
 def fastest(contenders: Mapping[Name, Work], rounds: int = 5) -> Name:

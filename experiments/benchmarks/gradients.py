@@ -1,4 +1,4 @@
-"""The benchmark's rows for what a gradient costs, and a profile of many points."""
+"""The benchmark's rows for gradients, and for a profile of many points."""
 
 from collections.abc import Callable
 from functools import partial
@@ -7,11 +7,24 @@ from typing import NamedTuple
 import jax
 import numpy as np
 
-from experiments.benchmarks.programs import Program, last_deflection, table_3
+import jaxbeam as jb
+from experiments.benchmarks import peer_diffrax
+from experiments.benchmarks.curves import ACCURACY, error_of
+from experiments.benchmarks.programs import (
+    Program,
+    curve_program,
+    exact_slope,
+    last_deflection,
+    table_3,
+    tip_curve,
+)
 from experiments.benchmarks.table import Reach, line
 from experiments.benchmarks.timing import checked, median_seconds
 from experiments.reporting import Row
 from experiments.validation.elastica import TABLE_3_LOADS, bent_shape
+
+PARAMETERS = "section.thickness", "centerline.length", "loads.0.y"
+POWERS = np.array([-3, 2, 1])  # of each in the load, F L² / EI
 
 
 class Profiled(NamedTuple):
@@ -76,3 +89,57 @@ def scaling_rows() -> list[Row]:
             compiling | {"against": against},
         ]
     return rows
+
+
+def curve_and_gradient(numbers: jax.Array, case: jb.Case) -> tuple[jax.Array, jax.Array]:
+    """The gradient is that of the last deflection, by the `PARAMETERS`."""
+
+    def last(numbers: jax.Array) -> tuple[jax.Array, jax.Array]:
+        tips = tip_curve(case.replace(dict(zip(PARAMETERS, numbers, strict=True))))
+        return tips[-1], tips
+
+    gradient, tips = jax.grad(last, has_aux=True)(numbers)
+    return tips, gradient
+
+
+def plain_leaf(case: jb.Case) -> peer_diffrax.Leaf:
+    names = *PARAMETERS, "material.youngs_modulus", "section.width"
+    return peer_diffrax.Leaf(*(abs(np.float64(case.get(name))) for name in names))
+
+
+def gradient_error(numbers: np.ndarray, answer: tuple[jax.Array, jax.Array]) -> float:
+    """The worse of the curve's, and the gradient's for relative changes of the numbers."""
+    misses = numbers * np.asarray(answer[1]) - POWERS * exact_slope(TABLE_3_LOADS[-1])
+    return float(np.max([error_of(answer[0]), *abs(misses)]))
+
+
+def diffrax_rows() -> list[Row]:
+    case = table_3()
+    leaf, numbers = plain_leaf(case), np.array([float(case.get(name)) for name in PARAMETERS])
+    our_error, their_error = partial(gradient_error, numbers), partial(gradient_error, abs(numbers))
+    program = Program("the curve and its gradient", curve_and_gradient, numbers, case)
+    alone = peer_diffrax.tuned(peer_diffrax.curve, leaf, lambda own: error_of(own) <= ACCURACY)
+    # The gradient may need finer steps, but leaves the roots as they are.
+    methods = (own for own in peer_diffrax.METHODS if own.root_finder == alone.method.root_finder)
+    both = peer_diffrax.tuned(
+        peer_diffrax.curve_and_gradient,
+        leaf,
+        lambda own: their_error(own) <= ACCURACY,
+        methods,
+    )
+
+    def row(
+        name: str, ours: Callable[[], object], theirs: peer_diffrax.Tuned, *judges: Callable
+    ) -> Row:
+        contenders = {"jaxbeam": ours, "Diffrax": theirs.run}
+        pairs = zip(contenders.items(), judges, strict=True)
+        errors = tuple(checked(who, judge(work()), ACCURACY) for (who, work), judge in pairs)
+        times = median_seconds(contenders, rounds=60, repeats=3).values()
+        against = f"Diffrax and Optimistix: {theirs.settings}"
+        return line(name, *times, Reach("faster", 1), errors=errors, against=against)
+
+    with_gradient = partial(program, jax.device_put(numbers), case)
+    return [
+        row("ten-step curve", partial(curve_program(), case), alone, error_of, error_of),
+        row("ten-step curve and its gradient", with_gradient, both, our_error, their_error),
+    ]

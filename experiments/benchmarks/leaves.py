@@ -8,7 +8,7 @@ import jaxbeam as jb
 from experiments.benchmarks import peer_casadi
 from experiments.benchmarks.programs import first_call
 from experiments.benchmarks.table import Reach, line
-from experiments.benchmarks.timing import checked, median_seconds, take_turns
+from experiments.benchmarks.timing import checked, take_turns
 from experiments.reporting import ROOT, Row
 
 CASE_FILE = ROOT / "tests/cases/design/leaf-spring.toml"

@@ -5,10 +5,12 @@ from functools import cache
 from typing import Any, NamedTuple
 
 import jax
+import numpy as np
 
 import jaxbeam as jb
 from experiments.benchmarks.timing import seconds_of
 from experiments.reporting import CONFIGS, Row
+from experiments.validation.elastica import exact_curve
 
 
 class FirstCall(NamedTuple):
@@ -68,3 +70,11 @@ def table_3() -> jb.Case:
 @cache
 def curve_program() -> Program:
     return Program("the curve", tip_curve, table_3())
+
+
+def exact_slope(loads: np.ndarray | float) -> np.ndarray:
+    """Of the tip's deflection by the logarithm of the load. Good to about 1e-11."""
+    step = 3e-3
+    return exact_curve(np.multiply.outer(loads, np.exp(step * np.array([-2, -1, 1, 2])))) @ (
+        np.array([1, -8, 8, -1]) / (12 * step)
+    )

@@ -1,7 +1,7 @@
 """Time jaxbeam beside its peers in one run, and check the error of every contender.
 
 A ratio is theirs over ours where the reach says "as fast", and otherwise ours over theirs.
-Errors of deflections are over the length; those of gradients and designs are relative.
+Errors of deflections are over the length; all others are relative.
 """
 
 import argparse
@@ -12,7 +12,7 @@ from pathlib import Path
 
 os.environ["JAX_COMPILATION_CACHE_DIR"] = ""  # so that a first call finds nothing compiled
 
-from experiments.benchmarks import curves, gradients, leaves, shell, springs
+from experiments.benchmarks import cores, curves, gradients, leaves, shell, springs, stages
 from experiments.benchmarks.programs import FIRST_CALLS
 from experiments.benchmarks.table import FORMATS, machine
 from experiments.reporting import ROOT, Row, write_table
@@ -23,12 +23,17 @@ def measurements(out: Path) -> dict[str, Callable[[], list[Row]]]:
         "curve": curves.curve_rows,
         "opensees": partial(curves.opensees_rows, out),
         "batch": curves.batch_rows,
+        "diffrax": gradients.diffrax_rows,
         "gradient": gradients.gradient_rows,
         "scaling": gradients.scaling_rows,
         "design": leaves.design_rows,
         "variables": leaves.variable_rows,
         "constant-force": springs.constant_force_rows,
         "three-arm": springs.three_arm_rows,
+        "parallelogram": stages.parallelogram_rows,
+        "diaphragm": stages.diaphragm_rows,
+        "frequencies": stages.frequency_rows,
+        "cores": cores.study_rows,
         "shell": shell.solve_rows,
         "help": shell.help_rows,
         "extras": curves.extra_rows,

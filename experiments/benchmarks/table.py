@@ -8,7 +8,8 @@ from typing import Literal, NamedTuple
 
 from experiments.reporting import Row
 
-PACKAGES = ("jaxbeam", "jax", "diffrax", "optax", "numpy", "scipy", "openseespy", "casadi")
+PACKAGES = ("jaxbeam", "jax", "diffrax", "optimistix", "optax", "numpy", "scipy")
+PACKAGES += ("openseespy", "casadi")
 FORMATS = dict.fromkeys(("ours", "theirs"), ".4g") | {"ratio": ".3g"}
 FORMATS |= dict.fromkeys(("our error", "their error"), ".1e")
 _PER_BASE_UNIT = {"s": 1.0, "ms": 1e3, "MB": 1e-6}

@@ -75,7 +75,10 @@ def _stiffness(spring: Spring, spiral: _Spiral, places: list[rod.Place]) -> Any:
 
 
 def _gaps(spring: Spring, spiral: _Spiral, places: list[rod.Place], states: list[Any]) -> Any:
-    """From each station to the tangent of the next arm, at the station that it faces unloaded."""
+    """From each station to the tangent of the next arm, at the station that it faces unloaded.
+
+    That arm curves away from its tangent, so these are a little less than the true gaps.
+    """
     pitch, unloaded = 2 * np.pi / spring.arms, spiral.position[::2]
     turn = casadi.DM([[np.cos(pitch), -np.sin(pitch)], [np.sin(pitch), np.cos(pitch)]])
     root = spring.inner_radius * np.array([np.cos(spring.rotation), np.sin(spring.rotation)])

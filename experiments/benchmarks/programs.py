@@ -1,13 +1,16 @@
 """jaxbeam's side of the benchmark: its compiled programs, and what their first calls cost."""
 
 from collections.abc import Callable
+from functools import cache
 from typing import Any, NamedTuple
 
 import jax
+import numpy as np
 
 import jaxbeam as jb
 from experiments.benchmarks.timing import seconds_of
-from experiments.reporting import Row
+from experiments.reporting import CONFIGS, Row
+from experiments.validation.elastica import exact_curve
 
 
 class FirstCall(NamedTuple):
@@ -57,3 +60,21 @@ def tip_curve(case: jb.Case) -> jax.Array:
 def last_deflection(thickness: jax.Array, case: jb.Case) -> jax.Array:
     solution = jb.solve(case.replace({"section.thickness": thickness}))
     return -solution["end.uy"][-1] / case.centerline.length
+
+
+@cache
+def table_3() -> jb.Case:
+    return jb.load(CONFIGS / "case-1-end-force.toml")
+
+
+@cache
+def curve_program() -> Program:
+    return Program("the curve", tip_curve, table_3())
+
+
+def exact_slope(loads: np.ndarray | float) -> np.ndarray:
+    """Of the tip's deflection by the logarithm of the load. Good to about 1e-11."""
+    step = 3e-3
+    return exact_curve(np.multiply.outer(loads, np.exp(step * np.array([-2, -1, 1, 2])))) @ (
+        np.array([1, -8, 8, -1]) / (12 * step)
+    )

@@ -17,7 +17,7 @@ from jaxbeam.optimize.program import Program
 from jaxbeam.optimize.result import (
     DesignResult,
 )
-from jaxbeam.optimize.rounds import Care, after_check, has_strayed, misled_goals
+from jaxbeam.optimize.rounds import Care, after_check, after_solving
 from jaxbeam.optimize.search import Search, leader, run_together
 from jaxbeam.optimize.starts import drawn_starts, first_program
 from jaxbeam.optimize.task import Task, task_of
@@ -159,10 +159,8 @@ def run_design(
         solutions = FreshSolutions(task.space, best.best, task.stops)
         if goes_on and is_passed and best.rank[0] == 0:
             care = care._replace(start=best.best[: task.space.start.size])
-        elif goes_on and has_strayed(task, best, solutions):
-            care = care._replace(start=None, is_hasty=False)
-        elif goes_on and (misled := misled_goals(task, best, solutions)):
-            care = care._replace(start=None, over_travel=care.over_travel | misled)
+        elif goes_on and (more := after_solving(task, best, solutions, care)):
+            care = more
         else:
             result = checked(task, outcome, solutions)
             if not (goes_on and (care := after_check(task, best, result, care))):

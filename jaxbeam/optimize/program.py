@@ -36,6 +36,7 @@ class Model(NamedTuple):
     """The table whose length is the objective, where that is a least-squares misfit."""
     ranked: tuple[np.ndarray, ...] = ()
     """Sets of constraints that are in order of size, as frequencies are."""
+    has_rates: bool = True
 
     def aligned(self, before: "Model", change: np.ndarray) -> "Model":
         """With each ranked constraint where it stood `before` the step, as told by its gradient."""
@@ -126,6 +127,7 @@ class Program:
         self._size = evaluator.space.start.size
         self._has_ceiling = False
         self._recent: dict[bytes, list[np.ndarray] | None] = {}
+        self._last: tuple[bytes, Model | None] = b"", None
 
     def begin(self, coordinates: np.ndarray) -> np.ndarray | None:
         """The `x` of a starting point, or None if it cannot be solved."""
@@ -141,12 +143,15 @@ class Program:
         """Which coordinates must stay from 0 to 1."""
         return np.arange(self._size + self._has_ceiling) < self._size
 
+    def _has_rates(self, x: np.ndarray, with_rates: bool) -> bool:
+        is_known = np.asarray(x)[: self._size].tobytes() in self._recent
+        return with_rates or is_known or not self.evaluator.has_dear_rates
+
     def tables(self, x: np.ndarray, with_rates: bool = True) -> list[np.ndarray] | None:
         coordinates = np.asarray(x)[: self._size]
         if (key := coordinates.tobytes()) in self._recent:
             return self._recent[key]
-        with_rates = with_rates or not self.evaluator.has_dear_rates
-        tables = self.evaluator(coordinates, with_rates)
+        tables = self.evaluator(coordinates, with_rates := self._has_rates(x, with_rates))
         tables = tables and finite_tables(self.aims, tables)
         tables = tables if tables and all(np.isfinite(table).all() for table in tables) else None
         if with_rates:
@@ -173,22 +178,32 @@ class Program:
             return ceiling, [*groups, wanted - ceiling], None
         return 0 * ceiling if wanted is None else wanted[0], groups, None
 
+    def _layout(self, sizes: list[int]) -> tuple[np.ndarray, np.ndarray, tuple[np.ndarray, ...]]:
+        """The `equal`, `group` and `ranked` of a model with groups of these sizes."""
+        goals = dict(enumerate(self.aims.limits))
+        equal = np.array([i in goals and goals[i].sense == 0 for i in range(len(sizes))], bool)
+        if self._has_ceiling and self.aims.objective:
+            goals[len(sizes) - 1] = self.aims.objective
+        ranked = [i for i, goal in goals.items() if self.evaluator.is_ranked(goal.reading)]
+        group = np.repeat(np.arange(len(sizes)), np.array(sizes, int))
+        sets = np.flatnonzero(np.isin(group, ranked)).reshape(-1, 1 + NEIGHBOURS) if ranked else ()
+        return equal[group], group, tuple(sets)
+
     def __call__(self, x: np.ndarray, with_rates: bool = True) -> Model | None:
         """None where the beam cannot be solved. Derivatives that are not asked for may be zero."""
-        if (tables := self.tables(x, with_rates)) is None:
+        if (key := x.tobytes()) == self._last[0]:
+            return self._last[1]
+        if (tables := self.tables(x, with_rates := self._has_rates(x, with_rates))) is None:
             return None
-        tables = [np.pad(table, ((0, 0), (0, int(self._has_ceiling)))) for table in tables]
+        if self._has_ceiling:
+            tables = [np.column_stack([table, np.zeros(len(table))]) for table in tables]
         objective, groups, residuals = self._arrange(tables, np.append(x[-1], ~self.bounded), np)
         constraints = np.vstack([np.zeros((0, objective.size)), *groups])
-        group = np.repeat(np.arange(len(groups)), np.array([len(g) for g in groups], int))
-        equal = np.isin(group, [i for i, goal in enumerate(self.aims.limits) if goal.sense == 0])
         rows = objective[0], objective[1:], constraints[:, 0], constraints[:, 1:]
-        goals = dict(enumerate(self.aims.limits))
-        if self._has_ceiling and self.aims.objective:
-            goals[len(groups) - 1] = self.aims.objective
-        ranked = [i for i, goal in goals.items() if self.evaluator.is_ranked(goal.reading)]
-        sets = np.flatnonzero(np.isin(group, ranked)).reshape(-1, 1 + NEIGHBOURS)
-        return Model(*rows, equal, group, residuals, tuple(sets))
+        equal, group, ranked = self._layout([len(own) for own in groups])
+        model = Model(*rows, equal, group, residuals, ranked, with_rates)
+        self._last = (key, model) if with_rates else self._last
+        return model
 
     def traced(self, x: Array) -> tuple[Array, Array]:
         """The objective and constraints as a JAX function, for an optimiser's own line search."""

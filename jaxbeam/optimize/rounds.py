@@ -20,6 +20,8 @@ _FINEST = 8
 """A search can miss the higher of two peaks in one stretch. Then it goes on with shorter ones."""
 _OTHER_BRANCH = 1e-3
 """No coarse mesh explains a relative difference so large."""
+_NEAR = 0.02
+"""A design that is worse between the steps by a larger share may rest on what they do not show."""
 _CLOSE = 1e-7
 """What a search on the case's own mesh leaves of a requirement, at the most."""
 
@@ -49,7 +51,7 @@ def _as_measured(task: Task, reading: Reading, table: np.ndarray) -> np.ndarray:
     return 1 / values if worst.reciprocal else values
 
 
-def has_strayed(task: Task, search: Search, solutions: FreshSolutions) -> bool:
+def _has_strayed(task: Task, search: Search, solutions: FreshSolutions) -> bool:
     """Whether a hasty search ended in other states than those that the load leads to."""
     program = search.program
     if not program.evaluator.is_hasty:
@@ -70,14 +72,19 @@ def has_strayed(task: Task, search: Search, solutions: FreshSolutions) -> bool:
     return False
 
 
-def misled_goals(task: Task, search: Search, solutions: FreshSolutions) -> frozenset[int]:
-    pairs = enumerate(zip(task.aims.goals, search.program.aims.goals, strict=True))
-    return frozenset(
-        index
-        for index, (goal, followed) in pairs
-        for scenario in goal.reading.scenarios
-        if shortcut.misled(goal, followed, solutions[scenario])
-    )
+def after_solving(task: Task, search: Search, solutions: FreshSolutions, care: Care) -> Care | None:
+    """The next round, if the fresh solutions are not what the search took them for."""
+    if _has_strayed(task, search, solutions):
+        return care._replace(start=None, is_hasty=False)
+    excesses = [
+        max(shortcut.misled(goal, followed, solutions[own]) for own in goal.reading.scenarios)
+        for goal, followed in zip(task.aims.goals, search.program.aims.goals, strict=True)
+    ]
+    if not any(excesses):
+        return None
+    is_near = max(excesses) < _NEAR and not search.rank[0]
+    start = search.best[: task.space.start.size] if is_near else None
+    return care._replace(start=start, over_travel=care.over_travel | {*np.flatnonzero(excesses)})
 
 
 def _is_close(check: RequirementResult) -> bool:

@@ -30,13 +30,13 @@ def _grows_plainly(solution: Solution, last: int) -> bool:
     return is_smooth and last > 1 and _last_bends_most(solution, path.states[: last + 1])
 
 
-def _is_worse_between(goal: Goal, at_steps: Reading, solution: Solution) -> bool:
+def _excess(goal: Goal, at_steps: Reading, solution: Solution) -> float:
+    """The share by which it is worse between the steps than at them; 0 if that is a rounding."""
     over_all, at_rows = (
         (goal.sense * final_values(own, solution)).max() for own in (goal.reading, at_steps)
     )
-    return bool(
-        over_all > at_rows + (LIMIT_TOLERANCE / 10 * abs(at_rows) if at_rows > -np.inf else 0)
-    )
+    share = np.nan_to_num((over_all - at_rows) / abs(at_rows), nan=np.inf, posinf=np.inf)
+    return float(share) if over_all > at_rows and share > LIMIT_TOLERANCE / 10 else 0.0
 
 
 def _rows_for(goal: Goal, likely: str, start: Solution) -> Iterable[int]:
@@ -60,16 +60,16 @@ def shortened(goal: Goal, starts: list[Solution]) -> Goal:
         return goal._replace(reading=goal.reading._replace(measure=name, rows=(last,)))
     rows = sorted({row for start in starts for row in _rows_for(goal, running.worst.rows, start)})
     at_steps = goal.reading._replace(measure=name, rows=tuple(rows))
-    is_worse = any(_is_worse_between(goal, at_steps, start) for start in starts)
+    is_worse = any(_excess(goal, at_steps, start) for start in starts)
     return goal if is_worse else goal._replace(reading=at_steps)
 
 
-def misled(goal: Goal, followed: Goal, end: Solution) -> bool:
-    """Whether it does worse between the steps that were `followed`, and so much that it matters."""
+def misled(goal: Goal, followed: Goal, end: Solution) -> float:
+    """The share by which it does worse between the steps that were `followed`, if that matters."""
     if followed.reading.measure == goal.reading.measure:
-        return False
+        return 0.0
     if goal.target is not None:
         miss = (goal.sense * (final_values(goal.reading, end) - goal.target)).max()
         if miss <= LIMIT_TOLERANCE * abs(goal.target):
-            return False
-    return _is_worse_between(goal, followed.reading, end)
+            return 0.0
+    return _excess(goal, followed.reading, end)

@@ -27,7 +27,7 @@ from jaxbeam.optimize.result import (
 )
 from jaxbeam.optimize.scenarios import Scenario, corner_in_words, signs_of
 from jaxbeam.optimize.search import Search
-from jaxbeam.optimize.sqp import resisting
+from jaxbeam.optimize.subproblems import resisting
 from jaxbeam.optimize.task import Task
 from jaxbeam.runtime.settings import with_default_settings
 

@@ -80,12 +80,8 @@ def _under_jit(name: str, answers: Callable, case: jb.Case) -> dict[str, Work]:
 
 
 def _plainly_too(name: str, answers: Callable, case: jb.Case) -> dict[str, Work]:
-    ways = {"a plain call": lambda: np.asarray(answers(case))}
-    try:
-        return ways | {"under jit": partial(Program(name, answers, case), case)}
-    except ZeroDivisionError as error:  # tracing the modes of an assembly with few ends
-        print(f"Not measured under jit, where it fails: {error!r}", flush=True)
-        return ways
+    program = Program(name, answers, case)
+    return {"a plain call": lambda: np.asarray(answers(case)), "under jit": partial(program, case)}
 
 
 def _rows(contest: Contest, ways: Callable[..., dict[str, Work]] = _under_jit) -> list[Row]:

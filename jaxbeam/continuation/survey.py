@@ -6,7 +6,6 @@ A place is the index of a point plus a fraction of the chord to the next. Its po
 plane across that chord (Keller, 1977), which serves at a limit point as well as elsewhere.
 """
 
-import dataclasses
 from typing import NamedTuple, TypeVar
 
 import jax
@@ -17,6 +16,7 @@ from jaxbeam.continuation.critical import STENCIL
 from jaxbeam.continuation.following import SURVEY_STEPS, follow_closely
 from jaxbeam.continuation.path import Outcome, Path
 from jaxbeam.runtime.arrays import is_traced, pick, xp
+from jaxbeam.runtime.modules import altered
 from jaxbeam.runtime.native import choose
 from jaxbeam.runtime.searches import cond, while_loop
 from jaxbeam.shooting import kernels
@@ -67,7 +67,7 @@ class Survey(NamedTuple):
 
 
 def with_phase(problem: Phased, preloading: Array) -> Phased:
-    return dataclasses.replace(problem, preloading=xp.asarray(preloading))
+    return altered(problem, preloading=xp.asarray(preloading))
 
 
 class _Leg(NamedTuple):

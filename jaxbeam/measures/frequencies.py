@@ -63,7 +63,9 @@ def spectra(case: Case, steps: Steps, rank: int) -> Spectrum:
     """Up to this rank at least. Known steps search once for all that are reported."""
     wanted = max(rank, case.analysis.modes if steps.count is not None else 0)
     given = steps.rod, steps.dynamics, steps.points
-    return steps.kept(lambda: (spectra, wanted), lambda: _spectra(*given, wanted))
+    return steps.remembered(
+        lambda: (spectra, wanted, steps.identity), lambda: _spectra(*given, wanted)
+    )
 
 
 def find_ranks(case: Case, steps: Steps, rank: Array) -> Ranks:

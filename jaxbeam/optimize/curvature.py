@@ -2,8 +2,8 @@
 
     B s = Δ∇objective + Σ λ Δ∇constraint
 
-Each constraint's change is kept apart, and the BFGS updates are made anew with the latest multipliers
-λ. So what was learnt stays true as the active constraints change (after Nocedal and Wright, 2006).
+Each constraint's change is kept apart, and the BFGS updates (Nocedal and Wright, 2006) are made
+anew with the latest multipliers λ. So what was learnt stays true as the active constraints change.
 """
 
 from typing import NamedTuple

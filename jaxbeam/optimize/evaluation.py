@@ -92,11 +92,12 @@ class _InLoadCase:
         readings: tuple[Reading, ...],
         is_hasty: bool,
     ) -> None:
-        self._template, self._change, self._is_hasty = template, change, is_hasty
+        self._template, self._change = template, change
         self._has_dear_readings = _are_dear(template, readings)
         self._stops, self._readings = stops, readings
         self._mesh: Mesh | None = None
         self._reader = TrialReader(template, change, stops, readings)
+        self._reader.starts_warm = is_hasty and not self._has_dear_readings
         self._trials: dict[bytes, _Trial | None] = {}
         self.kept = 1
         """How many of the last trials, for when their derivatives are asked for after all."""
@@ -117,11 +118,7 @@ class _InLoadCase:
         self._mesh, self._trials[values.tobytes()] = found.mesh, _Trial(found, Locator(solution))
 
     def __call__(self, values: np.ndarray, with_rates: bool) -> Rates | None:
-        if (
-            self._is_hasty
-            and not self.has_dear_rates
-            and (near := self._reader.near_the_last(values))
-        ):
+        if near := self._reader.near_the_last(values):
             return near
         if (trial := self._solved(values)) is None:
             return None

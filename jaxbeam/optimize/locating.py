@@ -56,10 +56,10 @@ class Located(NamedTuple):
 
     def rates_from(self, at_points: Array) -> np.ndarray:
         """From those with the axes point, part and direction."""
-        own = np.asarray(at_points)[:, self.part].swapaxes(0, 1)
-        return np.where(self.weights[..., None] != 0, self.weights[..., None] * own, 0.0).sum(
-            axis=1
-        )
+        (number, point), at_points = np.nonzero(self.weights), np.asarray(at_points)
+        terms = self.weights[number, point, None] * at_points[point, self.part[number]]
+        np.add.at(rates := np.zeros((self.part.size, terms.shape[1])), number, terms)
+        return rates
 
 
 def resized(states: Array, capacity: int) -> Array:

@@ -14,8 +14,10 @@ from jaxbeam.continuation.survey import REGULAR, with_phase
 from jaxbeam.optimize.locating import Stencil
 from jaxbeam.optimize.tangents import DIRECTIONS, Lowered, in_lanes
 from jaxbeam.rods.rod import Rod
+from jaxbeam.runtime.arrays import xp
 from jaxbeam.runtime.blockwise import map_first
 from jaxbeam.runtime.compiling import jit_light
+from jaxbeam.runtime.cores import side_by_side
 from jaxbeam.runtime.forward import Dual, with_changes
 from jaxbeam.runtime.native import one_by_one
 from jaxbeam.shooting.changes import Changes, state_changes
@@ -36,13 +38,15 @@ class Point(NamedTuple):
 
 def in_blocks(kernel: Callable[[Any, Array], Any], rows: list[Any], size: int = ROWS) -> Any:
     """`kernel` takes a full block of rows, which are tuples of arrays, and how many count."""
-    done = []
-    for first in range(0, len(rows), size):
+
+    def of_block(first: int) -> Any:
         block = rows[first : first + size]
         columns = [np.zeros((size, *np.shape(own)), np.asarray(own).dtype) for own in block[0]]
         for column, own in zip(columns, zip(*block, strict=True), strict=True):
             column[: len(block)] = own
-        done.append(kernel(tuple(columns), np.array(len(block))))  # pyright: ignore[reportArgumentType]
+        return kernel(tuple(columns), xp.array(len(block)))
+
+    done = side_by_side(of_block, range(0, len(rows), size))
     return jax.tree.map(
         lambda *parts: (np.concatenate(parts) if done[1:] else parts[0])[: len(rows)], *done
     )

@@ -9,12 +9,12 @@ from jaxbeam.analysis.preparing import any_case
 from jaxbeam.analysis.solution import readout_of
 from jaxbeam.analysis.solve import solve
 from jaxbeam.assembly import meshing
-from jaxbeam.assembly.lowering import Lowering
 from jaxbeam.measures.catalogue import applicable
 from jaxbeam.optimize import tangents
 from jaxbeam.optimize.goals import Reading
 from jaxbeam.optimize.locating import Locator
 from jaxbeam.optimize.reader import compile_shared
+from jaxbeam.optimize.warm_start import corrected
 from jaxbeam.runtime.arrays import on_host
 from jaxbeam.runtime.compiling import compiling_ahead
 from jaxbeam.runtime.settings import with_default_settings
@@ -26,8 +26,7 @@ def prepare_rates(model: str) -> None:
     case = on_host(any_case(model))
     stops = cast(Array, np.array([0.0, 1.0]))
     with compiling_ahead():
-        mesh = meshing.follow_known(case, stops)[0].mesh.with_room(tangents.CAPACITIES[0])
-        found = meshing.run_pass(case, Lowering(case).structure(mesh, shared=True).rod, mesh, stops)
+        found = meshing.follow_known(case, stops)[0].with_room(tangents.CAPACITIES[0])
     measures = applicable(case)
     families = {own.function: name for name, own in measures.items() if not own.needs_dynamics}
     wanted = (name for name in families.values() if name not in ("stable", "iterations"))
@@ -36,4 +35,6 @@ def prepare_rates(model: str) -> None:
     readings.append(Reading("frequency.1", (1,), 1))
     lowered = tangents.standing_still(case, found.mesh, tuple(readings))
     compile_shared(case, lowered, found.path, tuple(readings), Locator(solution := solve(case)))
+    with compiling_ahead():
+        corrected(lowered.rod, [(found.path.states[0], np.ones(()))], case.solver.tolerance)
     readout_of(solution).modes()

@@ -24,7 +24,7 @@ from jaxbeam.optimize.goals import Reading, parts_read, read
 from jaxbeam.optimize.locating import Located, Locator, Stencil
 from jaxbeam.optimize.reader import is_quick, read_with_rates
 from jaxbeam.optimize.tangents import Change
-from jaxbeam.optimize.warm_start import WarmStart
+from jaxbeam.optimize.warm_start import WarmStart, corrected
 from jaxbeam.runtime.arrays import xp
 from jaxbeam.runtime.compiling import compiling_ahead, jit_heavy
 from jaxbeam.runtime.searches import stacked_trees
@@ -127,6 +127,8 @@ class RateReader:
         self.room, self.shares = 0, False
         """Its capacity for segments, and whether it uses the kernels that all designs share."""
         self._asked, self._points = readings, 0
+        self.starts_warm, self._tolerance = False, template.solver.tolerance
+        """Whether a trial may be solved from the states of the last."""
         self._last: WarmStart | None = None
         # Each row costs a derivative. A buckling factor needs the first and the last.
         asked = [row % stops.size for reading in readings for row in reading.rows]
@@ -160,12 +162,12 @@ class RateReader:
         return numbers, [rate[:, : values.size] for rate in rates]
 
     def near_the_last(self, values: np.ndarray) -> Rates | None:
-        """Solved from the last trial's states, where that is safe. Not if it `needs_locator`."""
-        if (last := self._last) is None:
+        """Solved from the last trial's states, where that is safe."""
+        if (last := self._last) is None or not self.starts_warm:
             return None
         lowered = self._lower(values, last.found.mesh)
-        tolerance = self._template.solver.tolerance
-        found = last.solved(values, lowered[0].rod, tolerance) if lowered[0].is_sound else None
+        is_sound = lowered[0].is_sound
+        found = last.solved(values, lowered[0].rod, self._tolerance) if is_sound else None
         return found and self._read(values, lowered, found, None)
 
     def _located(self, locator: Locator | None) -> list[Located | None]:
@@ -208,7 +210,8 @@ class RateReader:
             with compiling_ahead():
                 # As lowered in NumPy: the zeros of a kernel that is compiling would say too little.
                 lowered = tangents.standing_still(self._case, found.mesh, self._readings)
-                self._lower(values, found.mesh)
-                self._read(values, [lowered], found, locator)
-                self._last and self._last.solved(values, lowered.rod, self._case.solver.tolerance)
+                blocks = len(self._lower(values, found.mesh))
+                self._read(values, [lowered] * blocks, found, locator)
+                if self.starts_warm:
+                    corrected(lowered.rod, [(found.path.states[0], np.ones(()))], self._tolerance)
         return self._read(values, self._lower(values, found.mesh), found, locator)

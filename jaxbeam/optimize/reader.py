@@ -1,6 +1,5 @@
 """The last stage of forward derivatives: of each family of measures."""
 
-import dataclasses
 from collections.abc import Callable
 from functools import partial
 from typing import Any, cast
@@ -29,8 +28,9 @@ from jaxbeam.rods.arrays import Dynamics, Local
 from jaxbeam.runtime.arrays import xp
 from jaxbeam.runtime.blockwise import map_first
 from jaxbeam.runtime.compiling import compiling_ahead, jit_heavy
+from jaxbeam.runtime.cores import side_by_side
 from jaxbeam.runtime.forward import Dual, with_changes
-from jaxbeam.runtime.modules import cached_property
+from jaxbeam.runtime.modules import altered, cached_property
 from jaxbeam.runtime.searches import stacked_trees
 
 Read = tuple[Any, Any]
@@ -103,7 +103,7 @@ class _Reader:
         moved = self.lowered.changes[0]
         still = Local(*[cast(Any, None)] * len(Local._fields))
         tables = {"segments": moved.rod.segments._replace(coefficients=still), "interior": still}
-        rod = dataclasses.replace(moved.rod, **tables)
+        rod = altered(moved.rod, **tables)
         return as_dual(self.lowered.inputs[0], moved._replace(rod=rod))
 
     @property
@@ -227,13 +227,14 @@ def read_with_rates(
     locator: Locator | None,
     located: list[Located | None],
 ) -> tuple[list[Array], list[Array], dict[int, Array]]:
-    """For named measures of a finished path; and the rates of the states in the rows that they read.
+    """For named measures of a finished path; with the rates of the states in the rows they read.
 
     Spare directions give zeros.
     """
     stresses = dict[int, Stresses]()
     readers = [_Reader(case, own, path, locator, stresses) for own in lowered]
-    blocks = [reader.read(readings, located) for reader in readers]
+    blocks = [readers[0].read(readings, located)]  # which finds the stresses
+    blocks += side_by_side(lambda reader: reader.read(readings, located), readers[1:])
     rates = [xp.hstack([rate for _, rate in own]) for own in zip(*blocks, strict=True)]
     moved = {row: xp.vstack([own.rows[row].changes for own in readers]) for row in readers[0].rows}
     return [numbers for numbers, _ in blocks[0]], rates, moved

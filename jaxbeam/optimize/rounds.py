@@ -80,11 +80,11 @@ def after_solving(task: Task, search: Search, solutions: FreshSolutions, care: C
         max(shortcut.misled(goal, followed, solutions[own]) for own in goal.reading.scenarios)
         for goal, followed in zip(task.aims.goals, search.program.aims.goals, strict=True)
     ]
-    if not any(excesses):
+    if not (misled := {index for index, excess in enumerate(excesses) if excess}):
         return None
     is_near = max(excesses) < _NEAR and not search.rank[0]
     start = search.best[: task.space.start.size] if is_near else None
-    return care._replace(start=start, over_travel=care.over_travel | {*np.flatnonzero(excesses)})
+    return care._replace(start=start, over_travel=care.over_travel | misled)
 
 
 def _is_close(check: RequirementResult) -> bool:

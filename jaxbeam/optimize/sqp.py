@@ -20,6 +20,8 @@ FIRST_RADIUS, LEAST_RADIUS = 0.25, 1e-9
 """As shares of the box: a bold first step, and one lost in the error of the solve."""
 LEAST_GAIN = 1e-9
 """Of an objective scaled to 1; a smaller one cannot be told from noise."""
+_NOISY_GAIN, _NOISY_VIOLATION = 1e-6, 3e-7
+"""Peaks along the travel are found only so closely. A step for less that fails ends the search."""
 _CORRECTIONS = 2
 
 
@@ -125,6 +127,8 @@ def sqp(bounded: np.ndarray) -> optax.GradientTransformationExtraArgs:
             state = state._replace(multipliers=state.multipliers | {step.repairs: step.multipliers})
             change, gain = tried(plan, 0.1 * promised)
             if gain < 0.1 * promised or (trial := evaluate(x + change)) is None:
+                if promised < _NOISY_GAIN and model.violations().sum() < _NOISY_VIOLATION:
+                    break
                 state = state._replace(radius=0.4 * min(radius, abs(step.change[bounded]).max()))
                 continue
             if gain > 0.4 * promised:

@@ -6,7 +6,6 @@ A peak does not change to first order as its place moves (the envelope theorem).
 for once, and differentiated there, in reverse. Only the sums above grow with the variables.
 """
 
-import dataclasses
 from typing import Any, NamedTuple
 
 import jax
@@ -30,11 +29,13 @@ from jaxbeam.rods.arrays import Local, PointLoad, Scales
 from jaxbeam.rods.rod import Rod
 from jaxbeam.runtime.blockwise import map_blocks, map_first
 from jaxbeam.runtime.compiling import jit_heavy
+from jaxbeam.runtime.cores import side_by_side
+from jaxbeam.runtime.modules import altered
 from jaxbeam.runtime.native import one_by_one
 from jaxbeam.shooting import dense
 from jaxbeam.shooting.peak import find_peak
 
-_POINTS, _STRETCHES, _PLACES = 8, 32, 64
+_POINTS, _STRETCHES, _PLACES = 5, 32, 64
 """At once."""
 _OF_SECTIONS = ("dimensions", "curvature", "strength", "elasticity")
 
@@ -63,7 +64,7 @@ def _series_at(rod: Rod, points: Any, count: Array) -> Array:
 
 @one_by_one
 def _searched(given: tuple[Any, ...], points: Any, count: Array) -> tuple[Array, Array]:
-    """The series; and in each stretch the peak, the stresses at its limits, and the peak's place."""
+    """The series; and of each stretch the peak, the stresses at its limits, and where it peaks."""
     sections, rod, edges, asked, limits, stretches = given
     unloaded = unloaded_terms(sections, rod, asked[1])
 
@@ -94,18 +95,18 @@ def _gradients(
 ) -> Array:
     """A row for each place, by all of its `_Moving` in their order.
 
-    Its `numbers` are its series, the states at its segment's ends, and its fraction, load and phase.
+    Its `numbers` are its series, the states at its segment's ends, its fraction, load and phase.
     """
 
     def stress(own: _Moving, terms: Array, preloading: Array) -> Array:
-        part = dataclasses.replace(rod, scales=own.scales, preloading=preloading)
+        part = altered(rod, scales=own.scales, preloading=preloading)
         (width, jump, local, tables), load = own.tables, own.load
         few = jax.tree.map(lambda a: jnp.moveaxis(a[dense.FEW_NODES], 0, -1), local)
         ends = jnp.stack([part.after_jump(own.ends[0], jump, load), own.ends[1]])
         state = dense.following_ends(
             lambda states: width * part.slope(states, few, load), terms, ends, own.fraction
         )
-        in_segment = dataclasses.replace(sections, **dict(zip(_OF_SECTIONS, tables, strict=True)))
+        in_segment = altered(sections, **dict(zip(_OF_SECTIONS, tables, strict=True)))
         columns = dense.interpolation(own.fraction) @ unloaded_columns(in_segment, local, asked[1])
         return stress_at(sections, part, state, columns, asked, own.fraction)
 
@@ -162,12 +163,11 @@ class _OfKind:
             [numbers, self._fraction.flat[first], loads[point], phases[point]]
         )
         blocks = np.minimum(np.arange(-(-first.size // _PLACES) * _PLACES), first.size - 1)
-        self._gradients = np.concatenate(
-            [
-                _gradients(sections, rod, asked, segment[own], numbers[own])
-                for own in blocks.reshape(-1, _PLACES)
-            ]
-        )[: first.size]
+        gradients = side_by_side(
+            lambda own: _gradients(sections, rod, asked, segment[own], numbers[own]),
+            list(blocks.reshape(-1, _PLACES)),
+        )
+        self._gradients = np.concatenate(gradients)[: first.size]
 
     def _of_tables(self, lowered: Lowered, gradients: np.ndarray) -> np.ndarray | float:
         own, moved = (_tables(it[0].rod, it[0].geometry.sections[self._kind]) for it in lowered[:2])

@@ -25,8 +25,9 @@ from jaxbeam.model.case import Case
 from jaxbeam.optimize.goals import Reading, stretch_limits
 from jaxbeam.rods.arrays import Dynamics
 from jaxbeam.rods.rod import Rod
-from jaxbeam.runtime.arrays import repeat_last
+from jaxbeam.runtime.arrays import aligned, repeat_last
 from jaxbeam.runtime.compiling import jit_heavy
+from jaxbeam.runtime.cores import side_by_side
 from jaxbeam.runtime.forward import Dual, with_sparse_changes
 from jaxbeam.shooting.mesh import Mesh
 
@@ -60,10 +61,7 @@ _Names = tuple[tuple[str, int], ...]
 """Of each reading its measure, and the least number of its stretches."""
 
 
-@lru_cache(maxsize=128)
-def _zeros(shape: tuple[int, ...]) -> np.ndarray:
-    """Aligned as XLA wants them, so that no kernel copies them."""
-    return np.asarray(jax.device_put(np.zeros(shape)))
+_zeros = lru_cache(maxsize=128)(aligned)
 
 
 def in_lanes(values: Any, changes: Any) -> Any:
@@ -140,8 +138,9 @@ def lower_with_rates(
 ) -> list[Lowered]:
     """One for each block of directions. The mesh has one of the `CAPACITIES`."""
     lanes, firsts = np.arange(LANES) < DIRECTIONS, range(0, values.size, DIRECTIONS)
-    blocks = (np.eye(values.size, LANES, -first) * lanes for first in firsts)
-    return [_lowered(template, values, own, mesh, change, _names_of(readings)) for own in blocks]
+    blocks = [np.eye(values.size, LANES, -first) * lanes for first in firsts]
+    names = _names_of(readings)
+    return side_by_side(lambda own: _lowered(template, values, own, mesh, change, names), blocks)
 
 
 def standing_still(case: Case, mesh: Mesh, readings: tuple[Reading, ...]) -> Lowered:

@@ -6,7 +6,7 @@ The logarithm suits the power laws of beams. Newton's method then needs two or t
 cannot tell whether the load would lead to that state, so a design that rests on it is confirmed.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from jaxtyping import Array
@@ -16,7 +16,12 @@ from jaxbeam.continuation.correcting import corrected_rows
 from jaxbeam.optimize.points import in_blocks
 from jaxbeam.rods.rod import Rod
 
-_ROWS = 8
+_ROWS = 5
+
+
+def corrected(rod: Rod, guesses: list[Any], tolerance: Array) -> tuple[Array, Array]:
+    """Each of the `guesses` is some states and their load."""
+    return in_blocks(lambda own, count: corrected_rows(rod, *own, count, tolerance), guesses, _ROWS)
 
 
 class WarmStart(NamedTuple):
@@ -34,7 +39,8 @@ class WarmStart(NamedTuple):
         """None after buckling or a snap, where the branch depends on the way to it."""
         path = found.path
         is_plain = path.critical.found == 0 and min(path.buckled_at, path.snapped_at) == np.inf
-        return WarmStart(values, found, float(rod.scales.moment), rates) if is_plain else None
+        moment = float(rod.scales.moment)
+        return WarmStart(values, found, moment, rates) if is_plain and rates else None
 
     def solved(self, values: np.ndarray, rod: Rod, tolerance: Array) -> Pass | None:
         """None if the path must be followed after all."""
@@ -48,9 +54,7 @@ class WarmStart(NamedTuple):
             guesses.append(
                 ((path.states[row] + change.reshape(-1, rod.size)) * units, path.loads[row])
             )
-        found, are_good = in_blocks(
-            lambda own, count: corrected_rows(rod, *own, count, tolerance), guesses, _ROWS
-        )
+        found, are_good = corrected(rod, guesses, tolerance)
         if not are_good.all():
             return None
         states = np.zeros(path.states.shape)

@@ -133,6 +133,12 @@ class Rod(Problem):
     def slope(self, state: State, coefficients: Local, load: Scalar) -> State:
         return self._by_theory(self._slope, (state, self.weights(load)), coefficients)
 
+    def slope_by_rows(self, state: list[Array], coefficients: Local, load: Scalar) -> list[Array]:
+        def exact(rows: list[Array], weights: Weights) -> list[Array]:
+            return list(self._slope(jnp.stack(rows), weights, coefficients))
+
+        return self._by_theory(exact, (state, self.weights(load)))
+
     def after_jump(self, state: State, jump: PointLoad, load: Scalar) -> State:
         return self._by_theory(self._after_jump, (state, self.weights(load)), jump)
 

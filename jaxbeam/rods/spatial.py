@@ -18,7 +18,7 @@ from jaxbeam.rods import rotation as rotations
 from jaxbeam.rods.arrays import Local, PointLoad, Restraint, Strains, Tie, Vector
 from jaxbeam.rods.rod import Rod, Weights, weighted
 from jaxbeam.rods.rotation import Components, compose, cross, dot, swing, turned
-from jaxbeam.runtime.native import product
+from jaxbeam.runtime.native import once, product
 from jaxbeam.shooting.links import NO_HUB
 from jaxbeam.shooting.problem import Scalar, State, States
 
@@ -37,12 +37,15 @@ def _axes(rotation: Components, local: Local) -> list[list[Array]]:
 
 
 def _yield_to(
-    load: Components, axes: list[list[Array]], compliance: Vector, added: Any
+    load: Components, rotation: Components, local: Local, compliance: Vector, added: Any
 ) -> list[Array]:
+    """Turned back to the unloaded beam. Turning the load is half the work of turning the axes."""
+    axes = local.tangent, local.normal, cross(local.tangent, local.normal)
+    load = [*map(once, turned(rotations.inverse(rotation), load))]
     strains = [dot(load, axis) * compliance[index] for index, axis in enumerate(axes)]
     for index, own in enumerate(added or ()):
         strains[index] += own
-    return [dot(strains, [axis[index] for axis in axes]) for index in range(3)]
+    return [once(dot(strains, [axis[index] for axis in axes])) for index in range(3)]
 
 
 class SpatialRod(Rod):
@@ -57,17 +60,18 @@ class SpatialRod(Rod):
         self, state: State, weights: Weights, local: Local, added: Strains | None = None
     ) -> State:
         _, rotation, force, moment = _unpack(state)
-        axes = _axes(rotation, local)
-        strain = _yield_to(force, axes, local.force_compliance, added and added[:1])
+        strain = _yield_to(force, rotation, local, local.force_compliance, added and added[:1])
         turning = added and (added.twist, added.bending_y, added.bending_z)
-        curling = _yield_to(moment, axes, local.moment_compliance, turning)
+        curling = _yield_to(moment, rotation, local, local.moment_compliance, turning)
+        swung = swing(rotation, [local.tangent[axis] + strain[axis] for axis in range(3)])
+        moved = [once(swung[axis] + strain[axis]) for axis in range(3)]
         line_load = weighted(weights, local.line_load)
         return jnp.stack(
             [
-                *(a + b for a, b in zip(swing(rotation, local.tangent), strain, strict=True)),
-                *(rate / 2 for rate in compose([0.0, *curling], rotation)),
+                *moved,
+                *(rate / 2 for rate in compose(rotation, [0.0, *curling])),
                 *(-line_load[axis] for axis in range(3)),
-                *cross(force, [a + b for a, b in zip(axes[0], strain, strict=True)]),
+                *cross(force, [local.tangent[axis] + moved[axis] for axis in range(3)]),
             ]
         )
 

@@ -4,6 +4,7 @@
 that is written with it must not change an array in place, and indexes through `pick`.
 """
 
+import math
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -14,10 +15,15 @@ from jax import lax
 from jax.core import Tracer
 
 Tree = TypeVar("Tree")
+_ALIGNMENT = 64
+_PLAIN = {np.ndarray, np.float64, np.int64, np.bool_, float, int, bool, type(None)}
 
 
 def is_traced(tree: Any) -> bool:
-    return any(issubclass(kind, Tracer) for kind in set(map(type, jax.tree.leaves(tree))))
+    if type(tree) in _PLAIN or (type(tree) is tuple and _PLAIN.issuperset(map(type, tree))):
+        return False  # as most are, and at a tenth of the cost
+    kinds = set(map(type, jax.tree_util.tree_leaves(tree))) - _PLAIN
+    return any(issubclass(kind, Tracer) for kind in kinds)
 
 
 def _either(on_host: Callable[..., Any], traced: Callable[..., Any]) -> Callable[..., Any]:
@@ -42,6 +48,12 @@ else:
 def on_host(tree: Tree) -> Tree:
     """With NumPy arrays for JAX's own, each operation on which would be compiled by itself."""
     return jax.tree.map(np.asarray, tree)
+
+
+def aligned(shape: tuple[int, ...], make: Callable[[int], np.ndarray] = np.zeros) -> np.ndarray:
+    """Floats that lie in memory as XLA wants them, so that a kernel need not copy them."""
+    spare = make(math.prod(shape) + _ALIGNMENT // 8)
+    return spare[-spare.ctypes.data % _ALIGNMENT // 8 :][: math.prod(shape)].reshape(shape)
 
 
 def pick(array: Any, index: Any) -> Any:
@@ -73,7 +85,13 @@ def stack_last(*parts: Any) -> Any:
 
 def repeat_last(array: Any, count: int) -> Any:
     """With its last entry repeated until there are `count`."""
-    return array if len(array) == count else array[np.minimum(np.arange(count), len(array) - 1)]
+    if len(array) == count:
+        return array
+    if type(array) is not np.ndarray or array.dtype != float or len(array) > count:
+        return array[np.minimum(np.arange(count), len(array) - 1)]
+    longer = aligned((count, *array.shape[1:]), np.empty)
+    longer[: len(array)], longer[len(array) :] = array, array[-1]
+    return longer
 
 
 def iterate(step: Callable[[Any], Any], start: Any, count: int) -> Any:

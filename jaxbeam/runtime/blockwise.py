@@ -1,6 +1,7 @@
 """Loops over padded arrays that stop at the entries in use, so that spare room costs nothing."""
 
 from collections.abc import Callable
+from math import gcd
 from typing import Any, TypeVar
 
 import jax
@@ -32,7 +33,8 @@ def map_steps(function: Callable[[Any], Result], entries: Any, count: Array | No
 
 
 def map_blocks(function: Callable[[Any], Result], entries: Any, size: int, count: Array) -> Result:
-    """`function` takes and gives `size` entries along a leading axis, a divisor of their number."""
+    """`function` takes and gives up to `size` entries along a leading axis."""
+    size = gcd(size, len(jax.tree.leaves(entries)[0]))
     # Flat, or XLA would give a whole array the layout that suits a block, and do so for each block.
     blocks = jax.tree.map(lambda array: array.reshape(len(array) // size, -1), entries)
 

@@ -9,13 +9,15 @@ import inspect
 import os
 import secrets
 import threading
-from collections import OrderedDict
 from collections.abc import Callable, Hashable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from contextvars import ContextVar
+from dataclasses import dataclass
 from functools import wraps
-from typing import Any, NamedTuple, Protocol, TypeVar
+from itertools import count
+from operator import attrgetter
+from typing import Any, Protocol, TypeVar
 
 import jax
 import numpy as np
@@ -31,13 +33,19 @@ _Lower = Callable[[str], tuple[Lowered, Any]]
 # Each takes memory mappings, of which Linux allows a process some 65,000.
 _MOST_PROGRAMS = 300
 _NUMPY = np.ndarray, np.generic
+_USUAL_TYPES = {np.ndarray, np.float64, np.int64, np.bool_}
+_shape_and_type = attrgetter("shape", "dtype.char")
 
 
-class Kernel(NamedTuple):
+@dataclass
+class Kernel:
     compiled: Future[Compiled]
     """From a list of arrays to a list of arrays, so that loading it needs none of our classes."""
     results: Any
     """Their tree, with the shape and type of each."""
+
+    def __post_init__(self) -> None:
+        self.tree, self.last_used = jax.tree.structure(self.results), 0
 
 
 class ProgramStore(Protocol):
@@ -59,7 +67,8 @@ class ProgramStore(Protocol):
 store: ProgramStore | None = None
 announce: Callable[[bool], AbstractContextManager[object]] | None = None
 """Entered, on any thread, while a kernel is traced or compiled. Told whether it will be kept."""
-_programs: OrderedDict[Hashable, Kernel] = OrderedDict()
+_programs: dict[Hashable, Kernel] = {}
+_uses = count(1)
 _tracing = threading.RLock()
 _compilers = ThreadPoolExecutor(os.cpu_count(), "compiler")
 _ahead = ContextVar("ahead", default=False)
@@ -108,6 +117,11 @@ def _has_usual_settings() -> bool:
     return config.jax_enable_x64 and not any(unusual)
 
 
+def runs_kernels() -> bool:
+    """Whether they would run here just as they do on a new thread."""
+    return is_outermost() and _has_usual_settings() and not _ahead.get()
+
+
 def _is_plain(leaf: Any) -> bool:
     """An array with nothing to it but its shape and type."""
     if isinstance(leaf, _NUMPY):
@@ -154,12 +168,12 @@ def _announced(is_kept: bool) -> AbstractContextManager[object]:
 def _program(key: Hashable, lower: _Lower, level: int) -> Kernel:
     with _tracing:
         _forget_when_jax_does.trace()
-        program = _programs.pop(key, None)
+        program = _programs.get(key)
         if program is None or (program.compiled.done() and program.compiled.exception()):
-            program = _start(key, lower, level)
-        _programs[key] = program
+            program = _programs[key] = _start(key, lower, level)
+        program.last_used = next(_uses)
         if len(_programs) > _MOST_PROGRAMS:
-            _programs.popitem(last=False)
+            del _programs[min(_programs, key=lambda own: _programs[own].last_used)]
     return program
 
 
@@ -176,9 +190,9 @@ def _jit(
             return plain(*arguments)
         dynamic = [argument for index, argument in enumerate(arguments) if index not in fixed]
         leaves, structure = jax.tree.flatten(dynamic)
-        if not all(map(_is_plain, leaves)):
+        if not (set(map(type, leaves)) <= _USUAL_TYPES or all(map(_is_plain, leaves))):
             return plain(*arguments)
-        shapes = tuple((leaf.shape, leaf.dtype.char) for leaf in leaves)
+        shapes = tuple(map(_shape_and_type, leaves))
         settings = tuple(arguments[index] for index in fixed)
         key = function.__module__, function.__qualname__, settings, structure, shapes
 
@@ -204,7 +218,7 @@ def _jit(
         if program.compiled.exception():  # such as a kept one that would not load
             program = _program(key, lower, level)
         arrays = program.compiled.result()(leaves)
-        return jax.tree.structure(program.results).unflatten(map(np.asarray, arrays))
+        return program.tree.unflatten(map(np.asarray, arrays))
 
     return compiled
 

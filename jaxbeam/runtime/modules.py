@@ -14,6 +14,12 @@ class Pytree(eqx.Module):
     __getattribute__ = object.__getattribute__
 
 
+def altered(module: Value, **fields: Any) -> Value:
+    """As `dataclasses.replace`, in a hundredth of the time, but with no converters or checks."""
+    vars(new := object.__new__(type(module))).update(vars(module), **fields)
+    return new
+
+
 class cached_property(Generic[Value]):
     """Python 3.11's own has one lock for all instances, which deadlocks with that for tracing."""
 

@@ -139,6 +139,19 @@ def stacked(rows: list[Array]) -> Array:
     return matrix
 
 
+@jax.custom_jvp
+def _over_one(array: Array) -> Array:
+    return array / jnp.where(jnp.isnan(array), 2.0, 1.0)
+
+
+_over_one.defjvp(lambda primals, tangents: (_over_one(*primals), _over_one(*tangents)))
+
+
+def once(array: Array) -> Array:
+    """XLA works out a sum or a product anew for each row that needs it, but not a quotient."""
+    return _over_one(array) if _within_call.get() else array
+
+
 def product(left: Array, right: Array) -> Array:
     """The matrix product, over the last two axes."""
     terms = [left[..., :, k, None] * right[..., None, k, :] for k in range(left.shape[-1])]

@@ -6,7 +6,7 @@ The changes lie along the last axis of each array, where they fill vector instru
 them must be zero: its lane carries the value itself through each step.
 """
 
-import dataclasses
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -16,6 +16,7 @@ from jax import lax
 from jaxtyping import Array
 
 from jaxbeam.runtime.forward import Dual, with_changes
+from jaxbeam.runtime.modules import altered
 from jaxbeam.runtime.native import largest, put, stacked, take
 from jaxbeam.shooting import blocks, kernels
 from jaxbeam.shooting.blocks import Columns
@@ -39,7 +40,7 @@ def _across(problem: Problem, state: State, segment: Dual, load: Scalar) -> Arra
 
     def slope(block: Array, coefficients: Dual) -> Array:
         def increments(given: tuple[Any, ...]) -> list[Array]:
-            return [given[2] * row for row in problem.slope(jnp.stack(given[0]), given[1], load)]
+            return [given[2] * row for row in problem.slope_by_rows(*given[:2], load)]
 
         states = Dual(list(block[:, -1]), list(block))
         given = Dual.of(states, coefficients, Dual(own.width, moved.width))
@@ -66,7 +67,10 @@ def _forcing(problem: Problem, changes: Changes, states: States, load: Scalar) -
 
     def cross(index: Array, rows: Columns) -> Columns:
         segment = take(Dual(problem.segments, changes.segments), index)
-        return put(rows, index + 1, _across(problem, take(states, index), segment, load))
+        crossed = partial(_across, problem, take(states, index), segment, load)
+        # A point of a profile changes only the segments beside it.
+        is_still = sum(map(largest, jax.tree.leaves(segment.changes))) == 0
+        return put(rows, index + 1, lax.cond(is_still, lambda: jnp.zeros((n, lanes)), crossed))
 
     def at_end(index: Array) -> Array:
         state, hub = take(states, take(problem.members.ravel(), index)), None
@@ -94,7 +98,7 @@ def state_changes(problem: Problem, changes: Changes, states: States, load: Scal
         return blocks.solve(system, -_forcing(problem, changes, states, load))
 
     def residual(own: Changes) -> States:
-        return dataclasses.replace(problem, **own._asdict()).residual_in_use(states, load)
+        return altered(problem, **own._asdict()).residual_in_use(states, load)
 
     given = Dual(Changes(problem.segments, problem.ends), changes)
     system = kernels.jacobian(problem, states, load).system

@@ -8,7 +8,6 @@ discrete equations (internal differentiation; Bock, 1981).
 
 from collections.abc import Callable
 from functools import partial
-from math import gcd
 from typing import Any, NamedTuple
 
 import jax
@@ -76,10 +75,10 @@ def _cross(
     lanes = _lanes(problem, n)
     is_value = np.arange(lanes + 2) == lanes + 1
 
-    def lifted(function: Callable[..., State], block: Array, given: Any) -> Array:
+    def lifted(function: Callable[..., list[Array]], block: Array, given: Any) -> Array:
         def along(change: State, load_change: Scalar) -> tuple[list[Array], list[Array]]:
             return jax.jvp(
-                lambda y, load: list(function(jnp.stack(y), given, load)),
+                lambda y, load: function(y, given, load),
                 (list(block[:, -1]), load),
                 (list(change), load_change),
             )
@@ -87,11 +86,14 @@ def _cross(
         values, rates = jax.vmap(along, (1, 0), (None, 0))(block, np.eye(lanes + 2)[lanes])
         return stacked([jnp.where(is_value, v, r) for v, r in zip(values, rates, strict=True)])
 
+    def jumped(rows: list[Array], jump: Any, load: Scalar) -> list[Array]:
+        return list(problem.after_jump(jnp.stack(rows), jump, load))
+
     entry = (np.eye(n) + drag * segment.viscosity * problem.drag(state))[:, n - lanes :]
     entry = jnp.where(is_value, state[:, None], jnp.pad(entry, ((0, 0), (0, 2))))
     idle = sum(largest(part) for part in jax.tree.leaves(segment.jump)) == 0
-    start = lax.cond(idle, lambda: entry, lambda: lifted(problem.after_jump, entry, segment.jump))
-    slope = partial(lifted, problem.slope)
+    start = lax.cond(idle, lambda: entry, lambda: lifted(jumped, entry, segment.jump))
+    slope = partial(lifted, problem.slope_by_rows)
     return stepper(problem.passive).across(slope, segment.width, start, segment.coefficients)[:2]
 
 
@@ -115,8 +117,7 @@ def _cross_all(problem: Problem, states: States, load: Scalar, drag: Scalar) -> 
         values, rates = jax.vmap(partial(jax.jvp, step, (state, load)), 0, (None, 1))(changes)
         return jax.tree.map(lambda *parts: jnp.column_stack(parts), rates, values)
 
-    block = gcd(problem.capacity, _STOCK_BLOCK)
-    return map_blocks(jax.vmap(cross), (states[:-1], problem.segments), block, problem.used)
+    return map_blocks(jax.vmap(cross), (states[:-1], problem.segments), _STOCK_BLOCK, problem.used)
 
 
 def _at_ends(problem: Problem, states: States, load: Scalar, member: Array) -> tuple[Array, Array]:

@@ -3,7 +3,6 @@
 All but the first see only `Blocks`, so problems of one size share them.
 """
 
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -27,7 +26,7 @@ class Jacobian(NamedTuple):
     """Of the transfers."""
 
 
-@partial(one_by_one, light=True)
+@one_by_one
 def _linearised(problem: Problem, states: States, load: Scalar) -> tuple[Blocks, Array, Array]:
     def tables(problem: Problem, states: States, load: Scalar) -> tuple[Blocks, Array, Array]:
         return linearise_once(problem, states, load)[1:]

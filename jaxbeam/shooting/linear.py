@@ -15,7 +15,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
-from jaxbeam.runtime.arrays import constant, count_below, is_traced, pick, xp
+from jaxbeam.runtime.arrays import aligned, constant, count_below, is_traced, pick, xp
 from jaxbeam.runtime.native import largest, product
 from jaxbeam.runtime.tracing import is_outermost
 from jaxbeam.shooting import dense
@@ -157,10 +157,10 @@ def tabulated(pencil: Pencil, edges: Array, pieces: int, fractions: np.ndarray) 
 
 
 def with_room(array: Array, capacity: int) -> Array:
-    """For known numbers. On the device, or every kernel would copy it."""
-    padded = np.zeros((capacity, *array.shape[1:]))
+    """For known numbers."""
+    padded = aligned((capacity, *array.shape[1:]))
     padded[: len(array)] = array
-    return jax.device_put(padded)
+    return xp.asarray(padded)
 
 
 def divided(pencil: Pencil, level: Scalar, room: int) -> LinearProblem:

@@ -2,8 +2,8 @@
 
     peak = f₀ - (f₊ - f₋)² / (8 (f₊ - 2 f₀ + f₋))
 
-That is the top of the parabola through three close samples. A few even ones bracket it, and Newton's
-method on the three then closes in. A peak at an end, as most are, needs no step.
+That is the top of the parabola through three close samples. A few even ones bracket it, and
+Newton's method on the three then closes in. A peak at an end, as most are, needs no step.
 """
 
 from collections.abc import Callable

@@ -75,6 +75,10 @@ class Problem(Pytree):
     def slope(self, state: State, coefficients: Any, load: Scalar) -> State:
         """The state and each coefficient may have further axes, last, to be taken one by one."""
 
+    def slope_by_rows(self, state: list[Array], coefficients: Any, load: Scalar) -> list[Array]:
+        """For `single_xla_call` code, which does not vectorise any work on stacked rows."""
+        return list(self.slope(jnp.stack(state), coefficients, load))
+
     @abstractmethod
     def after_jump(self, state: State, jump: Any, load: Scalar) -> State:
         """The state just after a jump, from the state just before it."""

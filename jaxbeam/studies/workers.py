@@ -1,7 +1,6 @@
 """Run batches on this machine's cores or on a Dask cluster, a few at a time."""
 
 import asyncio
-import os
 import pickle
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
@@ -15,6 +14,7 @@ from jaxbeam.fingerprint import identity, run_if_same
 from jaxbeam.model.case import profiles_of
 from jaxbeam.model.faults import CaseError, refusal
 from jaxbeam.model.profile import Formula
+from jaxbeam.runtime.cores import core_count
 from jaxbeam.studies.batch import Columns, run_batch
 from jaxbeam.studies.plan import Plan
 
@@ -32,10 +32,9 @@ class Workers(NamedTuple):
 
 @contextmanager
 def local_workers(plan: Plan) -> Iterator[Workers]:
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    pool = ThreadPoolExecutor(cores)
+    pool = ThreadPoolExecutor(cores := core_count())
     try:
-        yield Workers(lambda batch: pool.submit(run_batch, plan, batch), lambda: cores or 1)
+        yield Workers(lambda batch: pool.submit(run_batch, plan, batch), lambda: cores)
     finally:
         pool.shutdown(wait=False, cancel_futures=True)
 

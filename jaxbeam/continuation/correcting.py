@@ -33,13 +33,16 @@ def _corrected(
     return found.states, found.converged & is_near & (counted.unstable == 0) & (total(excess) <= 1)
 
 
+def _each_corrected(problem: Problem, rows: Any, count: Array, tolerance: Scalar) -> Any:
+    return map_first(lambda row: _corrected(problem, row[0], row[1], tolerance), rows, count)
+
+
 @one_by_one
 def corrected_rows(
-    problem: Problem, guesses: Array, loads: Array, count: Array, tolerance: Scalar
+    problem: Problem, rows: tuple[Array, Array], count: Array, tolerance: Scalar
 ) -> tuple[Array, Array]:
-    """With whether each is stable, near its guess, and within the tolerance on this mesh."""
+    """From the guesses and the loads of some `rows`, to their states.
 
-    def correct_all(problem: Problem, rows: Any, count: Array, tolerance: Scalar) -> Any:
-        return map_first(lambda row: _corrected(problem, *row, tolerance), rows, count)
-
-    return problem.natively(correct_all)(problem, (guesses, loads), count, tolerance)
+    With whether each is stable, near its guess, and within the tolerance on this mesh.
+    """
+    return problem.natively(_each_corrected)(problem, rows, count, tolerance)

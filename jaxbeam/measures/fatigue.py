@@ -24,7 +24,7 @@ from jaxbeam.assembly import meshing
 from jaxbeam.assembly.lowering import Structure
 from jaxbeam.measures.equilibria import equilibria_of, place_between, segment_at, spans, state_in
 from jaxbeam.measures.steps import STEPS_AT_ONCE, OfCase, Parts, Steps
-from jaxbeam.measures.stress import section_loads
+from jaxbeam.measures.stress import lie_within, section_loads
 from jaxbeam.model.assembly import beams_of
 from jaxbeam.model.case import Case
 from jaxbeam.model.fatigue import Fatigue, spans_load_cases
@@ -265,8 +265,7 @@ def room_for_limits(table: Table, count: int) -> int:
 
 
 def within_span(limits: Array, span: Array) -> Array:
-    middles = (limits[:-1, None] + limits[1:, None]) / 2
-    return xp.repeat((middles >= span[0]) & (middles <= span[1]), 3)
+    return xp.repeat(lie_within(limits, span), 3)
 
 
 def usage(cycle: Cycle, span: Array, limits: Array | None = None) -> Float[Array, " part"]:

@@ -22,6 +22,7 @@ from jaxbeam.rods.rod import Rod
 from jaxbeam.runtime.arrays import pick, repeat_last, xp
 from jaxbeam.runtime.blockwise import map_blocks, map_first
 from jaxbeam.runtime.compiling import jit_heavy
+from jaxbeam.runtime.cores import side_by_side
 from jaxbeam.runtime.modules import cached_property
 from jaxbeam.runtime.native import one_by_one
 from jaxbeam.runtime.tracing import is_outermost
@@ -44,18 +45,18 @@ _USUAL_CAPACITY = 512
 be the square of the size."""
 
 
-def each_series(rod: Rod, states: Array, loads: Array, count: Array | None) -> Array:
+def _each_series(rod: Rod, states: Array, loads: Array, count: Array | None) -> Array:
     series = dense.series if count is None else dense.series_in_use
     return map_first(lambda at: series(rod, rod.interior, *at), (states, loads), count)
 
 
-_series = jit_heavy(each_series)
+_series = jit_heavy(_each_series)
 
 
 @one_by_one
 def _known_series(rod: Rod, states: Array, loads: Array, count: Array) -> Array:
     """Five times as fast, but with no derivatives."""
-    return rod.natively(each_series)(rod, states, loads, count)
+    return rod.natively(_each_series)(rod, states, loads, count)
 
 
 def series_at(rod: Rod, states: Array, loads: Array, skips: bool) -> dense.Series:
@@ -178,8 +179,8 @@ class Steps:
         count, size = limits.size - 1, _STRETCHES_AT_ONCE * self.bulk
         if self.count is None:
             return kernel(limits)
-        blocks = (repeat_last(limits[i : i + size + 1], size + 1) for i in range(0, count, size))
-        return xp.concatenate([kernel(block) for block in blocks], axis=1)[:, :count]
+        blocks = [repeat_last(limits[i : i + size + 1], size + 1) for i in range(0, count, size)]
+        return xp.concatenate(side_by_side(kernel, blocks), axis=1)[:, :count]
 
 
 class ForwardSteps(Steps):

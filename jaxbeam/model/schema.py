@@ -102,7 +102,7 @@ def _key_rules(place: str, key: Key | None, value: Any) -> Iterator[Rule]:
 def all_rules(node: Any, place: str = "") -> Iterator[Rule]:
     for where, table in tables_in(node, place):
         stored = vars(table)
-        for name in keys_of(type(table)):
+        for name in (name for name in keys_of(type(table)) if stored[name] is not None):
             yield from _key_rules(join_place(where, name), table._key(name), stored[name])
         for rule in table._rules():
             yield rule._replace(place=join_place(where, rule.place))

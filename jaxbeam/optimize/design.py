@@ -69,9 +69,9 @@ def design(
 
 
 def _going_on(search: Search, matches: list[Match]) -> tuple[Program, np.ndarray]:
-    old = search.program
-    program = Program(old.evaluator, old.aims._replace(matches=matches), old.scales)
-    return program, cast(np.ndarray, program.begin(search.best[: old.evaluator.space.start.size]))
+    program = search.program.with_matches(matches)
+    best = search.best[: program.evaluator.space.start.size]
+    return program, cast(np.ndarray, program.begin(best))
 
 
 def _moved(move: Callable[..., Match], task: Task, search: Search) -> list[Match]:

@@ -42,7 +42,7 @@ def constrained_steps(
         updates, state = optimizer.update(model.gradient, state, x, evaluate=evaluate)
         if state.finished:
             return
-        x = np.asarray(optax.apply_updates(x, updates))
+        x = x + np.asarray(updates)
         yield x
 
 

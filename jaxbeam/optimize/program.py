@@ -127,6 +127,7 @@ class Program:
         self._size = evaluator.space.start.size
         self._has_ceiling = False
         self._recent: dict[bytes, list[np.ndarray] | None] = {}
+        self._kept: dict[bytes, list[np.ndarray] | None] = {}
         self._last: tuple[bytes, Model | None] = b"", None
 
     def begin(self, coordinates: np.ndarray) -> np.ndarray | None:
@@ -143,14 +144,23 @@ class Program:
         """Which coordinates must stay from 0 to 1."""
         return np.arange(self._size + self._has_ceiling) < self._size
 
+    def keep(self, x: np.ndarray) -> None:
+        """The tables of this point, for good: solved from another start, it might not be found."""
+        self._kept = {np.asarray(x)[: self._size].tobytes(): self.tables(x)}
+
+    def with_matches(self, matches: list[Match]) -> "Program":
+        other = Program(self.evaluator, self.aims._replace(matches=matches), self.scales)
+        other._kept = self._kept
+        return other
+
     def _has_rates(self, x: np.ndarray, with_rates: bool) -> bool:
-        is_known = np.asarray(x)[: self._size].tobytes() in self._recent
+        is_known = np.asarray(x)[: self._size].tobytes() in self._recent | self._kept
         return with_rates or is_known or not self.evaluator.has_dear_rates
 
     def tables(self, x: np.ndarray, with_rates: bool = True) -> list[np.ndarray] | None:
         coordinates = np.asarray(x)[: self._size]
-        if (key := coordinates.tobytes()) in self._recent:
-            return self._recent[key]
+        if (key := coordinates.tobytes()) in (known := self._recent | self._kept):
+            return known[key]
         tables = self.evaluator(coordinates, with_rates := self._has_rates(x, with_rates))
         tables = tables and finite_tables(self.aims, tables)
         tables = tables if tables and all(np.isfinite(table).all() for table in tables) else None

@@ -71,6 +71,7 @@ class Search:
         if (violation, model.objective - LIMIT_TOLERANCE * 10) <= self.rank:
             self.best, self.rank = x, (violation, model.objective)
             self.miss = model.violations().max(initial=0.0)
+            self.program.keep(x)
         self._last = x
 
     def curve_tables(self) -> list[np.ndarray]:

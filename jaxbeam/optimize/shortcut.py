@@ -13,7 +13,7 @@ from jaxbeam.measures.surveying import surveyed
 from jaxbeam.optimize.goals import Goal, Reading, final_values, running_of
 from jaxbeam.optimize.result import LIMIT_TOLERANCE
 
-_SLACK = 1e-3
+_SLACK = 0.02
 """Of the largest moment. Near an inflection point the moment is too small to matter."""
 
 

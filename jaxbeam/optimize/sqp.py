@@ -23,6 +23,8 @@ LEAST_GAIN = 1e-9
 _NOISY_GAIN, _NOISY_VIOLATION = 1e-6, 3e-7
 """Peaks along the travel are found only so closely. A step for less that fails ends the search."""
 _CORRECTIONS = 2
+_CLIFF = 0.1
+"""If a step for the objective raises the violation above this, the next may go half as far."""
 
 
 class SQPState(NamedTuple):
@@ -31,6 +33,8 @@ class SQPState(NamedTuple):
     multipliers: dict[bool, np.ndarray]
     """Of the last step that `repairs`, and of the last that does not."""
     weights: np.ndarray | None
+    most_violation: float
+    """A constraint that is flat up to a cliff, as at buckling, has no weight to hold steps back."""
     finished: bool
 
 
@@ -93,13 +97,15 @@ def sqp(bounded: np.ndarray) -> optax.GradientTransformationExtraArgs:
     """
 
     def init(params: Any) -> SQPState:
-        return SQPState(FIRST_RADIUS, [], {}, None, False)
+        return SQPState(FIRST_RADIUS, [], {}, None, np.inf, False)
 
     def update(
         updates: Any, state: Any, params: Any = None, *, evaluate: Callable[..., Any], **_: Any
     ) -> tuple[Any, SQPState]:
         x, secants = np.asarray(params), list(state.secants)
         model = evaluate(x)._replace(gradient=np.asarray(updates))
+        violation = model.violations().sum()
+        most = max(state.most_violation, violation)
 
         def tried(plan: _Plan, wanted: float) -> tuple[np.ndarray, float]:
             """The best change that was tried, and its gain."""
@@ -107,7 +113,8 @@ def sqp(bounded: np.ndarray) -> optax.GradientTransformationExtraArgs:
             for _ in range(1 + _CORRECTIONS):
                 if not (step and (trial := evaluate(x + step.change, with_rates=False))):
                     break
-                if (gain := plan.merit(model) - plan.merit(trial)) < best[1]:
+                gain = plan.merit(model) - plan.merit(trial)
+                if gain < best[1] or trial.violations().sum() > most:
                     break
                 if (best := (step.change, gain))[1] >= wanted:
                     break
@@ -127,15 +134,18 @@ def sqp(bounded: np.ndarray) -> optax.GradientTransformationExtraArgs:
             state = state._replace(multipliers=state.multipliers | {step.repairs: step.multipliers})
             change, gain = tried(plan, 0.1 * promised)
             if gain < 0.1 * promised or (trial := evaluate(x + change)) is None:
-                if promised < _NOISY_GAIN and model.violations().sum() < _NOISY_VIOLATION:
+                if promised < _NOISY_GAIN and violation < _NOISY_VIOLATION:
                     break
                 state = state._replace(radius=0.4 * min(radius, abs(step.change[bounded]).max()))
                 continue
             if gain > 0.4 * promised:
                 radius = min(max(radius, 2 * abs(change[bounded]).max()), 1.0)
             secants.append(secant(change, model, trial.aligned(model, change)))
-            weights = state.weights if step.repairs else plan.costs
-            return change, SQPState(radius, secants[-MEMORY:], state.multipliers, weights, False)
+            if not step.repairs:
+                state = state._replace(weights=plan.costs)
+            if not step.repairs and (reached := trial.violations().sum()) > max(_CLIFF, violation):
+                state = state._replace(most_violation=reached / 2)
+            return change, state._replace(radius=radius, secants=secants[-MEMORY:])
         return np.zeros_like(x), state._replace(finished=True)
 
     return optax.GradientTransformationExtraArgs(init, update)  # pyright: ignore[reportArgumentType]

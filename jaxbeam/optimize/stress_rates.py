@@ -6,7 +6,9 @@ A peak does not change to first order as its place moves (the envelope theorem).
 for once, and differentiated there, in reverse. Only the sums above grow with the variables.
 """
 
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple, cast
 
 import jax
 import jax.numpy as jnp
@@ -33,6 +35,7 @@ from jaxbeam.runtime.cores import side_by_side
 from jaxbeam.runtime.modules import altered
 from jaxbeam.runtime.native import one_by_one
 from jaxbeam.shooting import dense
+from jaxbeam.shooting.between import FEW_NODES, state_between
 from jaxbeam.shooting.peak import find_peak
 
 _POINTS, _STRETCHES, _PLACES = 5, 32, 64
@@ -101,9 +104,9 @@ def _gradients(
     def stress(own: _Moving, terms: Array, preloading: Array) -> Array:
         part = altered(rod, scales=own.scales, preloading=preloading)
         (width, jump, local, tables), load = own.tables, own.load
-        few = jax.tree.map(lambda a: jnp.moveaxis(a[dense.FEW_NODES], 0, -1), local)
+        few = jax.tree.map(lambda a: jnp.moveaxis(a[FEW_NODES], 0, -1), local)
         ends = jnp.stack([part.after_jump(own.ends[0], jump, load), own.ends[1]])
-        state = dense.following_ends(
+        state = state_between(
             lambda states: width * part.slope(states, few, load), terms, ends, own.fraction
         )
         in_segment = altered(sections, **dict(zip(_OF_SECTIONS, tables, strict=True)))
@@ -129,43 +132,39 @@ def _by_segment(gradients: np.ndarray, segments: np.ndarray, changes: np.ndarray
 
 
 class _OfKind:
-    """In the beams that have one kind of section."""
+    """In the beams with one kind of section. Its arrays have the axes point, stretch and part."""
 
     def __init__(self, lowered: Lowered, index: int, kind: int, points: list[Point]) -> None:
-        (rod, edges, geometry), (limits, (*asked, span), _) = (
-            lowered.inputs[0],
-            lowered.inputs[1][index],
-        )
+        (rod, edges, geometry), all_asked = cast(Any, lowered.inputs)
+        limits, (criterion, reads, span), _ = all_asked[index]
         sections, count = geometry.sections[kind], lowered.stretches[index]
-        self._index, self._kind, asked = index, kind, tuple(asked)
-        given = sections, rod, edges, asked, limits, count
-        rows = [point[:3] for point in points]
-        series, found = in_blocks(lambda *own: _searched(given, *own), rows, _POINTS)
-        found, limits = found[:, :count], limits[: count + 1]
-        self._shares = np.concatenate([found[..., 3:], 0 * found[..., :2] + [0, 1]], axis=-1)
-        u, segment = place_between(edges, limits[:-1, None], limits[1:, None], self._shares)
-        self._counts = (spans(limits) & lie_within(limits, span))[:, None] & sections.covers[
-            segment
-        ]
-        self.values = np.where(self._counts, found[..., :3], 0.0)
-        self._segment, self._widths = segment, np.maximum(np.diff(edges)[segment], 1e-300)
-        self._fraction = np.clip(np.nan_to_num((u - edges[segment]) / self._widths), 0, 1)
+        self._index, self._kind, rows = index, kind, [point[:3] for point in points]
+        given = sections, rod, edges, (criterion, reads), limits, count
+        series, found = in_blocks(partial(_searched, given), rows, _POINTS)
 
-        # Most peaks lie on a limit, and most limits are those of two stretches.
-        point = np.arange(len(points))[:, None, None] + 0 * segment
-        keys = ((segment * len(points) + point) << 32) + (self._fraction * 1e9).round().astype(int)
+        found, limits = found[:, :count], limits[: count + 1]
+        self._shares: Any = np.concatenate([found[..., 3:], 0 * found[..., :2] + [0, 1]], axis=-1)
+        u, segment = place_between(edges, limits[:-1, None], limits[1:, None], self._shares)
+        self._is_used = (spans(limits) & lie_within(limits, span))[:, None]
+        self._is_used = self._is_used & sections.covers[segment]
+        self.values = np.where(self._is_used, found[..., :3], 0.0)
+        self._segment, self._widths = np.asarray(segment), np.diff(edges)[segment] + 1e-300
+        self._fraction = np.clip(np.nan_to_num((u - edges[segment]) / self._widths), 0, 1)
+        self._differentiate(partial(_gradients, sections, rod, (criterion, reads)), rows, series)
+
+    def _differentiate(self, kernel: Callable[..., Array], rows: list[Any], series: Array) -> None:
+        """At each place once: most peaks lie on a limit, and most limits part two stretches."""
+        point, segment = np.broadcast_arrays(np.arange(len(rows))[:, None, None], self._segment)
+        keys = ((segment * len(rows) + point) << 32) + (self._fraction * 1e9).round().astype(int)
         _, first, self._place = np.unique(keys, return_index=True, return_inverse=True)
         point, segment = self._points, self._segments = point.flat[first], segment.flat[first]
         loads, states, phases = map(np.array, zip(*rows, strict=True))
         ends = states[point[:, None], segment[:, None] + np.arange(2)]
-        numbers = np.concatenate([series[point, segment], ends], axis=1).reshape(first.size, -1)
-        numbers = np.column_stack(
-            [numbers, self._fraction.flat[first], loads[point], phases[point]]
-        )
+        own = np.concatenate([series[point, segment], ends], axis=1).reshape(first.size, -1)
+        numbers = np.column_stack([own, self._fraction.flat[first], loads[point], phases[point]])
         blocks = np.minimum(np.arange(-(-first.size // _PLACES) * _PLACES), first.size - 1)
         gradients = side_by_side(
-            lambda own: _gradients(sections, rod, asked, segment[own], numbers[own]),
-            list(blocks.reshape(-1, _PLACES)),
+            lambda own: kernel(segment[own], numbers[own]), list(blocks.reshape(-1, _PLACES))
         )
         self._gradients = np.concatenate(gradients)[: first.size]
 
@@ -206,9 +205,9 @@ class _OfKind:
         for by_scale, change in zip(by_scales.T, lowered.changes[0].rod.scales, strict=True):
             rates += 0.0 if change is None else by_scale[:, None] * change[:DIRECTIONS]
         rates += self._of_tables(lowered, by_tables)
-        place = self._place.reshape(self._counts.shape)
+        place = self._place.reshape(self._is_used.shape)
         rates = rates[place] + by_fraction[place] * self._slides(lowered)
-        return np.where(self._counts[..., None], rates, 0.0)
+        return np.where(self._is_used[..., None], rates, 0.0)
 
 
 class Stresses:

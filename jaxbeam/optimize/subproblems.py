@@ -75,4 +75,4 @@ def resisting(model: Model, x: np.ndarray, bounded: np.ndarray) -> np.ndarray:
     high = np.where(bounded, np.minimum(_NEARBY, 1 - x), 1e3)
     step = repair_step(model, 1e-3 * np.eye(x.size), low, high)
     forces = np.bincount(model.group, abs(step.multipliers)) if step else model.violations()
-    return forces > 1e-3 * forces.max()
+    return forces > 1e-3 * forces.max(initial=0.0)

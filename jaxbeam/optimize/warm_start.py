@@ -21,7 +21,7 @@ _ROWS = 5
 
 def corrected(rod: Rod, guesses: list[Any], tolerance: Array) -> tuple[Array, Array]:
     """Each of the `guesses` is some states and their load."""
-    return in_blocks(lambda own, count: corrected_rows(rod, *own, count, tolerance), guesses, _ROWS)
+    return in_blocks(lambda own, count: corrected_rows(rod, own, count, tolerance), guesses, _ROWS)
 
 
 class WarmStart(NamedTuple):

@@ -38,5 +38,6 @@ def side_by_side(function: Callable[[Entry], Result], entries: Sequence[Entry]) 
             helping = [_helpers.submit(elsewhere) for _ in entries[1 : core_count()]]
     work()
     for helper in helping:
-        helper.cancel() or helper.result()
+        if not helper.cancel():
+            helper.result()
     return [done[index] for index in range(len(entries))]

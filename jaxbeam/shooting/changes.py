@@ -40,7 +40,8 @@ def _across(problem: Problem, state: State, segment: Dual, load: Scalar) -> Arra
 
     def slope(block: Array, coefficients: Dual) -> Array:
         def increments(given: tuple[Any, ...]) -> list[Array]:
-            return [given[2] * row for row in problem.slope_by_rows(*given[:2], load)]
+            rows, local, width = given
+            return [width * row for row in problem.slope_by_rows(rows, local, load)]
 
         states = Dual(list(block[:, -1]), list(block))
         given = Dual.of(states, coefficients, Dual(own.width, moved.width))

@@ -6,7 +6,6 @@ Picard's iteration on this, at Gauss points and in Chebyshev series (Clenshaw an
 starts from diffrax's interpolant and raises it to the accuracy of the step.
 """
 
-from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -124,39 +123,3 @@ def through_nodes(values: Float[Array, "*segment node state"]) -> Series:
 def slopes_at_nodes(values: Float[Array, "*segment node state"]) -> Array:
     """With respect to the fraction of the segment."""
     return xp.matmul(_SLOPES, values)
-
-
-FEW_NODES = np.arange(0, NODES, 2)
-_FEW_SWEEPS = 3
-_FEW_INTEGRAL = np.pad(
-    chebyshev.chebint(
-        np.linalg.inv(chebyshev.chebvander(_GAUSS_POINTS[FEW_NODES], FEW_NODES.size - 1)),
-        lbnd=-1,
-        scl=0.5,
-    ),
-    ((0, NODES - FEW_NODES.size), (0, 0)),
-)
-_FEW_BENDS = _FEW_INTEGRAL - np.outer(_RAMP, _FEW_INTEGRAL.sum(axis=0))
-"""From the slopes at those nodes to the series of a state's departure from its chord."""
-
-
-def following_ends(
-    increments: Callable[[Array], Array], terms: Series, ends: Array, fraction: Array
-) -> State:
-    """The state within a segment, as it follows its two `ends` and its equations.
-
-    `increments` gives the width times the slopes at the `FEW_NODES`, which are its last axis. This
-    costs a tenth of the series' own derivatives, and on a sound mesh is within 1e-4 of them.
-    """
-
-    def moved(weights: Array, given: Array) -> Array:
-        return weights @ (given - lax.stop_gradient(given))
-
-    chord, at_nodes = np.stack([_CONSTANT - _RAMP, _RAMP], axis=1), _AT_NODES[FEW_NODES]
-    on_chord = at_nodes @ terms + moved(at_nodes @ chord, ends)
-
-    def sweep(slopes: Array, _: None) -> tuple[Array, None]:
-        return increments((on_chord + moved(at_nodes @ _FEW_BENDS, slopes)).T).T, None
-
-    slopes = lax.scan(sweep, jnp.zeros_like(on_chord), length=_FEW_SWEEPS)[0]
-    return evaluate(terms + moved(chord, ends) + moved(_FEW_BENDS, slopes), fraction)

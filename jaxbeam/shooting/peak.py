@@ -98,8 +98,8 @@ def find_peak(function: Function, inputs: Any) -> Peak:
         values = jax.vmap(function, (None, 0))(inputs, jnp.where(is_first, _FIRST_PLACES, closer))
         return choose(is_first, _bracketed(values), _narrowed(last, values))
 
-    zero = np.zeros(())
-    start = _Search(Peak(zero, zero, np.zeros(2)), zero, zero, np.array(0), np.array(True))
+    zero = xp.zeros(())
+    start = _Search(Peak(zero, zero, xp.zeros(2)), zero, zero, xp.array(0), xp.array(True))
     return lax.while_loop(lambda last: last.is_open, sample, start).found
 
 

@@ -13,6 +13,7 @@ from numpy.testing import assert_allclose
 from scipy.optimize import brentq
 
 import jaxbeam as jb
+from jaxbeam.measures import frequencies
 
 DENSITY, G = 4430.0, E / 2.6
 TITANIUM = jb.Material(youngs_modulus=E, density=DENSITY)
@@ -43,6 +44,20 @@ def test_a_high_mode_is_as_exact_as_the_first():
     solution, roots = jb.solve(strip(modes=0, analysis=EULER)), cantilever_roots(40)
     found = [solution[f"frequency.{n}"][0] for n in (1, 7, 40)]
     assert_allclose(found, UNIT * roots[[0, 6, 39]] ** 2, rtol=1e-8)
+
+
+def test_the_reported_modes_are_searched_for_once(monkeypatch):
+    searches, search = [], frequencies._spectra
+    monkeypatch.setattr(frequencies, "_spectra", lambda *own: searches.append(1) or search(*own))
+    found = spectrum(strip(modes=3, analysis=EULER))
+    assert_allclose(found[0], UNIT * cantilever_roots(3) ** 2, rtol=1e-8)
+    assert len(searches) == 1
+
+
+def test_the_frequencies_of_a_small_assembly_can_be_traced():
+    case = jb.load(CASES / "frequencies/stage-over-travel.toml")
+    shape = jax.eval_shape(lambda case: jb.solve(case)["frequency.1"], case).shape
+    assert shape == (case.analysis.steps + 1,)
 
 
 def test_timoshenkos_beam_has_its_rotary_inertia():

@@ -156,6 +156,15 @@ def test_peak_has_the_value_and_derivatives_of_the_true_maximum(rate):
     assert_allclose(jax.hessian(highest)(rate), 2 / (np.e * rate**3), rtol=1e-4)
 
 
+def test_peaks_at_an_end_beside_it_and_on_a_kink_are_found():
+    places = np.array([-0.3, 0, 3e-5, 1e-3, 0.05, 0.5, 0.61, 0.93, 1 - 2e-4, 1, 1.2])
+    beyond = abs(places - np.clip(places, 0, 1))
+    smooth = jax.vmap(lambda at: peak(lambda at, x: jnp.cos(2 * (x - at)), at))(places)
+    assert_allclose(smooth, np.cos(2 * beyond), rtol=1e-9)
+    kinked = jax.vmap(lambda at: peak(lambda at, x: 1 - abs(x - at), at))(places)
+    assert_allclose(kinked, 1 - beyond, atol=2e-4)
+
+
 @pytest.mark.parametrize("seed", range(5))
 def test_the_bounded_step_is_least_squares_in_the_box_and_not_a_clipped_one(seed):
     rng = np.random.default_rng(seed)

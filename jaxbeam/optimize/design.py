@@ -19,6 +19,7 @@ from jaxbeam.optimize.result import (
 )
 from jaxbeam.optimize.rounds import Care, after_check, after_solving
 from jaxbeam.optimize.search import Search, leader, run_together
+from jaxbeam.optimize.sqp import FIRST_RADIUS
 from jaxbeam.optimize.starts import drawn_starts, first_program
 from jaxbeam.optimize.task import Task, task_of
 from jaxbeam.optimize.verdict import Outcome, checked
@@ -116,11 +117,9 @@ def run_design(
     def explore(first: Program, start: np.ndarray) -> tuple[list[Search], bool]:
         """With whether they all came to their end."""
         seed, drawn = task.table.seed, task.table.starts - 1
-        asked = [
-            (first, cast(np.ndarray, first.begin(start))),
-            *drawn_starts(first, start, seed, range(drawn)),
-        ]
-        finished = run(searches := [Search(*each, optimizer, limit) for each in asked])
+        own = Search(first, cast(np.ndarray, first.begin(start)), optimizer, limit, care.radius)
+        others = drawn_starts(first, start, seed, range(drawn))
+        finished = run(searches := [own, *(Search(*each, optimizer, limit) for each in others)])
         for count in range(drawn, drawn + SPARE_STARTS, _AT_A_TIME):
             best = leader(searches)
             if not finished or best.rank[0] == 0 or not searches[0].settled or optimizer:
@@ -158,7 +157,7 @@ def run_design(
         task = task.with_corners(corners)
         solutions = FreshSolutions(task.space, best.best, task.stops)
         if goes_on and is_passed and best.rank[0] == 0:
-            care = care._replace(start=best.best[: task.space.start.size])
+            care = care._replace(start=best.best[: task.space.start.size], radius=FIRST_RADIUS)
         elif goes_on and (more := after_solving(task, best, solutions, care)):
             care = more
         else:

@@ -18,7 +18,7 @@ from jaxtyping import Array
 from jaxbeam.model.faults import refusal
 from jaxbeam.optimize.calling import caller_for, cannot_step, midway
 from jaxbeam.optimize.program import Model, Program
-from jaxbeam.optimize.sqp import sqp
+from jaxbeam.optimize.sqp import FIRST_RADIUS, sqp
 
 Evaluate = Callable[..., Model | None]
 
@@ -33,10 +33,10 @@ _LONGEST_PERIOD = 1000
 
 
 def constrained_steps(
-    evaluate: Evaluate, bounded: np.ndarray, x: np.ndarray
+    evaluate: Evaluate, bounded: np.ndarray, x: np.ndarray, radius: float = FIRST_RADIUS
 ) -> Iterator[np.ndarray]:
     """The iterates of the default optimiser, until it can gain no more."""
-    optimizer = sqp(bounded)
+    optimizer = sqp(bounded, radius)
     state: Any = optimizer.init(x)
     while (model := evaluate(x)) is not None:
         updates, state = optimizer.update(model.gradient, state, x, evaluate=evaluate)

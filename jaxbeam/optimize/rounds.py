@@ -14,6 +14,7 @@ from jaxbeam.optimize.evaluation import FreshSolutions
 from jaxbeam.optimize.goals import Reading, final_values
 from jaxbeam.optimize.result import DesignResult, RequirementResult
 from jaxbeam.optimize.search import Search
+from jaxbeam.optimize.sqp import FIRST_RADIUS
 from jaxbeam.optimize.task import Task
 
 _FINEST = 8
@@ -22,6 +23,8 @@ _OTHER_BRANCH = 1e-3
 """No coarse mesh explains a relative difference so large."""
 _NEAR = 0.02
 """A design that is worse between the steps by a larger share may rest on what they do not show."""
+_SHORT_RADIUS = 0.01
+"""For a design that needs only a touch."""
 _CLOSE = 1e-7
 """What a search on the case's own mesh leaves of a requirement, at the most."""
 
@@ -33,8 +36,12 @@ class Care(NamedTuple):
     """See `Evaluator`."""
     start: np.ndarray | None = None
     """An earlier design to go on from."""
+    radius: float = FIRST_RADIUS
+    """Of the first trust region."""
+    every_step: frozenset[int] = frozenset()
+    """The goals that are not worst at the last step."""
     over_travel: frozenset[int] = frozenset()
-    """The goals that are worst between the steps."""
+    """Those that are worst between the steps."""
     is_clear: bool = True
     """Whether the part is taken to keep its clearance unasked, which is costly to follow."""
     fineness: int = 1
@@ -75,15 +82,19 @@ def _has_strayed(task: Task, search: Search, solutions: FreshSolutions) -> bool:
 def after_solving(task: Task, search: Search, solutions: FreshSolutions, care: Care) -> Care | None:
     """The next round, if the fresh solutions are not what the search took them for."""
     if _has_strayed(task, search, solutions):
-        return care._replace(start=None, is_hasty=False)
+        return care._replace(start=None, radius=FIRST_RADIUS, is_hasty=False)
+    followed, best = search.program.aims.goals, search.best[: task.space.start.size]
     excesses = [
-        max(shortcut.misled(goal, followed, solutions[own]) for own in goal.reading.scenarios)
-        for goal, followed in zip(task.aims.goals, search.program.aims.goals, strict=True)
+        max(shortcut.misled(goal, own, solutions[scenario]) for scenario in goal.reading.scenarios)
+        for goal, own in zip(task.aims.goals, followed, strict=True)
     ]
     if not (misled := {index for index, excess in enumerate(excesses) if excess}):
         return None
-    is_near = max(excesses) < _NEAR and not search.rank[0]
-    start = search.best[: task.space.start.size] if is_near else None
+    is_met, is_near = not search.rank[0], max(excesses) < _NEAR
+    care = care._replace(radius=_SHORT_RADIUS if is_met and is_near else FIRST_RADIUS)
+    if at_last := {i for i in misled - care.every_step if len(followed[i].reading.rows) == 1}:
+        return care._replace(start=best if is_met else None, every_step=care.every_step | at_last)
+    start = best if is_met and is_near else None
     return care._replace(start=start, over_travel=care.over_travel | misled)
 
 
@@ -98,11 +109,11 @@ def after_check(task: Task, search: Search, result: DesignResult, care: Care) ->
     limits, best = search.program.aims.limits, search.best[: task.space.start.size]
     idle = [owner for owner, goal in zip(task.owners, limits, strict=True) if not goal.reading.rows]
     if not all(result.requirements[owner].met for owner in idle):
-        return care._replace(start=None, is_clear=False)
+        return care._replace(start=None, radius=FIRST_RADIUS, is_clear=False)
     if search.rank[0]:
         return None
     if search.program.evaluator.is_hasty and not all(map(_is_close, result.requirements)):
-        return care._replace(start=best, is_hasty=False)
+        return care._replace(start=best, radius=_SHORT_RADIUS, is_hasty=False)
     if result.ok or care.fineness >= _FINEST or not any(g.reading.stretches for g in limits):
         return None
-    return care._replace(start=best, fineness=2 * care.fineness)
+    return care._replace(start=best, radius=_SHORT_RADIUS, fineness=2 * care.fineness)

@@ -12,6 +12,7 @@ import optax
 from jaxbeam.optimize import loops
 from jaxbeam.optimize.program import Program
 from jaxbeam.optimize.result import LIMIT_TOLERANCE
+from jaxbeam.optimize.sqp import FIRST_RADIUS
 from jaxbeam.runtime.settings import with_default_settings
 
 _REPAIR_ITERATIONS = 100
@@ -29,7 +30,9 @@ class Search:
         x: np.ndarray,
         optimizer: optax.GradientTransformation | None,
         limit: int,
+        radius: float = FIRST_RADIUS,
     ) -> None:
+        self._radius = radius
         self.program, self.iterations, self.settled, self.over = program, 0, False, False
         self.best, self.rank, self.miss = x, (np.inf, np.inf), np.inf
         self._history: deque[tuple[float, float]] = deque(maxlen=_PATIENCE)
@@ -41,7 +44,7 @@ class Search:
     ) -> Iterator[np.ndarray]:
         program = self.program
         if optimizer is None:
-            steps = loops.constrained_steps(program, program.bounded, x)
+            steps = loops.constrained_steps(program, program.bounded, x, self._radius)
         else:
             steps = loops.penalised_steps(program, x, optimizer)
         least_gain = _LEAST_FIT_GAIN if program.aims.least_squares else _LEAST_GAIN

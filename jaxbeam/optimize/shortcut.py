@@ -50,17 +50,19 @@ def _rows_for(goal: Goal, likely: str, start: Solution) -> Iterable[int]:
     return range(not any(load.preload for load in start._case.loads), last + 1)
 
 
-def shortened(goal: Goal, starts: list[Solution]) -> Goal:
+def shortened(goal: Goal, starts: list[Solution], every_step: bool = False) -> Goal:
     """At some steps in place of the whole travel, if none of its `starts` is worse between them."""
     running = running_of(starts[0]._case, goal.reading)
     if not running or running.sense != goal.sense:
         return goal
     name, last = str(goal.reading.measure).partition(".")[2], max(goal.reading.rows)
-    if running.worst.rows == "loaded" and all(_grows_plainly(own, last) for own in starts):
+    likely = "all" if every_step else running.worst.rows
+    if likely == "loaded" and all(_grows_plainly(own, last) for own in starts):
         return goal._replace(reading=goal.reading._replace(measure=name, rows=(last,)))
-    rows = sorted({row for start in starts for row in _rows_for(goal, running.worst.rows, start)})
+    rows = sorted({row for start in starts for row in _rows_for(goal, likely, start)})
     at_steps = goal.reading._replace(measure=name, rows=tuple(rows))
-    is_worse = any(_excess(goal, at_steps, start) for start in starts)
+    # With `every_step`, the start is a design that took advantage of fewer.
+    is_worse = not every_step and any(_excess(goal, at_steps, start) for start in starts)
     return goal if is_worse else goal._replace(reading=at_steps)
 
 

@@ -89,7 +89,7 @@ def _promise(model: Model, plan: _Plan) -> float:
     return 0.0 if is_stuck or (gain < LEAST_GAIN and violation < FEASIBLE) else max(gain, 0.0)
 
 
-def sqp(bounded: np.ndarray) -> optax.GradientTransformationExtraArgs:
+def sqp(bounded: np.ndarray, first_radius: float) -> optax.GradientTransformationExtraArgs:
     """For coordinates that stay from 0 to 1 where `bounded`.
 
     `update` takes the extra argument `evaluate`, which gives the `Model` at a point, or None where
@@ -97,7 +97,7 @@ def sqp(bounded: np.ndarray) -> optax.GradientTransformationExtraArgs:
     """
 
     def init(params: Any) -> SQPState:
-        return SQPState(FIRST_RADIUS, [], {}, None, np.inf, False)
+        return SQPState(first_radius, [], {}, None, np.inf, False)
 
     def update(
         updates: Any, state: Any, params: Any = None, *, evaluate: Callable[..., Any], **_: Any

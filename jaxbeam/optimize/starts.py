@@ -60,7 +60,9 @@ def _followed(task: Task, care: Care, in_parts: bool, solutions: FreshSolutions)
         if care.is_clear and _is_left_out(task, goal):
             followed.append(goal._replace(reading=goal.reading._replace(rows=())))
             continue
-        own = goal if index in care.over_travel else shortcut.shortened(goal, solved[index])
+        own = goal
+        if index not in care.over_travel:
+            own = shortcut.shortened(goal, solved[index], index in care.every_step)
         is_whole = not in_parts and goals.running_of(template, own.reading)
         followed.append(own if is_whole else goals.smoothed(template, own, stretches))
     return Aims(followed.pop(0) if aims.objective else None, followed, aims.matches)

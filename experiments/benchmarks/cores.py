@@ -21,7 +21,7 @@ WARM_UP_SAMPLES = 16_384  # the fewest whose batches are as long as those of any
 
 def study(samples: int, seed: int) -> float:
     """Of a cantilever's stiffness at a large deflection. It gives the error of some samples."""
-    case, name = table_3(), "section.thickness"
+    case, name = table_3().replace({"analysis.steps": 1}), "section.thickness"
     table = jb.Study(
         samples=samples, seed=seed, measures=["end.ky"], parameters=[jb.Sampled(name, std="2 %")]
     )

@@ -54,7 +54,7 @@ _series = jit_heavy(_each_series)
 
 
 @one_by_one
-def _known_series(rod: Rod, states: Array, loads: Array, count: Array) -> Array:
+def _known_series(rod: Rod, states: Array, loads: Array, count: Array | None) -> Array:
     """Five times as fast, but with no derivatives."""
     return rod.natively(_each_series)(rod, states, loads, count)
 
@@ -63,8 +63,8 @@ def series_at(rod: Rod, states: Array, loads: Array, skips: bool) -> dense.Serie
     """Of a few points. If it `skips` the spare segments, it has no reverse derivatives."""
     if not is_outermost():
         return _series(rod, states, loads, xp.array(loads.size) if skips else None)
-    block = (repeat_last(own, STEPS_AT_ONCE) for own in (states, loads))
-    return _known_series(rod, *block, xp.array(loads.size))[: loads.size]
+    all_states, all_loads = (repeat_last(own, STEPS_AT_ONCE) for own in (states, loads))
+    return _known_series(rod, all_states, all_loads, xp.array(loads.size))[: loads.size]
 
 
 class Tabulated(NamedTuple):

@@ -14,9 +14,7 @@ from jaxbeam.optimize.corners import worst_corners
 from jaxbeam.optimize.evaluation import FreshSolutions
 from jaxbeam.optimize.fitting import MOST_SHIFTS, Match, aligned, shifted
 from jaxbeam.optimize.program import Program
-from jaxbeam.optimize.result import (
-    DesignResult,
-)
+from jaxbeam.optimize.result import DesignResult
 from jaxbeam.optimize.rounds import Care, after_check, after_solving
 from jaxbeam.optimize.search import Search, leader, run_together
 from jaxbeam.optimize.sqp import FIRST_RADIUS
@@ -162,5 +160,6 @@ def run_design(
             care = more
         else:
             result = checked(task, outcome, solutions)
-            if not (goes_on and (care := after_check(task, best, result, care))):
+            if not (goes_on and (more := after_check(task, best, result, care))):
                 return result
+            care = more

@@ -56,8 +56,8 @@ class Located(NamedTuple):
 
     def rates_from(self, at_points: Array) -> np.ndarray:
         """From those with the axes point, part and direction."""
-        (number, point), at_points = np.nonzero(self.weights), np.asarray(at_points)
-        terms = self.weights[number, point, None] * at_points[point, self.part[number]]
+        (number, point), own = np.nonzero(self.weights), np.asarray(at_points)
+        terms = self.weights[number, point, None] * own[point, self.part[number]]
         np.add.at(rates := np.zeros((self.part.size, terms.shape[1])), number, terms)
         return rates
 

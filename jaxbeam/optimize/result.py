@@ -72,9 +72,10 @@ class _OnDemand:
     def __get__(self, instance: Any, _: type | None = None) -> list[Warning]:
         if instance is None:
             raise AttributeError(self._name)  # so that the field has no default
-        if callable(value := vars(instance)[self._name]):
-            vars(instance)[self._name] = value = value()
-        return value
+        stored = vars(instance)
+        if callable(stored[self._name]):
+            stored[self._name] = stored[self._name]()
+        return stored[self._name]
 
 
 @dataclass(frozen=True)

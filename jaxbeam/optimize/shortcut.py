@@ -27,7 +27,7 @@ def _grows_plainly(solution: Solution, last: int) -> bool:
     """Whether the steps alone show that its stresses are greatest at the last."""
     path, has_preload = solution._equilibria.path, any(own.preload for own in solution._case.loads)
     is_smooth = path.critical.found == 0 and np.isinf(path.buckled_at) and not has_preload
-    return is_smooth and last > 1 and _last_bends_most(solution, path.states[: last + 1])
+    return bool(is_smooth) and last > 1 and _last_bends_most(solution, path.states[: last + 1])
 
 
 def _excess(goal: Goal, at_steps: Reading, solution: Solution) -> float:

@@ -47,7 +47,7 @@ class _Plan(NamedTuple):
     """What a unit of each goal's violation costs."""
 
     def merit(self, model: Model) -> float:
-        return (not self.step.repairs) * model.objective + self.costs @ model.violations()
+        return (not self.step.repairs) * model.objective + float(self.costs @ model.violations())
 
     def corrected(self, model: Model, change: np.ndarray, trial: Model) -> Step | None:
         """Curved constraints and residuals can spoil a good step: aim again, allowing for that."""

@@ -28,6 +28,9 @@ class Springs:
 
     bounded, aims = np.ones(3, bool), SimpleNamespace(least_squares=False)
 
+    def keep(self, x):
+        """Any point can be worked out again."""
+
     def __init__(self, solvable=lambda x: True):
         self.solvable = solvable
 

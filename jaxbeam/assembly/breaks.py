@@ -26,7 +26,7 @@ def _order(places: Array) -> Array:
 
 
 def beam_breaks(beam: PlacedBeam, loads: Array) -> Breaks:
-    """Along `u`, with the places of its point `loads`."""
+    """Along `u`, with the places of its point `loads`: in a row for each copy, or one for all."""
     profiles = beam.profiles.values()
     # Evenly spaced knots cannot move, so those that coincide need only one edge.
     fixed = np.concatenate([np.zeros(0), *map(breaks_of, filter(has_even_knots, profiles))])
@@ -37,26 +37,31 @@ def beam_breaks(beam: PlacedBeam, loads: Array) -> Breaks:
     # A segment of no length has the section and the direction of the one before it. So where a
     # load lies on a step or a corner it comes first, or the two would move as one.
     given = loads, xp.repeat(cuts, 2), fixed, *moving, beam.curve.breaks
-    places = xp.concatenate([np.zeros(1), *given, np.ones(1)])
+    places = xp.concatenate([np.zeros(1), *given])[None]
+    if beam.roots.ends:  # which may differ from copy to copy
+        places = xp.hstack([xp.repeat(places, beam.copies, axis=0), beam.roots.breaks])
+    places = xp.hstack([places, one := np.ones((len(places), 1), int)])
     ranks = xp.argsort(order := _order(places))
-    at_cuts = ranks[1 + loads.size :][: 2 * cuts.size]
-    members = np.array([0, places.size - 1])
-    members = xp.concatenate([members[:1], at_cuts, members[1:]]) if cuts.size else members
-    return Breaks(places[order], xp.reshape(members, (-1, 2)), ranks[1:][: loads.size], [cut_order])
+    members = [0 * one, (places.shape[1] - 1) * one]
+    if cuts.size:
+        members.insert(1, ranks[:, 1 + loads.size :][:, : 2 * cuts.size])
+    members = xp.hstack(members).reshape(len(places), -1, 2)
+    places = xp.take_along_axis(places, order, 1)
+    return Breaks(places, members, ranks[:, 1 : 1 + loads.size], [cut_order])
 
 
 def breaks_of_part(part: Part, beams: list[Breaks]) -> Breaks:
     """From those of each beam. The members of no length all lie at 1."""
     if len(part.topology.hubs) == 1:
-        return beams[0]
+        return Breaks(*(rows[0] for rows in beams[0][:3]), beams[0].cut_orders)
     places, members, loads, count = [], [], [], 0
     for beam, own in zip(part.beams, beams, strict=True):
         copy = np.arange(beam.copies)[:, None]
-        firsts = count + copy * own.places.size
+        firsts = count + copy * own.places.shape[1]
         places.append(((beam.layout.first_copy + copy + own.places) / part.copies).ravel())
         members.append((firsts[..., None] + own.members).reshape(-1, 2))
         loads.append((firsts + own.loads).ravel())
-        count += beam.copies * own.places.size
+        count += beam.copies * own.places.shape[1]
     rigid = 2 * (len(part.topology.hubs) - part.topology.flexible)
     return Breaks(
         xp.concatenate([*places, np.ones(rigid)]),

@@ -13,7 +13,6 @@ from jaxbeam.assembly.part import PlacedBeam
 from jaxbeam.model.case import Case, is_judged_across
 from jaxbeam.model.profile import values_at
 from jaxbeam.model.section import shape_at
-from jaxbeam.model.support import ENDS
 from jaxbeam.rods.arrays import Dynamics, Masses
 from jaxbeam.rods.perturbation import LATERAL
 from jaxbeam.runtime.arrays import (
@@ -31,12 +30,8 @@ from jaxbeam.shooting.dense import NODE_FRACTIONS, NODE_WEIGHTS
 
 def _on_ends(lowering: Lowering, room: int, unit: Array) -> Masses:
     """`unit` is a mass for each length."""
-    case, topology, length = lowering.case, lowering.topology, lowering.scales.length
-    tables = {topology.end_of_body(name): body for name, body in case.bodies.items()}
-    if not case.beams:
-        tables = {
-            topology.beams[0].end(0, i): getattr(case.supports, e) for i, e in enumerate(ENDS)
-        }
+    part, length = lowering.part, lowering.scales.length
+    tables = {part.end_of(name): own for name, own in part.masses.items()}
     assert lowering.ends.tie is not None
     nothing = Masses(xp.zeros(()), xp.zeros(3), xp.zeros((3, 3)))
     found = {0: nothing}
@@ -80,12 +75,15 @@ def _dynamics(case: Case, edges: Array, capacity: int, room: int) -> Dynamics:
     lowering = Lowering(case)
     part, scales, is_across = lowering.part, lowering.scales, is_judged_across(case)
 
-    def at_nodes(beam: PlacedBeam, u: Array, _: Any) -> tuple[Array, Array, Array]:
+    def at_nodes(beam: PlacedBeam, u: Array, copy: Any) -> tuple[Array, Array, Array]:
         shape, density = shape_at(beam.section, u), beam.material.density
         density = xp.ones(u.shape) if density is None else values_at(density, u)
         about_y, about_z, shear = shape.i_out_of_plane, shape.i_in_plane, case.analysis.shear
         rotary = stack_last(about_y + about_z, shear * about_y, shear * about_z)
         lateral = lowering.compliances(beam, u, shape, is_across)[1][..., :2]
+        if beam.roots.ends:
+            factors = beam.roots.factors(u, copy)
+            density, lateral = density * factors.area, lateral * factors.moment_compliance[..., :2]
         return density * shape.area, density[..., None] * rotary, lateral
 
     line_mass, rotary, lateral = part.along(edges, NODE_FRACTIONS, at_nodes)

@@ -9,8 +9,9 @@ import jax
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
+from jaxbeam.assembly.bodies import Prism, holders_of
 from jaxbeam.assembly.part import Part, PlacedBeam
-from jaxbeam.assembly.restraints import masses_of
+from jaxbeam.model.body import GROUND
 from jaxbeam.model.case import Case
 from jaxbeam.model.fatigue import Fatigue, strengths_for
 from jaxbeam.model.material import moduli
@@ -18,7 +19,7 @@ from jaxbeam.model.profile import Formula, values_at
 from jaxbeam.model.schema import children
 from jaxbeam.model.section import SOLIDS, Section, is_round, shape_at
 from jaxbeam.model.shapes import Shape, Solid
-from jaxbeam.runtime.arrays import is_traced, on_host, pick, repeat_last, stack_last, xp
+from jaxbeam.runtime.arrays import constant, is_traced, on_host, pick, repeat_last, stack_last, xp
 from jaxbeam.shooting.dense import NODE_FRACTIONS, NODE_WEIGHTS
 
 
@@ -35,6 +36,8 @@ class Sections(eqx.Module):
     strength: Float[Array, "segment node"]
     elasticity: Float[Array, "segment node 2"]
     """Young's modulus and Poisson's ratio."""
+    concentration: Float[Array, "segment node 3"]
+    """At a root, the factors on the stresses of stretching, torsion and bending in the plane."""
     plane_strain: Bool[Array, ""]
     copies: Int[Array, ""]
     solid: Int[Array, ""]
@@ -44,6 +47,20 @@ class Sections(eqx.Module):
     exact_section: Section | None
     exact_strength: Formula | None
     """A user's function is no polynomial, so it goes into the kernel as it is."""
+
+
+class Obstacle(eqx.Module):
+    """A body that has an outline."""
+
+    prism: Prism
+    end: Int[Array, ""]
+    """Among those of all members, the one that it moves with if it `moves`."""
+    moves: Bool[Array, ""]
+    leaving: Float[Array, " segment"]
+    """1 where a beam runs away from its root in this body, -1 where towards it, and otherwise 0."""
+    is_root: Bool[Array, " segment"]
+    jointed: tuple[int, ...] = eqx.field(static=True)
+    """The others that it has a joint with, and may well overlap."""
 
 
 class Geometry(eqx.Module):
@@ -62,6 +79,7 @@ class Geometry(eqx.Module):
     sections: tuple[Sections, ...]
     fatigue_strengths: Float[Array, "segment node 2"]
     """For the amplitude, with any notch factor, and for the mean."""
+    obstacles: tuple[Obstacle, ...]
 
 
 class _Unloaded(NamedTuple):
@@ -75,6 +93,7 @@ class _Unloaded(NamedTuple):
     strength: Array
     elasticity: Array
     fatigue_strengths: Array
+    concentration: Array
 
 
 def _solid(shape: Shape) -> Solid:
@@ -92,9 +111,11 @@ def _unloaded(fatigue: Fatigue | None, beam: PlacedBeam, u: Array, copy: Any) ->
         for key in ("density", "yield_strength", *strengths_for(fatigue))
     )
     endurance = stack_last(amplitude / fatigue.notch_factor if fatigue else amplitude, mean)
-    sizes = stack_last(*shape.extent), station.bend, shape.area, density
+    factors = beam.roots.factors(u, copy)
+    sizes = stack_last(*shape.extent), station.bend, shape.area * factors.area, density
     dimensions = stack_last(*_solid(shape).dimensions)
     materials = strength, stack_last(*moduli(material, u)[::2]), endurance
+    materials += (xp.broadcast_to(factors.stress, (*u.shape, 3)),)
     return _Unloaded(station.position, *sizes, dimensions, stack_last(y, z), *materials)
 
 
@@ -121,6 +142,7 @@ def _sections(part: Part, copy: Array, table: _Unloaded, shared: bool) -> Iterat
             curvature=curvature * part.case.analysis.curvature_correction,
             strength=table.strength,
             elasticity=table.elasticity,
+            concentration=table.concentration,
             plane_strain=xp.array(part.case.analysis.plane_strain),
             copies=xp.array(part.copies),
             solid=xp.array(solids.index(solid)),
@@ -130,11 +152,36 @@ def _sections(part: Part, copy: Array, table: _Unloaded, shared: bool) -> Iterat
         )
 
 
+def _ends_in(name: str, beam: PlacedBeam, u: Array, copy: Any) -> tuple[Array, Array]:
+    """The `leaving` and the `is_root` of an `Obstacle`."""
+    starts, ends = (holder == name for holder in holders_of(beam))
+    leaving = xp.sign(0.5 - u) if starts and ends else xp.full(u.shape, 1.0 * starts - ends)
+    is_root = xp.zeros(u.shape, bool)
+    for side, root in beam.roots.ends.items():
+        if holders_of(beam)[side] == name:
+            is_root = is_root | (abs(u - side) * beam.curve.length < pick(root.free, copy))
+    return leaving, is_root
+
+
+def _obstacles(part: Part, edges: Array, capacity: int) -> Iterator[Obstacle]:
+    pairs = [set(joint.between) for joint in part.case.joints.values()]
+    for name, prism in part.prisms.items():
+        held = part.along(edges, np.array([0.5]), partial(_ends_in, name))
+        yield Obstacle(
+            prism._replace(region=prism.region.padded()),
+            xp.array(0 if name == GROUND else part.end_of(name)),
+            xp.array(name != GROUND),
+            *(repeat_last(own[:, 0], capacity) for own in constant(held)),
+            jointed=tuple(i for i, other in enumerate(part.prisms) if {name, other} in pairs),
+        )
+
+
 def _geometry(case: Case, edges: Array, capacity: int, shared: bool) -> Geometry:
     part = Part(case)
     table, length = part.along(edges, NODE_FRACTIONS, partial(_unloaded, case.fatigue)), part.length
     volumes = table.area * NODE_WEIGHTS * part.widths(edges)[:, None] * length
-    mass = (volumes * table.density).sum() + sum(masses_of(case))
+    of_bodies = (own.mass for own in part.masses.values() if own.mass is not None)
+    mass = (volumes * table.density).sum() + sum(of_bodies)
     table, copy = jax.tree.map(partial(repeat_last, count=capacity), (table, part.copy_of(edges)))
     return Geometry(
         centre=table.position / length,
@@ -147,6 +194,7 @@ def _geometry(case: Case, edges: Array, capacity: int, shared: bool) -> Geometry
         mass=mass,
         sections=tuple(_sections(part, copy, table, shared)),
         fatigue_strengths=table.fatigue_strengths,
+        obstacles=tuple(_obstacles(part, edges, capacity)),
     )
 
 

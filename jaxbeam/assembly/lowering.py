@@ -17,11 +17,12 @@ from jaxbeam.assembly.loading import PointLoads, line_load
 from jaxbeam.assembly.part import Part, PlacedBeam
 from jaxbeam.assembly.plates import plate_terms
 from jaxbeam.assembly.single_beam import locks_length
+from jaxbeam.model.assembly import moving_bodies
 from jaxbeam.model.body import GROUND
 from jaxbeam.model.case import Case
 from jaxbeam.model.load import Displacement
 from jaxbeam.model.material import moduli
-from jaxbeam.model.section import is_twisted, shape_at
+from jaxbeam.model.section import shape_at
 from jaxbeam.model.shapes import Shape
 from jaxbeam.rods.arrays import End, Local, PointLoad, Scales
 from jaxbeam.rods.plate import theory_for
@@ -66,7 +67,8 @@ class Lowering:
         self.beams, self.topology = part.beams, part.topology
         self.point_loads = [PointLoads(beam.loads.values()) for beam in self.beams]
         self.body_loads = [
-            PointLoads(load for load in case.loads if load.on == name) for name in case.bodies
+            PointLoads(load for load in case.loads if load.on == name)
+            for name in moving_bodies(case)
         ]
 
     @property
@@ -101,7 +103,7 @@ class Lowering:
 
     @cached_property
     def ends(self) -> End:
-        maker, orders = restraints.Restraints(self.case, self.scales), self._breaks.cut_orders
+        maker, orders = restraints.Restraints(self.part, self.scales), self._breaks.cut_orders
         cut = [pair for pair in zip(self.beams, orders, strict=True) if pair[0].layout.cuts]
         cuts = [maker.of_cuts(*pair) for pair in cut]
         return _joined(
@@ -136,16 +138,18 @@ class Lowering:
         """The coefficients at the places `u`."""
         scales, shape, station = self.scales, shape_at(beam.section, u), beam.at(u, copy)
         force_compliance, moment_compliance = self.compliances(beam, u, shape, self.in_space)
-        tangent, normal = station.tangent, station.normal
-        if is_twisted(beam.section):
-            twist = beam.twist(u, copy)[..., None]
-            normal = xp.cos(twist) * normal + xp.sin(twist) * xp.cross(tangent, normal)
+        area = shape.area
+        if beam.roots.ends:
+            factors = beam.roots.factors(u, copy)
+            force_compliance = force_compliance * factors.force_compliance
+            moment_compliance = moment_compliance * factors.moment_compliance
+            area = area * factors.area
         return Local(
-            tangent,
-            normal,
+            station.tangent,
+            beam.thickness_axis(station, u, copy),
             force_compliance * scales.force,
             moment_compliance * (scales.moment * scales.length),
-            line_load(beam, u, copy, shape.area) * (scales.length / scales.force),
+            line_load(beam, u, copy, area) * (scales.length / scales.force),
             plate_terms(beam, u, copy, scales.length) if self.theory.layers else None,
         )
 
@@ -170,7 +174,7 @@ class Lowering:
         )
         at, widths = mesh.edge_of(loaded), self.part.widths(edges)
         jumps = PointLoad(*(combined_at("add", mesh.capacity, at, array) for array in self.jumps))
-        if not self.case.bodies:
+        if not moving_bodies(self.case):
             return Segment(widths, widths, jumps, coefficients)
         # A body that can turn by itself must meet some drag too, as it falls from a snap.
         bodies = combined_at("add", mesh.capacity, mesh.edge_of(on_bodies), xp.ones(len(counts)))
@@ -189,7 +193,7 @@ class Lowering:
             parts.append(own.are_conservative(fixed if in_space else None))
         guides = (j.between for j in self.case.joints.values() if j.type != "ball")
         guided = {name for pair in guides if GROUND in pair for name in pair}
-        for name, own in zip(self.case.bodies, self.body_loads, strict=True):
+        for name, own in zip(moving_bodies(self.case), self.body_loads, strict=True):
             fixed = held[np.full(2, self.topology.end_of_body(name))] | (name in guided)
             parts += [own.are_conservative(fixed if in_space else None)] if own.given else []
         return xp.array(parts).all()
@@ -217,8 +221,9 @@ class Lowering:
         shares_links = (bounds := case.solver.bounds) is None and shared
         links = links_of(self.topology.hubs, shared) if self.is_linked or shares_links else None
         room, ends = 1 if links is None else len(links.order), self.ends
+        has_masses = any(own.mass is not None for own in self.part.masses.values())
         ends = ends._replace(
-            weight=ends.weight if shared or restraints.masses_of(case) else None,
+            weight=ends.weight if shared or has_masses else None,
             tie=ends.tie if links or case.beams else None,
             holds_section=ends.holds_section if self.theory.layers else None,
         )

@@ -16,6 +16,7 @@ import numpy as np
 from jaxbeam.assembly.lowering import SURVEY_PLACES, Lowering
 from jaxbeam.assembly.restraints import cut_places
 from jaxbeam.assembly.single_beam import PARALLEL
+from jaxbeam.model.assembly import moving_bodies
 from jaxbeam.model.faults import Fault
 from jaxbeam.model.load import AXES, is_between_ends
 from jaxbeam.model.support import NOT_HELD
@@ -141,7 +142,7 @@ class Mobility:
         """What each member is called in the file."""
         beams, case = self.lowering.beams, self.case
         places = [b.full.place for b in beams for _ in range(b.copies * (b.layout.cuts + 1))]
-        places += [f"bodies.{name}" for name in case.bodies]
+        places += [f"bodies.{name}" for name in moving_bodies(case)]
         for beam in beams:
             indices = np.array([i for i, load in beam.loads.items() if is_between_ends(load)], int)
             order = np.argsort(cut_places(beam), kind="stable")

@@ -11,6 +11,8 @@ import numpy as np
 from jaxtyping import Array
 
 from jaxbeam.assembly import placing
+from jaxbeam.assembly.bodies import Mass, Prism, masses_of, prisms_of
+from jaxbeam.assembly.roots import Roots
 from jaxbeam.assembly.topology import BeamLayout, topology_of
 from jaxbeam.model.assembly import beams_of
 from jaxbeam.model.beam import FullBeam
@@ -22,7 +24,9 @@ from jaxbeam.model.load import Gravity, Load
 from jaxbeam.model.profile import Varying
 from jaxbeam.model.schema import children
 from jaxbeam.model.section import is_twisted, twist_at
+from jaxbeam.model.support import ENDS
 from jaxbeam.runtime.arrays import constant, is_traced, pick, xp
+from jaxbeam.runtime.modules import cached_property
 from jaxbeam.shooting.mesh import keep_inside, within
 
 Tree = TypeVar("Tree")
@@ -47,6 +51,12 @@ class PlacedBeam:
             for index, load in enumerate(case.loads)
             if isinstance(load, Gravity) or full.copies_named(load.on)
         }
+        self.prisms: dict[str, Prism] = {}
+        """Of the part's bodies, which `Part` fills in: they may depend on the beams."""
+
+    @cached_property
+    def roots(self) -> Roots:
+        return Roots(self, self.prisms)
 
     def copies_under(self, load: Load) -> np.ndarray:
         """1 for each copy that it acts on, and 0 for the others."""
@@ -74,6 +84,12 @@ class PlacedBeam:
         own = twist_at(self.section, u)
         return own if self.placement is None else own * pick(self.placement.handedness, copy)
 
+    def thickness_axis(self, station: Station, u: Array, copy: Any) -> Array:
+        if not is_twisted(self.section):
+            return station.normal
+        twist, normal = self.twist(u, copy)[..., None], station.normal
+        return xp.cos(twist) * normal + xp.sin(twist) * xp.cross(station.tangent, normal)
+
     def curvatures(self, station: Station, u: Array, copy: Any) -> tuple[Array, Any]:
         """Towards the section's y and z."""
         y, z = station.curvature, 0.0 if station.lateral is None else station.lateral
@@ -96,6 +112,20 @@ class Part:
         """The unit of length."""
         if self.copies > 1:
             self.length = constant(xp.stack([beam.curve.length for beam in self.beams]).max())
+        self.prisms = prisms_of(case, self.beams)
+        for beam in self.beams:
+            beam.prisms = self.prisms
+
+    @cached_property
+    def masses(self) -> dict[str, Mass]:
+        """Of the bodies, or of what is fixed to the "start" and the "end" of a single beam."""
+        return masses_of(self.case, self.beams, self.prisms)
+
+    def end_of(self, name: str) -> int:
+        """Among those of all members, the end that moves as one of the `masses` does."""
+        if self.case.beams:
+            return self.topology.end_of_body(name)
+        return self.topology.beams[0].end(0, ENDS.index(name))
 
     def of_copies(self, values: list[Any]) -> Array:
         """From one value for each beam, one for each copy."""

@@ -17,7 +17,7 @@ _ALONG = 1e-6
 """A normal within this angle of the direction does not say which way the section lies."""
 
 
-def in_space(point: Array | None, default: np.ndarray = 0 * X) -> Float[Array, " 3"]:
+def in_space(point: Array | None, default: np.ndarray | Array = 0 * X) -> Float[Array, " 3"]:
     if point is None:
         return xp.asarray(default)
     return xp.append(point, 0.0) if point.size == 2 else point

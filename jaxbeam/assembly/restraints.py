@@ -9,11 +9,11 @@ from jaxtyping import Array, Float
 
 from jaxbeam.assembly import placing
 from jaxbeam.assembly.loading import phased
-from jaxbeam.assembly.part import PlacedBeam
+from jaxbeam.assembly.part import Part, PlacedBeam
 from jaxbeam.model import load as loads
+from jaxbeam.model.assembly import moving_bodies
 from jaxbeam.model.body import GROUND, Joint
 from jaxbeam.model.case import Case
-from jaxbeam.model.mass import Massive
 from jaxbeam.model.schema import children
 from jaxbeam.model.support import DIRECTIONS, ENDS, Support, held_by
 from jaxbeam.rods.arrays import End, Restraint, Scales, Tie, Weight
@@ -48,9 +48,9 @@ def _rigid(end: End) -> End:
 class Restraints:
     """Each `End` that it makes may have a leading axis of copies in any of its arrays."""
 
-    def __init__(self, case: Case, scales: Scales) -> None:
-        self.case, self.scales = case, scales
-        self.gravity = [phased(load) for load in case.loads if isinstance(load, loads.Gravity)]
+    def __init__(self, part: Part, scales: Scales) -> None:
+        self.part, self.case, self.scales = part, part.case, scales
+        self.gravity = [phased(own) for own in self.case.loads if isinstance(own, loads.Gravity)]
 
     def _tie(self, point: Array, body: str | None) -> Tie:
         offset = (point - placing.point_of(self.case, body)) / self.scales.length
@@ -60,7 +60,7 @@ class Restraints:
         return _FREE._replace(restraint=_CLAMP, tie=self._tie(point, body))
 
     def _supported(
-        self, support: Support, massive: Massive, point: Array, moved: Iterable[tuple[Any, Any]]
+        self, support: Support, name: str, point: Array, moved: Iterable[tuple[Any, Any]]
     ) -> End:
         """`moved` are prescribed motions, each with a mask of the copies that it acts on."""
         held, motion, scales = np.isin(DIRECTIONS, held_by(support)), xp.zeros((2, 6)), self.scales
@@ -73,8 +73,8 @@ class Restraints:
         spring = xp.array(
             [0.0 if k is None else k for k in children(support.spring).values()], float
         )
-        weight = _FREE.weight
-        if massive.mass is not None and self.gravity:
+        weight, massive = _FREE.weight, self.part.masses.get(name) if self.gravity else None
+        if massive is not None and massive.mass is not None:
             center = point if massive.center is None else placing.in_space(massive.center)
             force = massive.mass * sum(self.gravity) / scales.force
             weight = Weight(force, (center - point) / scales.length)
@@ -91,9 +91,10 @@ class Restraints:
             for load in beam.loads.values()
             if isinstance(load, loads.Motion) and loads.is_at_an_end(load) and load.at == side
         ]
+        name = "" if self.case.beams else ENDS[side]
         if support.about is None:
-            return self._supported(support, support, tip, moved)
-        end = self._supported(support, support, about := placing.in_space(support.about), moved)
+            return self._supported(support, name, tip, moved)
+        end = self._supported(support, name, about := placing.in_space(support.about), moved)
         return end._replace(arm=(about - tip) / self.scales.length)
 
     def of_beam(self, beam: PlacedBeam) -> End:
@@ -127,7 +128,7 @@ class Restraints:
         moved = [(load, np.ones(1)) for load in moved if isinstance(load, loads.Motion)]
         return [
             _FREE,
-            _rigid(self._supported(body.support, body, placing.in_space(body.at), moved)),
+            _rigid(self._supported(body.support, name, placing.in_space(body.at), moved)),
         ]
 
     def _of_joint(self, joint: Joint) -> list[End]:
@@ -145,7 +146,7 @@ class Restraints:
         return [_rigid(self._clamped(point, second)), _FREE._replace(restraint=restraint, tie=tie)]
 
     def of_bodies(self) -> list[End]:
-        return [_side_by_side(self._of_body(name), 1) for name in self.case.bodies]
+        return [_side_by_side(self._of_body(name), 1) for name in moving_bodies(self.case)]
 
     def of_joints(self) -> list[End]:
         return [_side_by_side(self._of_joint(joint), 1) for joint in self.case.joints.values()]
@@ -175,9 +176,3 @@ def needs_rotation_vector(case: Case) -> bool:
     sprung = any(getattr(s.spring, name) is not None for s in supports for name in DIRECTIONS[3:])
     sprung |= any(j.type == "pin" and j.spring is not None for j in case.joints.values())
     return sprung or any(isinstance(load, loads.Rotation) for load in case.loads)
-
-
-def masses_of(case: Case) -> list[Array]:
-    """Of the bodies, or of what is fixed to the ends of a single beam."""
-    tables = case.supports.start, case.supports.end, *case.bodies.values()
-    return [table.mass for table in tables if table.mass is not None]

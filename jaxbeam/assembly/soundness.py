@@ -6,10 +6,12 @@ import numpy as np
 from jaxtyping import Array
 
 from jaxbeam.assembly import placing, single_beam
+from jaxbeam.assembly.bodies import place_of_body
 from jaxbeam.assembly.breaks import beam_breaks
 from jaxbeam.assembly.lowering import SURVEY_PLACES, Lowering
 from jaxbeam.assembly.mobility import Mobility
-from jaxbeam.assembly.part import PlacedBeam
+from jaxbeam.assembly.part import Part, PlacedBeam
+from jaxbeam.assembly.regions import moments_of
 from jaxbeam.model import parameters, shapes
 from jaxbeam.model.case import Case
 from jaxbeam.model.centerline import Faired, too_tight
@@ -17,9 +19,9 @@ from jaxbeam.model.faults import Fault, join_place
 from jaxbeam.model.profile import Formula, values_at
 from jaxbeam.model.ring import Ring
 from jaxbeam.model.schema import Rule, all_rules, broken, children
-from jaxbeam.model.section import THICK_WALL, is_round, shape_at, twist_at
+from jaxbeam.model.section import THICK_WALL, fillet_of, is_round, shape_at, twist_at
 from jaxbeam.model.support import NOT_HELD
-from jaxbeam.runtime.arrays import xp
+from jaxbeam.runtime.arrays import is_traced, xp
 from jaxbeam.shooting.links import links_of
 from jaxbeam.shooting.mesh import within
 
@@ -36,7 +38,7 @@ def is_sound(lowering: Lowering) -> Array:
 def geometric_faults(lowering: Lowering) -> list[Fault]:
     """For known numbers."""
     case = lowering.case
-    if (faults := broken(_beam_rules(lowering))) and case.beams:
+    if (faults := shape_faults(lowering)) and case.beams:
         return faults
     if faults := faults + broken(_holding_rules(lowering)):
         return faults
@@ -90,10 +92,21 @@ def _shape_rules(case: Case, beam: PlacedBeam, places: Array) -> Iterator[Rule]:
         )
 
 
+def _root_rules(beam: PlacedBeam) -> Iterator[Rule]:
+    if beam.roots.ends:
+        has_fillet = fillet_of(beam.section) is not None
+        place = "section.fillet" if has_fillet else "" if beam.full.table else "centerline"
+        message = "leaves none of the beam free: it lies within its outlines" + (
+            " and their fillets; make those smaller" if has_fillet else "; make those smaller"
+        )
+        is_used_up = (beam.roots.free_share < 1e-6).any()
+        yield Rule(place, ~is_used_up, f"{message}, or the beam longer.")
+
+
 def _beam_rules(lowering: Lowering) -> Iterator[Rule]:
     case = lowering.case
     for beam, loads in zip(lowering.beams, lowering.point_loads, strict=True):
-        own = beam_breaks(beam, loads.places).places if lowering.is_linked else lowering.breaks
+        own = beam_breaks(beam, loads.places).places[0] if lowering.is_linked else lowering.breaks
         # Both sides of every break, and all along for what is smooth but narrow.
         places = within(own[:-1, None], own[1:, None], np.linspace(0, 1, 5)).ravel()
         places = xp.concatenate([places, np.linspace(0.001, 0.999, 257)])
@@ -105,8 +118,21 @@ def _beam_rules(lowering: Lowering) -> Iterator[Rule]:
                 yield Rule(place, xp.isfinite(values).all(), "must be finite all along the beam.")
                 if key and key.positive:
                     yield Rule(place, ~(values <= 0).any(), "must be positive all along the beam.")
-        for rule in (*_placing_rules(beam), *_shape_rules(case, beam, places)):
+        for rule in (*_placing_rules(beam), *_shape_rules(case, beam, places), *_root_rules(beam)):
             yield rule._replace(place=join_place(beam.full.place, rule.place))
+
+
+def _outline_rules(part: Part) -> Iterator[Rule]:
+    for name, prism in part.prisms.items():
+        if not is_traced(prism):
+            has_area = ~(moments_of(prism.region)[0] <= 0)
+            place = f"{place_of_body(part.case, name)}.outline"
+            yield Rule(place, has_area, "has nothing left once its holes are cut.")
+
+
+def shape_faults(lowering: Lowering) -> list[Fault]:
+    """For known numbers: of the part as it is made, however it is held."""
+    return broken(_beam_rules(lowering)) + broken(_outline_rules(lowering.part))
 
 
 def _is_locked(lowering: Lowering) -> Array:

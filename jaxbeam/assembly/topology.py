@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxbeam.model.assembly import beams_of
+from jaxbeam.model.assembly import beams_of, moving_bodies
 from jaxbeam.model.beam import FullBeam
 from jaxbeam.model.case import Case
 from jaxbeam.model.load import is_between_ends
@@ -58,7 +58,9 @@ def _layout(case: Case, beam: FullBeam) -> BeamLayout:
 
 def topology_of(case: Case, beams: list[FullBeam] | None = None) -> Topology:
     layouts = tuple(_layout(case, beam) for beam in beams or beams_of(case))
-    return _topology(layouts, tuple(case.bodies), tuple(j.between for j in case.joints.values()))
+    return _topology(
+        layouts, tuple(moving_bodies(case)), tuple(j.between for j in case.joints.values())
+    )
 
 
 @lru_cache(maxsize=32)

@@ -17,6 +17,7 @@ from jaxbeam.model.inheritance import INHERITED, PARTIAL, SHAPES, kind_of
 from jaxbeam.model.keys import Dimension
 from jaxbeam.model.load import LOADS, Force
 from jaxbeam.model.material import Material
+from jaxbeam.model.outline import MAX_SIDES, OutlineShape
 from jaxbeam.model.study import share_in
 from jaxbeam.model.support import Springs, Support, Supports
 from jaxbeam.model.values import refuse_too_many
@@ -75,6 +76,16 @@ class PartTables(Tables):
             raise refusal("", "must be [Ixx, Iyy, Izz], or three rows of three.")
         return [*map(row, raw)]
 
+    def polygon(self, raw: Any) -> Any:
+        if not (isinstance(raw, list) and all(isinstance(p, list) and len(p) == 2 for p in raw)):
+            raise refusal("", "must be a list of points, each as [x, y].")
+        refuse_too_many(raw, MAX_SIDES)
+        return [self.quantities(point, Dimension.LENGTH) for point in raw]
+
+    def outline(self, raw: Any) -> Any:
+        shape = partial(self.table, OutlineShape, polygon=self.polygon)
+        return self.each(shape)([raw] if isinstance(raw, dict) else raw)
+
     def support(self, raw: Any) -> Any:
         def hold(names: Any) -> Any:
             return [as_name(name).lower() for name in names] if isinstance(names, list) else names
@@ -82,7 +93,8 @@ class PartTables(Tables):
         if isinstance(raw, str):
             return raw.strip().lower()
         springs = partial(self.table, Springs)
-        return self.table(Support, raw, hold=hold, spring=springs, inertia=self.inertia)
+        massive = {"inertia": self.inertia, "outline": self.outline}
+        return self.table(Support, raw, hold=hold, spring=springs, **massive)
 
     def copies(self, raw: Any) -> Any:
         one = partial(self.table, Copies)
@@ -153,7 +165,9 @@ class PartTables(Tables):
             own = {name: partial(self.own_table, name, tops.get(name)) for name in INHERITED}
             return self.table(Beam, raw, copies=self.copies, **own)
 
-        body = partial(self.table, Body, support=self.support, inertia=self.inertia)
+        body = partial(
+            self.table, Body, support=self.support, inertia=self.inertia, outline=self.outline
+        )
         return {
             **{name: partial(top, name) for name in INHERITED},
             "bodies": self.named(body, MAX_BODIES),

@@ -13,6 +13,7 @@ from jaxbeam.casefile.document import FORMAT
 from jaxbeam.io.text import check_writable, writing
 from jaxbeam.io.units import Units, si_units
 from jaxbeam.measures.catalogue import find_measure
+from jaxbeam.model.body import GROUND
 from jaxbeam.model.case import Case, expect_case
 from jaxbeam.model.centerline import CENTERLINES
 from jaxbeam.model.design import Fit, Requirement, Tolerance, Variable, parameters_of
@@ -61,6 +62,8 @@ def case_text(case: Case, units: Units) -> str:
     document = _Writer(case := with_all_loads(case), units).table(case, "")
     if case.beams:
         del document["supports"]
+    for key in ("at", "support") if GROUND in case.bodies else ():
+        document["bodies"].get(GROUND, {}).pop(key, None)
     title = {"title": document.pop("title")} if "title" in document else {}
     return tomli_w.dumps({"format": FORMAT} | title | document)
 

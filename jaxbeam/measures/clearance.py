@@ -11,10 +11,11 @@ from jaxtyping import Array, Float
 from jaxbeam.measures.envelope import Envelope, apart, envelope_of
 from jaxbeam.measures.equilibria import spans
 from jaxbeam.measures.facing import RESOLUTION, Pair, closest_pairs, touching_places
+from jaxbeam.measures.obstacles import gaps_to_bodies
 from jaxbeam.measures.outline import corners
 from jaxbeam.measures.posts import Layout, layout_of, survey_of
-from jaxbeam.measures.steps import Steps
-from jaxbeam.runtime.arrays import constant, is_traced, pick, running_min, xp
+from jaxbeam.measures.steps import Parts, Steps
+from jaxbeam.runtime.arrays import constant, is_traced, pick, running_min, stack_last, xp
 from jaxbeam.runtime.blockwise import map_steps
 from jaxbeam.runtime.compiling import jit_heavy, jit_light
 from jaxbeam.shooting.mesh import within
@@ -94,13 +95,24 @@ def _gaps(
     return map_steps(at_step, envelope.terms, count)
 
 
-def gaps(steps: Steps, limits: Array) -> Float[Array, "step stretch"]:
-    """The least gap in each stretch between `limits`; `Envelope.apart` where nothing is faced."""
+def gaps(steps: Steps, limits: Array) -> Parts:
+    """The least gap in each stretch between `limits`; `Envelope.apart` where nothing is faced.
+
+    With outlines a stretch has two more: its gap to them, and for the first that between them.
+    """
     layout = steps.remembered(lambda: _layout_of, lambda: _layout_of(steps))
     contacts = steps.remembered(lambda: _contacts, lambda: _contacts(steps, layout))
     found = steps.by_stretch(partial(_gaps, steps.envelope, layout, contacts, steps.count), limits)
-    found = xp.where(spans(limits), found, apart(steps.geometry))
-    return found * steps.rod.scales.length * steps.solved[:, None]
+    found = xp.where(spans(limits), found, apart(steps.geometry)) * steps.rod.scales.length
+    if steps.geometry.obstacles:
+        of_beams, of_pairs = gaps_to_bodies(steps, limits)
+        is_first = np.arange(limits.size - 1) == 0
+        more = (
+            xp.where(spans(limits), of_beams, np.inf),
+            xp.where(is_first, of_pairs[:, None], np.inf),
+        )
+        found = xp.minimum(stack_last(found, *more), no_gap(steps)).reshape(len(found), -1)
+    return found * steps.solved[:, None]
 
 
 def no_gap(steps: Steps) -> Array:

@@ -24,7 +24,7 @@ from jaxbeam.assembly import meshing
 from jaxbeam.assembly.lowering import Structure
 from jaxbeam.measures.equilibria import equilibria_of, place_between, segment_at, spans, state_in
 from jaxbeam.measures.steps import STEPS_AT_ONCE, OfCase, Parts, Steps
-from jaxbeam.measures.stress import lie_within, section_loads
+from jaxbeam.measures.stress import concentrated, lie_within, section_loads
 from jaxbeam.model.assembly import beams_of
 from jaxbeam.model.case import Case
 from jaxbeam.model.fatigue import Fatigue, spans_load_cases
@@ -88,17 +88,19 @@ class Cycle(NamedTuple):
 
 
 @jit_light
-def _loads_at_nodes(rod: Rod, series: Array) -> Array:
-    def at_node(state: Array, local: Any) -> Array:
-        loads, plate = section_loads(rod, state, local)
+def _loads_at_nodes(rod: Rod, series: Array, concentration: Array) -> Array:
+    def at_node(state: Array, local: Any, factors: Array) -> Array:
+        loads, plate = concentrated(section_loads(rod, state, local), factors)
         return jnp.stack([0.0 if own is None else own for own in (*loads, *(plate or [0.0] * 6))])
 
-    return jax.vmap(jax.vmap(jax.vmap(at_node)), (0, None))(dense.at_nodes(series), rod.interior)
+    at_steps = jax.vmap(jax.vmap(jax.vmap(at_node)), (0, None, None))
+    return at_steps(dense.at_nodes(series), rod.interior, concentration)
 
 
 def section_table(steps: Steps) -> Float[Array, "step number"]:
     """A `Table`, flat for each step."""
-    geometry, loads = steps.geometry, _loads_at_nodes(steps.rod, steps.series)
+    geometry = steps.geometry
+    loads = _loads_at_nodes(steps.rod, steps.series, geometry.sections[0].concentration)
     shapes = sum(
         own.covers[:, None, None] * xp.concatenate([own.dimensions, own.curvature], axis=-1)
         for own in geometry.sections

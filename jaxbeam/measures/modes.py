@@ -16,6 +16,7 @@ from jaxbeam.continuation.eigenvalues import level_of
 from jaxbeam.measures.equilibria import segment_in
 from jaxbeam.measures.frequencies import in_hertz, room_for, spectra
 from jaxbeam.measures.steps import Steps
+from jaxbeam.model.assembly import moving_bodies
 from jaxbeam.model.case import Case
 from jaxbeam.rods.perturbation import Loaded, pencil_of, to_directions
 from jaxbeam.runtime.arrays import xp
@@ -81,7 +82,9 @@ def _shape(case: Case, step: Steps, value: Scalar, is_lateral: bool, rank: int) 
     positions = xp.concatenate([dense.at_nodes(series).reshape(-1, d, 1), at_ends])
 
     topology, in_space = topology_of(case), to_directions(rod, is_lateral)
-    bodies = (carrying @ at_ends)[[topology.end_of_body(name) for name in case.bodies], :, 0]
+    bodies = (carrying @ at_ends)[
+        [topology.end_of_body(name) for name in moving_bodies(case)], :, 0
+    ]
     stations = _at_stations(case, step, problem, series) @ in_space
     return _Shape(stations, bodies @ in_space, positions, masses @ positions)
 
@@ -96,7 +99,7 @@ def mode_shapes(case: Case, step: Steps) -> dict[str, Array]:
         return {}
     values, pencils = (own[0, :count] for own in spectra(case, step, count))
     stations = int(step.geometry.copies) * case.analysis.samples
-    unknown = [xp.full((rows, 6), np.nan) for rows in (stations, len(case.bodies))]
+    unknown = [xp.full((rows, 6), np.nan) for rows in (stations, len(moving_bodies(case)))]
     shapes: list[_Shape] = []
     for value, pencil in zip(values, pencils, strict=True):
         if np.isnan(value):
@@ -118,6 +121,6 @@ def mode_shapes(case: Case, step: Steps) -> dict[str, Array]:
     along, of_bodies = (xp.stack([shape[i] for shape in shapes]) * unit + 0.0 for i in (0, 1))
     found = {"frequency": in_hertz(dynamics, values) * step.solved[0]}
     found |= {name: along[..., i] for i, name in enumerate(_MOTIONS)}
-    for body, own in zip(case.bodies, of_bodies.swapaxes(0, 1), strict=True):
+    for body, own in zip(moving_bodies(case), of_bodies.swapaxes(0, 1), strict=True):
         found |= {f"{body}.{name}": own[:, i] for i, name in enumerate(_MOTIONS)}
     return found

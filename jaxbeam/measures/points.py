@@ -44,14 +44,14 @@ def _motion_of(steps: Steps, own: Array, arm: Array, edge: Array) -> Float[Array
     return _motions(steps.rod, steps.states, steps.load_factor, *given)[:, 0]
 
 
-def _end_motions(steps: Steps, ends: Array) -> AtPoints:
+def end_motions(steps: Steps, ends: Array) -> AtPoints:
     rod, edges = steps.rod, pick(steps.rod.members.ravel(), ends)
     own, arms = xp.take(steps.states, edges, axis=1), pick(rod.ends.arm, ends)
     return _motions(rod, steps.states, steps.load_factor, own, arms, edges)
 
 
 def end_motion(steps: Steps, end: Array, direction: Array) -> PerStep:
-    return _in_direction(steps, steps.at_end(_end_motions, end), direction)
+    return _in_direction(steps, steps.at_end(end_motions, end), direction)
 
 
 def body_point_motion(steps: Steps, end: Array, direction: Array, arm: Array) -> PerStep:

@@ -28,7 +28,7 @@ from jaxbeam.shooting.problem import State
 Result = TypeVar("Result")
 Columns = Float[Array, " column"]
 """Of the unloaded beam at one place: tangent, normal, dimensions, curvatures, what a stress is
-divided by, and Poisson's ratio. For a plate its compliances and its terms follow."""
+divided by, Poisson's ratio, and the concentration. For a plate its compliances and terms follow."""
 SectionLoads = tuple[Resultants, PlateStresses | None]
 STRESS, OF_YIELD, STRAIN = xp.arange(3)
 """What a measure reads."""
@@ -38,7 +38,7 @@ def unloaded_columns(sections: Sections, local: Local, reads: Any) -> Columns:
     """Wherever the two are tabulated."""
     unit = xp.where(reads == STRAIN, sections.elasticity[..., 0], sections.strength)
     columns = [local.tangent, local.normal, sections.dimensions, sections.curvature]
-    columns += [unit[..., None], sections.elasticity[..., 1:]]
+    columns += [unit[..., None], sections.elasticity[..., 1:], sections.concentration]
     columns += [] if local.plate is None else [local.moment_compliance, local.plate]
     return xp.concatenate(columns, axis=-1)
 
@@ -58,8 +58,23 @@ def section_loads(rod: Rod, state: State, local: Local) -> SectionLoads:
 
 def loads_at(rod: Rod, state: State, columns: Columns) -> SectionLoads:
     unused = jnp.zeros(3)
-    local = Local(columns[:3], columns[3:6], unused, columns[12:15], unused, columns[15:])
+    local = Local(columns[:3], columns[3:6], unused, columns[15:18], unused, columns[18:])
     return section_loads(rod, state, local)
+
+
+def concentrated(given: SectionLoads, factors: Float[Array, " 3"]) -> SectionLoads:
+    """The loads that stress a plain section as these stress a root; see `Sections`."""
+    (loads, plate), (stretching, twisting, bending) = given, factors
+    plain = jnp.minimum(bending, 1.0)  # the shear in the middle feels no fillet
+    own = zip(loads, (stretching, plain, bending, plain, twisting, stretching), strict=True)
+    loads = Resultants(*(None if load is None else load * factor for load, factor in own))
+    if plate is not None:
+        torque = None if plate.torque is None else plate.torque * twisting
+        raised = {
+            name: getattr(plate, name) * bending for name in ("warping", "membrane", "relief")
+        }
+        plate = plate._replace(torque=torque, **raised)
+    return loads, plate
 
 
 def in_section(
@@ -70,6 +85,7 @@ def in_section(
     u: Array,
 ) -> Result:
     exact, towards = sections.exact_section, (columns[8], columns[9])
+    loads = concentrated(loads, columns[12:15])
 
     def of_solid(solid: Callable[..., Solid]) -> Result:
         return read(LoadedSection(solid(columns[6], columns[7]), loads[0], towards, loads[1]))

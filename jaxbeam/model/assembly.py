@@ -8,15 +8,16 @@ from typing import TYPE_CHECKING, Any
 
 from jaxbeam.model import load as loads
 from jaxbeam.model.beam import MAX_BEAMS, Beam, FullBeam, copy_count, copying_rules
-from jaxbeam.model.body import GROUND, Probe
+from jaxbeam.model.body import GROUND, Body, Probe
 from jaxbeam.model.centerline import Centerline
 from jaxbeam.model.faults import CaseError, Fault, refusal, suggest, under
 from jaxbeam.model.inheritance import INHERITED, Partial, as_own_table, given_keys, merged
 from jaxbeam.model.load_cases import load_cases_for
 from jaxbeam.model.material import Material
 from jaxbeam.model.section import Section
-from jaxbeam.model.support import ENDS, Supports
-from jaxbeam.model.values import as_mapping, refuse_too_many
+from jaxbeam.model.support import ENDS, Support
+from jaxbeam.model.values import as_mapping, is_zero, refuse_too_many
+from jaxbeam.runtime.arrays import is_traced
 
 if TYPE_CHECKING:
     from jaxbeam.model.case import Case
@@ -77,13 +78,25 @@ def beams_of(case: "Case") -> list[FullBeam]:
     return [_full_beam(case, name) for name in case.beams]
 
 
+def moving_bodies(case: "Case") -> dict[str, Body]:
+    return {name: body for name, body in case.bodies.items() if name != GROUND}
+
+
+def _has_only_an_outline(body: Body) -> bool:
+    is_at_origin = is_traced(body.at) or is_zero(body.at)
+    is_plain = given_keys(body).keys() <= {"at", "support", "outline"}
+    return is_plain and is_at_origin and _is_plain(body.support, "free")
+
+
 def _name_faults(case: "Case") -> Iterator[Fault]:
     taken: dict[str, str] = {}
     for table in ("bodies", "beams", "probes"):
         for name in getattr(case, table):
             place = f"{table}.{name}"
             if place == f"bodies.{GROUND}":
-                yield Fault(place, "is always there, clamped at the origin; remove this table.")
+                if not _has_only_an_outline(case.bodies[name]):
+                    message = "is always there, clamped at the origin; it takes only an outline."
+                    yield Fault(place, message)
             elif not is_usable(name) or name in _RESERVED:
                 allowed = "letters, digits, _ and any - after the first"
                 yield Fault(
@@ -123,7 +136,7 @@ def _body_faults(case: "Case") -> Iterator[Fault]:
         named |= {f"joints.{name}.between.{i}": body for i, body in enumerate(joint.between)}
     for place, body in named.items():
         if body not in (None, GROUND) and body not in case.bodies:
-            remedy = suggest(body, [GROUND, *case.bodies])
+            remedy = suggest(body, [GROUND, *moving_bodies(case)])
             yield Fault(place, f'there is no body "{body}"; {remedy}')
 
 
@@ -139,7 +152,7 @@ def _target_fault(case: "Case", on: str | None) -> str:
         return "is the ground, which cannot move; name a beam or another body."
     if on is not None and (on in case.bodies or _beam_named(case, on)):
         return ""
-    remedy = suggest(on or "", [*case.bodies, *case.beams])
+    remedy = suggest(on or "", [*moving_bodies(case), *case.beams])
     return f'there is no body or beam "{on}"; {remedy}' if on else f"is missing; {remedy}"
 
 
@@ -195,19 +208,15 @@ def assembly_faults(case: "Case") -> Iterator[Fault]:
     yield from _twice_moved(case)
     for name, probe in case.probes.items():
         yield from (fault.under(f"probes.{name}") for fault in _probe_faults(case, probe))
-    if not _is_default(case.supports):
+    if not (_is_plain(case.supports.start, "clamped") and _is_plain(case.supports.end, "free")):
         yield Fault("supports", "is for a single beam; in an assembly each body has its support.")
     if case.solver.bounds is not None:
         yield Fault("solver.bounds", "is for a single beam; pick a branch with a small load.")
 
 
-def _is_default(supports: Supports) -> bool:
-    return all(
-        given_keys(support).keys() == {"type", "spring"}
-        and support.type == usual
-        and not given_keys(support.spring)
-        for support, usual in ((supports.start, "clamped"), (supports.end, "free"))
-    )
+def _is_plain(support: Support, kind: str) -> bool:
+    is_named = given_keys(support).keys() == {"type", "spring"} and support.type == kind
+    return is_named and not given_keys(support.spring)
 
 
 def single_beam_faults(case: "Case") -> Iterator[Fault]:

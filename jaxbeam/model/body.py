@@ -27,9 +27,13 @@ class Body(Massive):
         mass: In kg.
         center: Its centre of mass; `at` by default.
         inertia: `[Ixx, Iyy, Izz]` or 3 × 3, in kg·m², about `center`.
+        outline: Its shapes in the x-y plane, joined in order: `{"rectangle": [x0, y0, x1, y1]}`,
+            `{"circle": diameter, "at": [x, y]}` or `{"polygon": points}`. One with `"hole": True`
+            is cut away. The outline then gives whichever of the three above are left out.
 
     Example:
         >>> stage = Body(at=[0.02, 0.05], mass=0.1)
+        >>> hub = Body(outline=[{"circle": 0.03}, {"circle": 0.01, "hole": True}])
     """
 
     _: KW_ONLY

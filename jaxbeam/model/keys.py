@@ -57,6 +57,8 @@ class Key:
     """The names that a choice may take, the range of a count, or the lengths of a list."""
     implied: float | None = None
     """What the key amounts to when it is left out and so stored as None."""
+    has_rows: bool = False
+    """Whether it may be a list of lists, whose shape its table checks."""
 
 
 def number(
@@ -67,6 +69,10 @@ def number(
 
 def numbers(dimension: Dimension) -> dict[str, Key]:
     return {"key": Key(Form.LIST, dimension)}
+
+
+def rows(dimension: Dimension) -> dict[str, Key]:
+    return {"key": Key(Form.LIST, dimension, has_rows=True)}
 
 
 def point(dimension: Dimension = Dimension.LENGTH) -> dict[str, Key]:
@@ -116,7 +122,7 @@ def misfit(value: Any, key: Key) -> str | None:
     match key.form:
         case Form.NUMBER if np.ndim(value) != 0:
             return "must be a single number."
-        case Form.LIST if key.dimension is Dimension.INERTIA:  # which may be a matrix
+        case Form.LIST if key.has_rows:
             return None
         case Form.LIST if value.ndim != 1 or value.size > MAX_POINTS:
             return f"must be a list of at most {MAX_POINTS:,} numbers."

@@ -1,4 +1,4 @@
-"""The mass of a rigid body, or of what is fixed to the end of a single beam."""
+"""The mass and the shape of a rigid body, or of what is fixed to the end of a single beam."""
 
 from collections.abc import Iterator
 from dataclasses import KW_ONLY
@@ -8,7 +8,8 @@ from equinox import field
 from jaxtyping import Array
 
 from jaxbeam.model.faults import refusal
-from jaxbeam.model.keys import Dimension, number, numbers, point
+from jaxbeam.model.keys import Dimension, number, point, rows
+from jaxbeam.model.outline import OutlineShape, as_outline
 from jaxbeam.model.schema import Rule, Table
 from jaxbeam.model.values import optional_array, optional_point
 
@@ -20,8 +21,9 @@ class Massive(Table):
     )
     center: Array | None = field(default=None, converter=optional_point, metadata=point())
     inertia: Array | None = field(
-        default=None, converter=optional_array, metadata=numbers(Dimension.INERTIA)
+        default=None, converter=optional_array, metadata=rows(Dimension.INERTIA)
     )
+    outline: tuple[OutlineShape, ...] | None = field(default=None, converter=as_outline)
 
     def __check_init__(self) -> None:
         if self.inertia is not None and self.inertia.shape not in ((3,), (3, 3)):

@@ -21,8 +21,8 @@ _ADJUSTMENTS = {"scale": np.float64(1.0), "offset": np.float64(0.0)}
 def _parts(node: Any) -> dict[str, Any]:
     """As `children`, and the entries of a list of numbers too, such as `centerline.y.3`."""
     entries = node.values if isinstance(node, Profile) else node
-    is_list = getattr(entries, "ndim", 0) == 1
-    numbered = {str(i): entries[i] for i in range(entries.size)} if is_list else {}
+    is_list = getattr(entries, "ndim", 0) >= 1
+    numbered = {str(i): entries[i] for i in range(len(entries))} if is_list else {}
     return children(node) | (_ADJUSTMENTS if isinstance(node, Varying) else {}) | numbered
 
 
@@ -49,7 +49,8 @@ def find(root: Table, path: str) -> tuple[Any, Key | None]:
         elif isinstance(parent, Mapping):
             key = None if isinstance(node, Table) else Key(Form.NUMBER)
         elif key is not None:
-            key = dataclasses.replace(key, form=Form.NUMBER if name.isdigit() else Form.LIST)
+            is_number = name.isdigit() and not np.ndim(node)
+            key = dataclasses.replace(key, form=Form.NUMBER if is_number else Form.LIST)
         walked = join_place(walked, name)
     return node, key
 
@@ -75,7 +76,8 @@ def _like(old: Any, new: Any) -> Any:
 def _with_entry(array: Any, index: int, value: Any) -> Any:
     if is_traced((array, value)):
         return jnp.asarray(array).at[index].set(value)
-    return np.where(np.arange(array.size) == index, as_array(value), array)
+    chosen = np.arange(len(array)).reshape(-1, *[1] * (array.ndim - 1)) == index
+    return np.where(chosen, as_array(value), array)
 
 
 def replace(node: Any, changes: Mapping[str, Any], walked: str = "") -> Any:

@@ -48,11 +48,21 @@ class Section(Table):
 
 
 class Rectangle(Section):
-    """`thickness` lies in the plane of the centerline, and `width` along z."""
+    """`thickness` lies in the plane of the centerline, and `width` along z.
+
+    `fillet` is the radius on both sides where the beam meets the outline of a body.
+    """
 
     _: KW_ONLY
     thickness: Varying = field(converter=as_profile, metadata=_SIZE)
     width: Varying = field(converter=as_profile, metadata=_SIZE)
+    fillet: Array | None = field(
+        default=None, converter=optional_array, metadata=number(Dimension.LENGTH, implied=0.0)
+    )
+
+    def _rules(self) -> Iterator[Rule]:
+        if self.fillet is not None:
+            yield Rule("fillet", ~(self.fillet < 0), "must not be negative.")
 
     def _shape(self, u: Array) -> shapes.Shape:
         return Box(values_at(self.thickness, u), values_at(self.width, u))
@@ -131,6 +141,10 @@ def lacking_across(section: Section) -> list[str]:
     """The keys that it needs to say how stiff it is across the plane."""
     names = ("i_out_of_plane", "torsion_constant") if isinstance(section, Custom) else ()
     return [name for name in names if getattr(section, name) is None]
+
+
+def fillet_of(section: Section) -> Array | None:
+    return section.fillet if isinstance(section, Rectangle) else None
 
 
 def is_round(section: Section) -> bool:

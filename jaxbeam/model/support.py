@@ -68,7 +68,7 @@ class Support(Massive):
 
     `spring` maps free directions to stiffnesses. `about` is a point joined rigidly to the end, such
     as the hub of a spiral; the support, loads and measures of that end then refer to that point.
-    `mass`, `center` and `inertia` are those of what is fixed to the end, as for a `Body`.
+    `mass`, `center`, `inertia` and `outline` are those of what is fixed there, as for a `Body`.
     """
 
     type: str | None = field(default=None, static=True, metadata=choice(*FREE_DIRECTIONS))

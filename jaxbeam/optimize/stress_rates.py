@@ -40,7 +40,7 @@ from jaxbeam.shooting.peak import find_peak
 
 _POINTS, _STRETCHES, _PLACES = 5, 32, 64
 """At once."""
-_OF_SECTIONS = ("dimensions", "curvature", "strength", "elasticity")
+_OF_SECTIONS = ("dimensions", "curvature", "strength", "elasticity", "concentration")
 
 
 class _Tables(NamedTuple):

@@ -22,6 +22,7 @@ Layout = tuple[tuple[tuple[str, ...], tuple[int, ...]], ...]
 _COORDINATE = re.compile(
     r"(beams\.[^.]+\.)?centerline\.[xyz]\b|supports\.\w+\.(about|center)"
     r"|(beams|bodies|joints)\.[^.]+\.(at|center|origin|to|direction|normal|axis|copies\.(\d+\.)?about)\b"
+    r"|(bodies|supports)\.[^.]+\.outline\.\d+\.(rectangle|polygon|at)\b"
 )
 
 

@@ -9,7 +9,7 @@ from scipy.spatial.transform import Rotation
 from jaxbeam.assembly.placing import in_space, point_of
 from jaxbeam.measures.families import MOTIONS
 from jaxbeam.model import load as loads
-from jaxbeam.model.assembly import beams_of
+from jaxbeam.model.assembly import beams_of, moving_bodies
 from jaxbeam.model.body import GROUND
 from jaxbeam.model.inheritance import given_keys
 from jaxbeam.model.support import held_by
@@ -60,7 +60,8 @@ def _on_beams(report: Report) -> Iterator[tuple[str | None, Pair]]:
 def fixtures_of(report: Report) -> Fixtures:
     case, marks = report.case, dict[str, list[Pair]]()
     bodies = {
-        name: [_carried(report, name, np.asarray(point_of(case, name)))] for name in case.bodies
+        name: [_carried(report, name, np.asarray(point_of(case, name)))]
+        for name in moving_bodies(case)
     }
     if not case.beams:
         marks["start"] = [centerlines(report)[0, [0, 0], 0]]
@@ -72,7 +73,7 @@ def fixtures_of(report: Report) -> Fixtures:
         for body, pair in zip(joint.between, pairs, strict=True):
             (marks.setdefault(GROUND, []) if body == GROUND else bodies[body]).append(pair)
         marks.setdefault(joint.type, []).append(pairs[joint.between[1] != GROUND])
-    for name, body in case.bodies.items():
+    for name, body in moving_bodies(case).items():
         if held_by(body.support) or given_keys(body.support.spring):
             marks.setdefault("support", []).append(bodies[name][0])
     return Fixtures({name: np.stack(pairs, axis=1) for name, pairs in bodies.items()}, marks)

@@ -5,6 +5,7 @@ import numpy as np
 from jaxbeam.analysis.driving import handles
 from jaxbeam.measures.families import MOTIONS, STIFFNESSES, WRENCHES
 from jaxbeam.model import load as loads
+from jaxbeam.model.assembly import moving_bodies
 from jaxbeam.model.body import Probe
 from jaxbeam.model.keys import Dimension
 from jaxbeam.report.results import Report
@@ -92,7 +93,7 @@ def main_columns(report: Report) -> tuple[list[str], list[str]]:
         columns += ["end.ux", "end.uy", "end.uz", "end.rz", "start.fy", "start.mz"]
     columns += [f"{name}.{force}" for name in case.probes for force in WRENCHES[:3]]
     columns += [f"{name}.{motion}" for name in case.probes for motion in MOTIONS[:3]]
-    columns += [f"{name}.{motion}" for name in case.bodies for motion in MOTIONS]
+    columns += [f"{name}.{motion}" for name in moving_bodies(case) for motion in MOTIONS]
     known = [name for name in dict.fromkeys(columns) if name in report.steps]
     moving = [name for name in known if without_noise(report, name).any()]
     asked, stresses = report.asked, ["stress.von_mises", "safety_factor"]

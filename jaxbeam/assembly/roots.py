@@ -1,0 +1,199 @@
+"""Where the beams leave the outlines of their bodies, and what that does to their two ends.
+
+From each end a beam has up to three spans: one that is buried and so rigid; the root, which gives
+as much as the fillets and the body do together; and then the free beam, from where the last fillet
+runs out. That is where a circle that rolls along the beam's edge comes clear of the outline.
+"""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import jax
+import numpy as np
+from jaxtyping import Array, Bool, Float
+
+from jaxbeam.assembly.bodies import Prism, holders_of
+from jaxbeam.model.section import fillet_of, shape_at
+from jaxbeam.rods.fillet import RootEffect, root_effect
+from jaxbeam.runtime.arrays import constant, iterate, pick, stack_last, xp
+
+if TYPE_CHECKING:
+    from jaxbeam.assembly.part import PlacedBeam
+
+# These three are in thicknesses.
+_TOUCHING, _CLEAR, _NEGLIGIBLE = 0.01, 1e-7, 1e-4
+_BEHIND = 10
+"""In thicknesses and radii: how far an edge is followed back past its end to meet the outline."""
+_BACK, _AHEAD = -np.geomspace(1, 1e-4 * np.e, 24), np.linspace(0, 1, 48)
+_ZOOM, _ROUNDS = np.linspace(0, 1, 25), 3
+_SIDES, _WITH_RADIUS = np.array([1.0, -1.0])[:, None], np.array([1.0, 0.0])[:, None, None]
+_BURIED = 1e-3
+"""Of its compliance, what a buried beam keeps. The plate theory divides by it."""
+_SPREAD = 1.25
+"""The length of a root over that of the leaf that gives as much. This centres it where it bends."""
+
+
+class Root(NamedTuple):
+    """Of one end, for each copy. Lengths run from that end into the beam."""
+
+    meets: Bool[Array, " copy"]
+    is_flat: Bool[Array, " copy"]
+    """Whether it lies in the plane of the outline, as it must to have fillets."""
+    corners: Float[Array, "copy 2"]
+    """Where each edge leaves the outline; negative if that is behind the end."""
+    buried: Float[Array, " copy"]
+    free: Float[Array, " copy"]
+    effect: RootEffect
+    """With factors on the compliances of the root, in place of its lengths."""
+    bulk: Float[Array, " copy"]
+    """The factor on the area, up to `free`, that counts the fillets and not what is buried."""
+
+
+class Factors(NamedTuple):
+    """At some places along a beam."""
+
+    force_compliance: Float[Array, "*place 3"]
+    moment_compliance: Float[Array, "*place 3"]
+    area: Float[Array, " *place"]
+    stress: Float[Array, "*place 3"]
+    """From stretching, from torsion, and from bending in the plane."""
+
+
+def _first_clear(gap: Callable[[Array], Array], places: Array) -> Array:
+    """Where `gap` turns positive, after the last place behind the end at which it is not; or 0."""
+
+    def bracket(places: Array, is_clear: Array) -> Array:
+        index = xp.argmax(is_clear | (np.arange(places.shape[-1]) == places.shape[-1] - 1), -1)
+        return xp.take_along_axis(places, stack_last(xp.maximum(index - 1, 0), index), -1)
+
+    def zoom(ends: Array) -> Array:
+        places = ends[..., :1] + xp.diff(ends) * _ZOOM
+        return bracket(places, (gap(places) > 0) & (_ZOOM > 0))
+
+    is_clear, index = gap(places) > 0, np.arange(places.shape[-1])
+    last = xp.where(~is_clear & (index < _BACK.size), index, -1).max(axis=-1)
+    places = xp.broadcast_to(places, is_clear.shape)
+    ends = constant(iterate(zoom, bracket(places, is_clear & (index > last[..., None])), _ROUNDS))
+    # The chord between two fixed places moves as the crossing does, and so carries its derivative.
+    low, high = xp.moveaxis(gap(ends), -1, 0)
+    share = xp.where(high > 0, low / xp.where(high > low, low - high, 1.0), 1.0)
+    return xp.where(last < 0, 0.0, ends[..., 0] + share * (ends[..., 1] - ends[..., 0]))
+
+
+class _End:
+    """Its arrays have the axes: copy, with the radius or without, side of the beam, place."""
+
+    def __init__(self, beam: "PlacedBeam", side: int, prism: Prism) -> None:
+        self.beam, self.side, self.prism, self.length = beam, side, prism, beam.curve.length
+        self.copy = np.arange(beam.copies)[:, None, None, None]
+        tip = beam.at(u := self.place(xp.zeros((1, 1, 1, 1))), self.copy)
+        self.thickness, width = shape_at(beam.section, u).extent
+        normal, self.bend = beam.thickness_axis(tip, u, self.copy), tip.curvature
+        is_level = abs(tip.tangent[..., 2]) + abs(normal[..., 2]) < 1e-6
+        is_within = abs(tip.position[..., 2] - prism.point[2]) < (prism.depth + width) / 2
+        self.is_flat, given = is_level & is_within, fillet_of(beam.section)
+        self.radius = xp.where(self.is_flat, 0.0 if given is None else given, 0.0)
+        face = tip.position + np.array([[-0.5], [0.0], [0.5]]) * self.thickness[..., None] * normal
+        self.meets = (self.distance(face) <= _TOUCHING * self.thickness).any(axis=(1, 2, 3))
+
+    def place(self, way: Array) -> Array:
+        share = xp.clip(way / self.length, 1e-12, 1 - 1e-12)
+        return 1 - share if self.side else share
+
+    def distance(self, points: Array) -> Array:
+        flat = self.prism.region.distance(points[..., :2])
+        return xp.where(self.is_flat, flat, self.prism.distance(points))
+
+    def gap(self, way: Array, lift: Any = 0.0) -> Array:
+        """Of the rolling circle. Behind the end, the beam runs on along its circle of curvature."""
+        station = self.beam.at(u := self.place(way), self.copy)
+        back = (1 - 2 * self.side) * xp.minimum(way, 0.0)[..., None]
+        angle, across = back * station.curvature[..., None], station.normal
+        chord = xp.cos(angle / 2) * station.tangent + xp.sin(angle / 2) * across
+        centre = station.position + back * xp.sinc(angle / (2 * np.pi)) * chord
+        normal = self.beam.thickness_axis(station, u, self.copy)
+        normal += (xp.cos(angle) - 1) * across - xp.sin(angle) * station.tangent
+        radius = self.radius * _WITH_RADIUS
+        reach = _SIDES * (shape_at(self.beam.section, u).extent[0] / 2 + radius + lift)
+        return self.distance(centre + reach[..., None] * normal) - radius - _CLEAR * self.thickness
+
+    def crossings(self) -> tuple[Array, Array]:
+        """Where the circles come clear, and the angles by which the outline turns away there."""
+        size = self.thickness + self.radius
+        behind = _BEHIND * size / xp.maximum(1.0, _BEHIND * size * abs(self.bend))
+        first = xp.minimum(self.thickness / np.pi, self.length / 50)
+        ahead = xp.broadcast_to(
+            first * (self.length / first) ** _AHEAD, (*size.shape[:3], _AHEAD.size)
+        )
+        ways = _first_clear(self.gap, xp.concatenate([behind * _BACK, ahead], axis=-1))
+        step = 1e-5 * self.thickness
+        rise = xp.diff(self.gap(ways[..., None], step * np.arange(2))) / step
+        return ways, xp.arccos(xp.clip(rise[:, 0, :, 0], -1 + 1e-9, 1 - 1e-9))
+
+
+def _root(end: _End) -> Root:
+    (ways, turns), radius = end.crossings(), end.radius.ravel()
+    fillets, corners = ways[:, 0], ways[:, 1]
+    clear = fillets.max(axis=1)
+    thickness, width = shape_at(end.beam.section, end.place(clear)).extent
+    clear = xp.where(clear > _NEGLIGIBLE * thickness, clear, 0.0)
+    effect = root_effect(thickness, width, radius, abs(fillets[:, 0] - fillets[:, 1]), turns)
+    free = xp.maximum(clear, effect.bending / 4)
+    has_root = end.meets & (free > _NEGLIGIBLE * thickness)
+    # Even a square root with no fillet gets a span, for the stress to rise in.
+    span = xp.minimum(free, xp.maximum(_SPREAD * effect.bending, _NEGLIGIBLE * thickness))
+    buried, whole = free - span, xp.where(has_root, free, 1.0)
+    factors = (
+        xp.maximum((own + free - clear - _BURIED * buried) / xp.where(has_root, span, 1.0), _BURIED)
+        for own in effect[:4]
+    )
+    spandrels = xp.maximum(radius[:, None] * (fillets - corners - radius[:, None] * turns / 2), 0.0)
+    added = spandrels.sum(axis=1) / thickness - corners.mean(axis=1)
+    return Root(
+        end.meets,
+        end.is_flat.ravel(),
+        corners,
+        xp.where(has_root, buried, 0.0),
+        xp.where(has_root, free, 0.0),
+        RootEffect(*factors, *effect[4:]),
+        xp.maximum(1 + added / whole, _BURIED),
+    )
+
+
+class Roots:
+    """Those of one beam, by the side: 0 for its start and 1 for its end."""
+
+    def __init__(self, beam: "PlacedBeam", prisms: dict[str, Prism]) -> None:
+        held = ((side, name) for side, name in enumerate(holders_of(beam)) if name in prisms)
+        self.ends = {side: _root(_End(beam, side, prisms[name or ""])) for side, name in held}
+        self._length, self._copies = beam.curve.length, beam.copies
+
+    @property
+    def breaks(self) -> Float[Array, "copy break"]:
+        spans = ((side, stack_last(own.buried, own.free)) for side, own in self.ends.items())
+        shares = [side + (1 - 2 * side) * ways / self._length for side, ways in spans]
+        return xp.clip(xp.hstack([np.zeros((self._copies, 0)), *shares]), 0.0, 1.0)
+
+    @property
+    def free_share(self) -> Float[Array, " copy"]:
+        return 1 - sum((own.free for own in self.ends.values()), xp.zeros(1)) / self._length
+
+    def factors(self, u: Array, copy: Any) -> Factors:
+        found = Factors(xp.ones(3), xp.ones(3), xp.ones(()), xp.ones(3))
+        for side, root in self.ends.items():
+            own: Root = jax.tree.map(lambda array: pick(array, copy), root)
+            way, effect = self._length * (1 - u if side else u), own.effect
+            is_held, is_buried = way < own.free, (way < own.buried)[..., None]
+            # The stress rises to its peak where the fillets run out, and is read there.
+            rise = xp.maximum(way - own.buried, 0.0) / xp.where(is_held, own.free - own.buried, 1.0)
+            forces, moments = (
+                xp.where(is_held[..., None], xp.where(is_buried, _BURIED, stack_last(*three)), old)
+                for three, old in (
+                    ((effect.stretch, effect.shear, effect.shear), found.force_compliance),
+                    ((effect.torsion, effect.stretch, effect.bending), found.moment_compliance),
+                )
+            )
+            peaks = stack_last(effect.stretch_stress, effect.torsion_stress, effect.bending_stress)
+            stress = xp.where(is_held[..., None], rise[..., None] * peaks, found.stress)
+            found = Factors(forces, moments, xp.where(is_held, own.bulk, found.area), stress)
+        return found

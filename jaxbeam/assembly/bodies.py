@@ -58,7 +58,7 @@ def holders_of(beam: "PlacedBeam") -> tuple[str | None, ...]:
     return ENDS if beam.full.table is None else beam.layout.bodies
 
 
-def _stock(case: Case, beams: list["PlacedBeam"], name: str) -> tuple[Array, Array]:
+def stock_of(case: Case, beams: list["PlacedBeam"], name: str) -> tuple[Array, Array]:
     """The depth and the density of a body: from the top tables, or else from its first beam."""
     if not case.beams:
         beam, u = beams[0], xp.array([1.0 * ENDS.index(name)])
@@ -79,7 +79,7 @@ def prisms_of(case: Case, beams: list["PlacedBeam"]) -> dict[str, Prism]:
         if not case.beams:
             tip = beams[0].at(xp.array(1.0 * ENDS.index(name))).position
             point = placing.in_space(getattr(case.supports, name).about, tip)
-        depth = _stock(case, beams, name)[0]
+        depth = stock_of(case, beams, name)[0]
         prisms[name] = Prism(region_of(table.outline, point[:2]), point, depth)
     return prisms
 
@@ -100,5 +100,5 @@ def masses_of(case: Case, beams: list["PlacedBeam"], prisms: dict[str, Prism]) -
     tables = {name: table for name, table in body_tables(case).items() if name != GROUND}
     masses = {name: Mass(own.mass, own.center, own.inertia) for name, own in tables.items()}
     for name in (name for name in masses if name in prisms):
-        masses[name] = _completed(masses[name], prisms[name], _stock(case, beams, name)[1])
+        masses[name] = _completed(masses[name], prisms[name], stock_of(case, beams, name)[1])
     return masses

@@ -25,7 +25,7 @@ def _order(places: Array) -> Array:
     return xp.argsort(xp.round(constant(places), DIGITS_OF_PLACE), stable=True)
 
 
-def beam_breaks(beam: PlacedBeam, loads: Array) -> Breaks:
+def beam_breaks(beam: PlacedBeam, loads: Array, with_roots: bool = True) -> Breaks:
     """Along `u`, with the places of its point `loads`: in a row for each copy, or one for all."""
     profiles = beam.profiles.values()
     # Evenly spaced knots cannot move, so those that coincide need only one edge.
@@ -38,7 +38,7 @@ def beam_breaks(beam: PlacedBeam, loads: Array) -> Breaks:
     # load lies on a step or a corner it comes first, or the two would move as one.
     given = loads, xp.repeat(cuts, 2), fixed, *moving, beam.curve.breaks
     places = xp.concatenate([np.zeros(1), *given])[None]
-    if beam.roots.ends:  # which may differ from copy to copy
+    if with_roots and beam.roots.ends:  # which may differ from copy to copy
         places = xp.hstack([xp.repeat(places, beam.copies, axis=0), beam.roots.breaks])
     places = xp.hstack([places, one := np.ones((len(places), 1), int)])
     ranks = xp.argsort(order := _order(places))

@@ -64,7 +64,7 @@ def _bare_ends(lowering: Lowering, masses: Masses) -> Array:
     return ~is_used & (np.arange(room) < 2 * lowering.topology.flexible)
 
 
-def _is_held_across(case: Case, lowering: Lowering) -> Array:
+def is_held_across(case: Case, lowering: Lowering) -> Array:
     if not (lowering.is_linked or case.beams):
         return single_beam.restrains(lowering.ends, LATERAL)
     # As for its other mechanisms, a traced assembly is taken to have none.
@@ -99,7 +99,7 @@ def _dynamics(case: Case, edges: Array, capacity: int, room: int) -> Dynamics:
         lateral=repeat_last(lateral * (scales.moment * scales.length), capacity)
         if is_across
         else None,
-        is_held=_is_held_across(case, lowering) if is_across else xp.array(False),
+        is_held=is_held_across(case, lowering) if is_across else xp.array(False),
         is_conservative=lowering.is_conservative(lowering.in_space or is_across),
         tolerance=constant(case.solver.tolerance),
         is_bare=_bare_ends(lowering, ends) if case.analysis.plate else None,
@@ -117,4 +117,4 @@ def dynamics_of(case: Case, edges: Array, ends: int) -> Dynamics:
     dynamics = _traced_dynamics(case, edges, edges.size - 1, ends)
     if dynamics.lateral is None or is_traced(numbers := known(case)):
         return dynamics
-    return dynamics._replace(is_held=_is_held_across(numbers, Lowering(numbers)))
+    return dynamics._replace(is_held=is_held_across(numbers, Lowering(numbers)))

@@ -119,17 +119,42 @@ class _Units(StrEnum):
 @app.command("export")
 def _export(
     case: CaseArgument,
-    file: Annotated[Path, typer.Argument(metavar="FILE", help="Ends in .dxf, .svg or .inp.")],
+    file: Annotated[
+        Path, typer.Argument(metavar="FILE", help="Ends in .dxf, .svg, .stl, .step or .inp.")
+    ],
     units: Annotated[
         _Units | None,
         typer.Option(case_sensitive=False, help="Of the lengths in FILE; mm by default."),
     ] = None,
+    kerf: Annotated[
+        str | None,
+        typer.Option(metavar="WIDTH", help='Move the cut outward by half of this: "0.2 mm".'),
+    ] = None,
+    flat: Annotated[
+        bool, typer.Option("--flat", help="Draw the blank of a bent strip, with its bend lines.")
+    ] = False,
     load_case: LoadCaseOption = None,
 ) -> None:
-    """Write the outline of the part for cutting, or a CalculiX model of it."""
+    """Write the part: its outline for cutting, its solid, or a CalculiX model of it."""
     from jaxbeam.cli.export import export_command
 
-    raise typer.Exit(export_command(case, file, units and units.value, load_case))
+    raise typer.Exit(export_command(case, file, units and units.value, kerf, flat, load_case))
+
+
+@app.command("verify")
+def _verify(
+    case: CaseArgument,
+    load_case: LoadCaseOption = None,
+    as_json: JsonOption = False,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Keep CalculiX's model and results there.")
+    ] = None,
+) -> None:
+    """Solve a solid model of the part in CalculiX, and print its results beside ours."""
+    with _preloading():
+        from jaxbeam.cli.verify import verify_command
+
+        raise typer.Exit(verify_command(case, load_case, as_json, out))
 
 
 @app.command("example")

@@ -29,7 +29,7 @@ from jaxbeam.runtime.cache import keep_compiled_programs
 
 def _with_options(error: CaseError, path: Path) -> CaseError:
     """What is an argument from Python is an option here."""
-    options = () if error.source else ("out", "of", "wrt", "scheduler", "load_case")
+    options = () if error.source else ("out", "of", "wrt", "scheduler", "load_case", "kerf", "flat")
     faults = (
         f._replace(place=f"--{f.place.replace('_', '-')}") if f.place in options else f
         for f in error.faults

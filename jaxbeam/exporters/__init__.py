@@ -1,20 +1,15 @@
-"""The part as a file for other programs: an outline to cut, or a finite-element model."""
+"""The part as a file for other programs: a drawing to cut, a solid, or a finite-element model."""
 
 import os
 from pathlib import Path
+from typing import Any
 
-from jaxbeam.exporters.refusals import assembly_faults, deck_faults, sheet_faults
-from jaxbeam.exporters.scales import UNIT_SYSTEMS, FileUnits
 from jaxbeam.io.text import check_writable, writing
 from jaxbeam.model.case import Case, expect_case
-from jaxbeam.model.faults import CaseError, Fault, refusal, suggest
+from jaxbeam.model.faults import refusal, under
 from jaxbeam.model.load_cases import in_load_case
-from jaxbeam.model.schema import known_faults
-from jaxbeam.model.values import expect_64_bits
+from jaxbeam.model.values import as_float, expect_64_bits
 from jaxbeam.runtime.drafts import write_whole
-from jaxbeam.runtime.settings import with_default_settings
-
-ENDINGS = (".dxf", ".svg", ".inp")
 
 
 def export(
@@ -23,14 +18,29 @@ def export(
     *,
     units: str | None = None,
     load_case: str | None = None,
+    kerf: Any = 0.0,
+    flat: bool = False,
 ) -> None:
-    """Write the unloaded planar part in `units`: `"mm"`, the default, or `"in"`.
+    """Write the unloaded part, in the format that the ending of `path` names.
 
-    A `.dxf` or `.svg` file holds its outline at 1:1. An `.inp` file holds a continuum model with
-    the supports and loads, for CalculiX. Raises `CaseError` for what the format cannot express.
-    Its loads are those of `load_case`, by default the first.
-    Unless `case.si`, nothing is converted, and `units` must say what the case's lengths are.
+    Args:
+        case: The part.
+        path: `.dxf` or `.svg` for its outline at 1:1; `.stl` or `.step` for the solid; `.inp` for
+            a CalculiX model with the supports and loads. STEP needs the extra `jaxbeam[cad]`.
+        units: Of the file: `"mm"`, the default, or `"in"`. Unless `case.si`, nothing is
+            converted, and this must say what the case's lengths are.
+        load_case: Whose loads a CalculiX model has; by default the first.
+        kerf: The width of the cut, in m. The outline moves outward by half of it.
+        flat: Whether to draw the flat blank of a bent strip, with its bend lines.
+
+    Raises:
+        CaseError: For a part that cannot be made, or that the format cannot express.
+
+    Example:
+        >>> export(case, "stage.dxf", kerf=0.2e-3)
     """
+    from jaxbeam.exporters.files import part_file  # its libraries are slow to import
+
     expect_case(case, "export")
     expect_64_bits()
     check_writable("path", target := Path(path))
@@ -38,44 +48,8 @@ def export(
         remedy = 'say with "mm" or "in" what its lengths are'
         metres = 'or for SI export case.replace({"si": True})'
         raise refusal("units", f"is needed, since the case has none; {remedy}, {metres}.")
-    text = part_text(in_load_case(case, load_case), target.suffix, units)
+    with under("kerf"):
+        kerf = as_float(0.0 if kerf is None else kerf)
+    file = part_file(in_load_case(case, load_case), target.suffix, units, kerf, flat)
     with writing("path", target):
-        write_whole(target, text)
-
-
-@with_default_settings
-def part_text(case: Case, ending: str, units: str | None) -> str:
-    # shapely is slow to import, and only an export needs it.
-    from jaxbeam.exporters.deck import deck_text
-    from jaxbeam.exporters.drawings import dxf_text, svg_text
-    from jaxbeam.exporters.outline import trace_outline
-    from jaxbeam.exporters.strip import Strip
-
-    ending, units = ending.lower(), "mm" if units is None else units
-    if faults := _request_faults(ending, units) + known_faults(case) + assembly_faults(case):
-        raise CaseError(faults)
-    scales = FileUnits.of(units, consistent=not case.si)
-    faults = deck_faults(case) if ending == ".inp" else sheet_faults(case)
-    # The outline of any other section or centerline has no meaning, nor would its faults.
-    if any(fault.place.endswith(".shape") for fault in faults):
-        raise CaseError(faults)
-    try:
-        strip = Strip(case, scales)
-        outline = trace_outline(strip)
-    except CaseError as error:
-        raise CaseError([*faults, *error.faults]) from None
-    if faults:
-        raise CaseError(faults)
-    if ending == ".inp":
-        return deck_text(case, strip, outline, scales)
-    return dxf_text(outline, units) if ending == ".dxf" else svg_text(outline, units, case.title)
-
-
-def _request_faults(ending: str, units: str) -> list[Fault]:
-    faults = []
-    if ending not in ENDINGS:
-        found = f'the ending "{ending}" is not a known format' if ending else "has no ending"
-        faults.append(Fault("file", f"{found}; use one of: {', '.join(ENDINGS)}."))
-    if not isinstance(units, str) or units not in UNIT_SYSTEMS:
-        faults.append(Fault("units", f'"{units}" is not known; {suggest(units, UNIT_SYSTEMS)}'))
-    return faults
+        write_whole(target, file.content)

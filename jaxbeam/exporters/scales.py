@@ -39,5 +39,10 @@ class FileUnits(NamedTuple):
         return self.force * self.length
 
     @property
+    def mass(self) -> float:
+        """With the second as the unit of time."""
+        return self.force / self.length
+
+    @property
     def stress(self) -> float:
         return self.force / self.length**2

@@ -4,11 +4,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from jaxbeam.assembly.part import PlacedBeam
 from jaxbeam.exporters.refusals import SURVEY
 from jaxbeam.exporters.scales import FileUnits
 from jaxbeam.model import parameters
-from jaxbeam.model.case import Case, profiles_of
-from jaxbeam.model.centerline import Centerline, curve_of, fitted, too_tight
+from jaxbeam.model.case import Case
+from jaxbeam.model.centerline import Centerline, too_tight
 from jaxbeam.model.faults import CaseError, Fault, refusal
 from jaxbeam.model.profile import Formula, breaks_of, values_at
 from jaxbeam.model.schema import all_rules, broken
@@ -37,23 +38,20 @@ class CrossSections(NamedTuple):
 
 
 class Strip:
-    """A planar beam of rectangular section.
+    """A planar beam of rectangular section, in its centerline's own axes.
 
     `breaks` are the places inside it where something is not smooth. `samples` has a section on
     either side of each, and no more than a tenth of `tolerance` is lost between two sections.
     """
 
-    def __init__(self, case: Case, scales: FileUnits) -> None:
-        self._scale, self.unit, case = scales.length, scales.unit, on_host(case)
-        self._centerline = fitted(case.centerline)
+    def __init__(
+        self, case: Case, scales: FileUnits, beam: PlacedBeam, follows_width: bool = False
+    ) -> None:
+        self.scale, self.unit, self._follows_width = scales.length, scales.unit, follows_width
+        self._centerline, self._curve, prefix = beam.centerline, beam.curve, f"{beam.full.place}."
         if faults := broken(all_rules(self._centerline, "centerline")):
             raise CaseError(faults)
-        self._profiles = {
-            place: profile
-            for place, profile in profiles_of(case).items()
-            if not place.startswith("design.")
-        }
-        self._curve = curve_of(self._centerline)
+        self._profiles = {name.removeprefix(prefix): own for name, own in beam.profiles.items()}
         self.length, joints = float(self._curve.length) * scales.length, self._curve.breaks
 
         survey = self.at(SURVEY)
@@ -78,10 +76,10 @@ class Strip:
         values = {p: np.asarray(values_at(f, xp.asarray(u))) for p, f in self._profiles.items()}
         return CrossSections(
             u,
-            station.position[:, :2] * self._scale,
+            station.position[:, :2] * self.scale,
             station.tangent[:, :2],
-            station.curvature / self._scale,
-            values["section.thickness"] * self._scale,
+            station.curvature / self.scale,
+            values["section.thickness"] * self.scale,
             values,
         )
 
@@ -117,13 +115,18 @@ class Strip:
             [np.linspace(*span) for span in zip(starts, ends, counts, strict=True)]
         )
 
+    def _edges(self, u: np.ndarray) -> np.ndarray:
+        sections = self.at(u)
+        widths = np.outer(sections.profiles["section.width"] * self.scale / 2, [0.0, 1.0])
+        return np.concatenate([sections.edges(), widths[None] * self._follows_width])
+
     def _refined(self, u: np.ndarray) -> np.ndarray:
         """Halve the intervals until both edges pass close to the middle of their chords."""
         smooth = np.diff(np.searchsorted(self.breaks, u)) == 0
         places, low, high = [u], u[:-1][smooth], u[1:][smooth]
         while low.size:
             middle = (low + high) / 2
-            first, between, last = (self.at(place).edges() for place in (low, middle, high))
+            first, between, last = (self._edges(place) for place in (low, middle, high))
             stray = np.linalg.norm(between - (first + last) / 2, axis=2).max(axis=0)
             coarse = ~(stray < self.tolerance / 10) & (high - low > HAIR)
             places.append(middle[coarse])
@@ -139,9 +142,9 @@ class Strip:
 
 
 def _check_functions(case: Case, sections: CrossSections) -> None:
-    """A function of u is the one kind of profile whose values no rule has seen."""
+    """A function of u is the one kind of profile whose values a single beam's rules miss."""
     faults = []
-    for place, values in sections.profiles.items():
+    for place, values in () if case.beams else sections.profiles.items():
         key = parameters.find(case, place)[1]
         if not np.isfinite(values).all():
             faults.append(Fault(place, "must be finite all along the beam."))
@@ -151,9 +154,9 @@ def _check_functions(case: Case, sections: CrossSections) -> None:
         raise CaseError(faults)
 
 
-def _check_bends(centerline: Centerline, sections: CrossSections) -> None:
+def _check_bends(centerline: Centerline | None, sections: CrossSections) -> None:
     tight = ~(abs(sections.curvature) * sections.thickness < 2)
-    if tight.any():
+    if centerline and tight.any():
         raise refusal(
             "centerline",
             f"bends so tightly at u = {sections.u[tight][0]:.4g} that the outline crosses itself; "

@@ -1,20 +1,17 @@
 """How a support or a point load takes hold of a section of the mesh."""
 
-from typing import NamedTuple
-
 import numpy as np
 
-from jaxbeam.exporters.mesh import ACROSS, LAYERS, Equation, Freedom, QuadMesh, on_both_axes
+from jaxbeam.exporters.calculix.cards import Freedom, Spring
+from jaxbeam.exporters.calculix.quadrilaterals import (
+    ACROSS,
+    LAYERS,
+    Equation,
+    QuadMesh,
+    on_both_axes,
+)
 from jaxbeam.exporters.scales import FileUnits
 from jaxbeam.exporters.strip import CrossSections, Strip
-
-
-class Spring(NamedTuple):
-    """It acts along one axis of each node; with no `axes`, along the line between the nodes."""
-
-    nodes: list[int]
-    axes: list[int]
-    stiffness: float
 
 
 class Grip:

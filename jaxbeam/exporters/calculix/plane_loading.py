@@ -5,8 +5,9 @@ from collections import defaultdict
 import numpy as np
 from numpy.polynomial.legendre import leggauss
 
-from jaxbeam.exporters.grip import Grip, Spring
-from jaxbeam.exporters.mesh import Freedom, QuadMesh, quadratic_shapes
+from jaxbeam.exporters.calculix.cards import Freedom, Phases, Spring, phase_of
+from jaxbeam.exporters.calculix.grip import Grip
+from jaxbeam.exporters.calculix.quadrilaterals import QuadMesh, quadratic_shapes
 from jaxbeam.exporters.scales import FileUnits
 from jaxbeam.exporters.strip import Strip
 from jaxbeam.model import load as loads
@@ -14,8 +15,6 @@ from jaxbeam.model.case import Case
 from jaxbeam.model.faults import refusal
 from jaxbeam.model.support import ENDS, NOT_HELD, held_by
 
-Phases = dict[Freedom, np.ndarray]
-"""The preload, and what is added at load factor 1."""
 IN_PLANE = ("x", "y", "rz")
 
 
@@ -43,7 +42,7 @@ class Loading:
                     scale = scales.moment if direction == "rz" else scales.force / scales.length
                     sprung[grip.freedom(direction)] = float(stiffness) * scale
         for index, load in enumerate(case.loads):
-            phase = np.eye(2)[0 if load.preload else 1]
+            phase = phase_of(load)
             if isinstance(load, loads.Concentrated | loads.Motion):
                 self._add_at_a_point(load, phase)
             elif not isinstance(load, loads.Idle):

@@ -4,8 +4,9 @@ from itertools import pairwise
 
 import numpy as np
 
+from jaxbeam.exporters.calculix.cards import Freedom
+from jaxbeam.exporters.calculix.stations import jumps_in, stations
 from jaxbeam.exporters.legs import Leg
-from jaxbeam.exporters.stations import jumps_in, stations
 from jaxbeam.exporters.strip import HAIR, Strip
 from jaxbeam.model.faults import refusal
 
@@ -13,8 +14,6 @@ LAYERS = 4
 """Elements through the thickness."""
 ACROSS = np.linspace(0, 1, 2 * LAYERS + 1)
 """Where the nodes of a face lie, from the right edge to the left."""
-Freedom = tuple[int, int]
-"""A node and an axis, 1 to 3."""
 Equation = list[tuple[Freedom, float]]
 """Displacements that add up to zero, each with its coefficient."""
 

@@ -1,0 +1,1 @@
+"""Finite-element models for CalculiX, and what it makes of them."""

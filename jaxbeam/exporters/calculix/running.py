@@ -1,0 +1,137 @@
+"""Run CalculiX on a solid model, and read its results as measures in the units of the case."""
+
+import os
+import re
+import shutil
+import subprocess
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from jaxbeam.exporters.calculix.solid_deck import SolidDeck
+from jaxbeam.measures.families import MOTIONS, WRENCHES
+from jaxbeam.model.faults import refusal
+
+JOB = "part"
+FILES = tuple(f"{JOB}.{ending}" for ending in ("inp", "dat", "frd", "sta", "cvg", "log"))
+Measures = dict[str, np.ndarray]
+"""One value for each row of a solution; or for the last alone."""
+
+
+class CalculixError(RuntimeError):
+    pass
+
+
+def find_ccx() -> str:
+    if not (program := shutil.which("ccx")):
+        raise refusal(
+            "",
+            "cannot be verified: CalculiX's ccx is not on the PATH. Get it with "
+            '"apt install calculix-ccx" on Debian or Ubuntu, with "conda install -c conda-forge '
+            'calculix", or from www.calculix.de.',
+        )
+    return program
+
+
+def _load_factor(folder: Path) -> float:
+    """The total time of the last increment that converged."""
+    path = folder / f"{JOB}.sta"
+    rows = re.findall(
+        r"^ *\d+ +\d+ +\d+ +\d+ +(\S+)", path.read_text() if path.exists() else "", re.M
+    )
+    return float(rows[-1]) if rows else 0.0
+
+
+def run(program: str, folder: Path, watch: Callable[[float], None]) -> None:
+    """On the deck in that folder. `watch` is told of the total time that it has reached."""
+    for name in FILES[1:]:
+        (folder / name).unlink(missing_ok=True)
+    # With more threads its solver, SPOOLES, now and then gives wrong frequencies.
+    settings = os.environ | {
+        "OMP_NUM_THREADS": str(os.cpu_count()),
+        "CCX_NPROC_EQUATION_SOLVER": "1",
+    }
+    with (path := folder / f"{JOB}.log").open("w") as log:
+        try:
+            job = subprocess.Popen([program, JOB], cwd=folder, env=settings, stdout=log, stderr=log)
+        except OSError as error:
+            raise CalculixError(f"{program} could not be started: {error.strerror}.") from None
+        try:
+            while job.poll() is None:
+                watch(_load_factor(folder))
+                time.sleep(0.2)
+        finally:
+            job.kill()
+            job.wait()
+    errors = re.findall(r"\*ERROR[^\n]*", path.read_text(errors="replace"))
+    if job.returncode or errors:
+        cause = errors[0].strip() if errors else f"exit status {job.returncode}"
+        raise CalculixError(f"CalculiX stopped at the time {_load_factor(folder):.4g} ({cause}).")
+
+
+def _numbers(row: str) -> list[float]:
+    """Fortran drops the E of an exponent that has three digits."""
+    return [float(re.sub(r"(\d)([-+]\d{3})$", r"\1E\2", own)) for own in row.split()]
+
+
+def _of_bodies(deck: SolidDeck, statics: str) -> Measures:
+    steps, scales, measures = deck.case.analysis.steps, deck.scales, {}
+    phases = np.column_stack([np.ones(steps + 1), np.linspace(0, 1, steps + 1)])
+
+    def printed(kind: str, name: str) -> np.ndarray:
+        rows = re.findall(rf"{kind} \S+ for set {name} and time.*\n\s+\d+(.*)", statics)
+        if len(rows) < steps:
+            raise CalculixError("CalculiX ended without the results of all its steps.")
+        return np.array([[0.0] * 3, *map(_numbers, rows)])[-steps - 1 :]
+
+    for name, own in deck.sets.items():
+        body = deck.loading.named[name]
+        motion, wrench = (
+            np.hstack([printed(kind, own), printed(kind, f"{own}_ROT")])
+            for kind in ("displacements", "forces")
+        )
+        # Ours leave out the body's weight, and take in the force of its support's spring.
+        turns = Rotation.from_rotvec(motion[:, 3:] * (not deck.case.analysis.linear))
+        weight = phases @ body.weight
+        wrench -= body.springs * motion + np.hstack(
+            [weight, np.cross(turns.apply(body.arm), weight)]
+        )
+        units = np.repeat([scales.length, 1.0, scales.force, scales.moment], 3)
+        columns = (np.hstack([motion, wrench]) / units).T
+        measures |= {
+            f"{name}.{key}": own for key, own in zip(MOTIONS + WRENCHES, columns, strict=True)
+        }
+    return measures
+
+
+def _peak_stress(deck: SolidDeck, frd: str) -> float:
+    """From the nodes: the integration points lie below the surface."""
+    blocks = re.findall(r"^ -4  STRESS.*?^ -3", frd, re.DOTALL | re.MULTILINE)
+    last = deck.case.analysis.steps - 1 + any(load.preload for load in deck.case.loads)
+    if len(blocks) <= last:
+        raise CalculixError("CalculiX ended without its stresses.")
+    rows = [line for line in blocks[last].splitlines() if line.startswith(" -1")]
+    stress = np.array([[float(row[i : i + 12]) for i in range(13, 85, 12)] for row in rows])
+    stress = stress[np.isin([int(row[3:13]) for row in rows], deck.mesh.regular_nodes())]
+    normal, shear = stress[:, :3], stress[:, 3:]
+    squares = (normal - np.roll(normal, 1, axis=1)) ** 2 / 2 + 3 * shear**2
+    return float(np.sqrt(squares.sum(axis=1).max(initial=0.0))) / deck.scales.stress
+
+
+def read(deck: SolidDeck, folder: Path) -> Measures:
+    try:
+        dat, frd = ((folder / f"{JOB}.{ending}").read_text() for ending in ("dat", "frd"))
+    except OSError:
+        raise CalculixError("CalculiX wrote no results.") from None
+    statics, _, modes = dat.partition("E I G E N V A L U E   O U T P U T")
+    measures = _of_bodies(deck, statics) | {"stress.von_mises": np.array([_peak_stress(deck, frd)])}
+    rows = re.findall(r"^ +\d+( +\S+ +\S+ +\S+ +\S+)$", modes.split("P A R T")[0], re.MULTILINE)
+    for number, row in enumerate(rows[: deck.case.analysis.modes], start=1):
+        square = _numbers(row)[0]
+        measures[f"frequency.{number}"] = np.array(
+            [np.sign(square) * abs(square) ** 0.5 / (2 * np.pi)]
+        )
+    return measures

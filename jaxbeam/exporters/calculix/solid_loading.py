@@ -1,0 +1,234 @@
+"""The bodies, supports, joints and loads of a case, on the nodes of a solid mesh."""
+
+from collections import defaultdict
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.polynomial.legendre import leggauss
+
+from jaxbeam.assembly import placing
+from jaxbeam.assembly.bodies import Mass
+from jaxbeam.exporters.calculix.cards import Phases, Spring, phase_of
+from jaxbeam.exporters.calculix.solid_mesh import SolidMesh
+from jaxbeam.exporters.members import Member
+from jaxbeam.model import load as loads
+from jaxbeam.model.body import GROUND, Joint
+from jaxbeam.model.faults import refusal
+from jaxbeam.model.material import moduli
+from jaxbeam.model.profile import values_at
+from jaxbeam.model.section import shape_at
+from jaxbeam.model.support import DIRECTIONS, ENDS, Support, held_by
+from jaxbeam.runtime.arrays import xp
+
+
+@dataclass
+class RigidBody:
+    """It moves with its `reference` node, and its rotation vector is the motion of a second."""
+
+    point: np.ndarray
+    reference: int
+    rotation: int
+    nodes: list[int] = field(default_factory=list)
+    springs: np.ndarray = field(default_factory=lambda: np.zeros(6))
+    weight: np.ndarray = field(default_factory=lambda: np.zeros((2, 3)))
+    """In each phase."""
+    arm: np.ndarray = field(default_factory=lambda: np.zeros(3))
+    """From its point to its centre of mass."""
+
+    def freedom(self, direction: int) -> tuple[int, int]:
+        return (self.reference, self.rotation)[direction // 3], 1 + direction % 3
+
+
+class SolidLoading:
+    """`named` are the `bodies` that have measures, by the names that those begin with."""
+
+    def __init__(self, mesh: SolidMesh) -> None:
+        self._mesh, self._case, self._scales = mesh, mesh.members.case, mesh.members.scales
+        self.forces: Phases = defaultdict(lambda: np.zeros(2))
+        self.motions: Phases = defaultdict(lambda: np.zeros(2))
+        self.springs: list[Spring] = []
+        self.masses: list[tuple[int, float]] = []
+        self.bodies: list[RigidBody] = []
+        self.named: dict[str, RigidBody] = {}
+        self._grips: dict[tuple[Member, int], RigidBody] = {}
+        self._add_bodies()
+        for name, joint in self._case.joints.items():
+            self._add_joint(f"joints.{name}", joint)
+        for load in self._case.loads:
+            if isinstance(load, loads.Concentrated | loads.Motion) and load.on in self._case.bodies:
+                self._add_at_a_point(load, self.named[load.on or ""])
+        for member in mesh.beams:
+            self._load_beam(member)
+
+    def _body(self, point: np.ndarray) -> RigidBody:
+        nodes = self._mesh.add_nodes(np.array([point, point])).tolist()
+        self.bodies.append(RigidBody(point, *nodes))
+        return self.bodies[-1]
+
+    def _node_in(self, body: RigidBody, point: np.ndarray) -> int:
+        body.nodes.append(int(self._mesh.add_nodes(point)))
+        return body.nodes[-1]
+
+    def _hold_ring(self, member: Member, station: int, body: RigidBody) -> None:
+        stations, rings = self._mesh.beams[member]
+        body.nodes += rings[station].tolist()
+        self._mesh.mark_singular(member, stations[station], self._mesh.points[rings[station] - 1])
+
+    def _add_bodies(self) -> None:
+        case, mesh, length = self._case, self._mesh, self._scales.length
+        supports = {GROUND: Support("clamped")} if case.beams else {}
+        supports |= {name: body.support for name, body in case.bodies.items() if name != GROUND}
+        supports |= {} if case.beams else {end: getattr(case.supports, end) for end in ENDS}
+        for name, support in supports.items():
+            point = placing.point_of(case, name)
+            if not case.beams:
+                tip = mesh.members.beams[0].ends.centre[ENDS.index(name)] / length
+                point = placing.in_space(support.about, tip)
+            self.named[name] = body = self._body(np.asarray(point) * length)
+            body.nodes += mesh.held[name]
+            self._support(body, support)
+            self._weigh(name, body, mesh.members.part.masses.get(name, Mass()))
+        for member in mesh.beams:
+            for side, name in enumerate(member.holders):
+                body = self.named[name] if name else self._body(member.ends.centre[side])
+                self._grips[member, -side % len(mesh.beams[member].stations)] = body
+                if not name:
+                    self.named[f"{member.name}.{ENDS[side]}"] = body
+                if not mesh.is_rooted((member, side)):
+                    self._hold_ring(member, -side, body)
+
+    def _support(self, body: RigidBody, support: Support) -> None:
+        scales = self._scales
+        for direction, name in enumerate(DIRECTIONS):
+            if name in held_by(support):
+                self.motions[body.freedom(direction)] = np.zeros(2)
+            if stiffness := getattr(support.spring, name):
+                scale = scales.moment if direction >= 3 else scales.force / scales.length
+                (node, axis), body.springs[direction] = body.freedom(direction), stiffness * scale
+                self.springs.append(Spring([node], [axis], float(body.springs[direction])))
+
+    def _weigh(self, name: str, body: RigidBody, given: Mass) -> None:
+        scales, mass = self._scales, 0.0 if given.mass is None else float(given.mass)
+        if given.center is not None:
+            body.arm = np.asarray(placing.in_space(given.center)) * scales.length - body.point
+        for load in (own for own in self._case.loads if isinstance(own, loads.Gravity) and mass):
+            pull = [float(getattr(load, axis) or 0.0) for axis in loads.AXES]
+            body.weight += np.outer(phase_of(load), pull) * mass * scales.force
+        if body.weight.any():
+            node = self._node_in(body, body.point + body.arm)
+            self.forces.update({(node, axis + 1): body.weight[:, axis].copy() for axis in range(3)})
+        if name in self._mesh.weighed or not self._case.analysis.modes:
+            return
+        # Two point masses on each principal axis, and the rest in the middle, have any inertia.
+        inertia = np.zeros(3) if given.inertia is None else np.asarray(given.inertia)
+        moments, axes = np.linalg.eigh(inertia if inertia.ndim == 2 else np.diag(inertia))
+        radius = np.sqrt(moments.sum() / mass) if mass and moments.any() else 1 / scales.length
+        pairs = (moments.sum() - 2 * moments) / (4 * radius**2)
+        arms = np.vstack([np.zeros(3), axes.T, -axes.T]) * radius * scales.length
+        for arm, own in zip(arms, [mass - 2 * pairs.sum(), *pairs, *pairs], strict=True):
+            if own:
+                node = self._node_in(body, body.point + body.arm + arm)
+                self.masses.append((node, float(own * scales.mass)))
+
+    def _add_joint(self, place: str, joint: Joint) -> None:
+        """As stiff springs, since a node of CalculiX can follow only one rigid body."""
+        scales, members = self._scales, self._mesh.members
+        if self._case.analysis.linear and any(
+            isinstance(o, loads.Motion) for o in self._case.loads
+        ):
+            message = "passes no prescribed motion in a linear step of CalculiX; leave out linear."
+            raise refusal(place, message)
+        bodies, point = [self.named[name] for name in joint.between], placing.in_space(joint.at)
+        axis = np.asarray(
+            placing.in_space(joint.axis, placing.X if joint.type == "slider" else placing.Z)
+        )
+        axis, main = axis / np.linalg.norm(axis), int(abs(axis).argmax())
+        is_square = abs(axis[main]) > 1 - 1e-12
+        if joint.type == "slider" and not (is_square and GROUND in joint.between):
+            raise refusal(place, "must slide on the ground along x, y or z, for CalculiX.")
+        if joint.type == "pin" and joint.spring and not is_square:
+            raise refusal(f"{place}.spring", "needs an axis along x, y or z, for CalculiX.")
+        u = xp.array([0.5])
+        rigid = 1e2 * max(
+            float((moduli(own.beam.material, u)[0] * shape_at(own.beam.section, u).area)[0])
+            * scales.force
+            / own.length
+            for own in members.beams
+        )
+        reach = axis * max(own.length for own in members.beams) / 8
+        for shift in (-reach, reach) if joint.type == "pin" else (0.0,):
+            nodes = [
+                self._node_in(body, np.asarray(point) * scales.length + shift) for body in bodies
+            ]
+            for direction in range(3):
+                slides = joint.type == "slider" and direction == main
+                stiffness = (
+                    float(joint.spring or 0.0) * scales.force / scales.length if slides else rigid
+                )
+                self.springs += [Spring(nodes, [direction + 1] * 2, stiffness)] * bool(stiffness)
+        for body in bodies if joint.type == "slider" else ():
+            self.motions.update({body.freedom(direction): np.zeros(2) for direction in (3, 4, 5)})
+        if joint.type == "pin" and joint.spring:
+            nodes = [body.rotation for body in bodies]
+            self.springs.append(Spring(nodes, [main + 1] * 2, float(joint.spring) * scales.moment))
+
+    def _add_at_a_point(
+        self, load: loads.Concentrated | loads.Motion, body: RigidBody, node: int | None = None
+    ) -> None:
+        """A force acts at the `node`, if there is one."""
+        scales, turns = self._scales, isinstance(load, loads.Moment | loads.Rotation)
+        if isinstance(load, loads.Motion):
+            total, scale = self.motions, 1.0 if turns else scales.length
+        else:
+            total, scale = self.forces, scales.moment if turns else scales.force
+        for direction, value in zip(
+            loads.directions_of(load), loads.components(load).values(), strict=True
+        ):
+            freedom = body.freedom(direction) if node is None or turns else (node, direction + 1)
+            total[freedom] += phase_of(load) * float(value) * scale
+
+    def _load_beam(self, member: Member) -> None:
+        stations = self._mesh.beams[member].stations
+        for index, load in member.loads.items():
+            if not isinstance(load, loads.Concentrated | loads.Motion):
+                self._add_along_the_beam(member, load)
+                continue
+            station, node = int(abs(stations - (at := float(load.at))).argmin()), None
+            point = member.at(np.array([at])).centre[0]
+            if (member, station) not in self._grips:
+                self._grips[member, station] = self._body(point)
+                self._hold_ring(member, station, self._grips[member, station])
+            body, is_own_end = self._grips[member, station], at in (0, 1) and not self._case.beams
+            if not is_own_end and abs(point - body.point).max() > 1e-9 * member.length:
+                if isinstance(load, loads.Motion):
+                    raise refusal(f"loads.{index}.at", "lies in the root of the beam; move it out.")
+                node = self._node_in(body, point)
+            self._add_at_a_point(load, body, node)
+
+    def _add_along_the_beam(self, member: Member, load: loads.Load) -> None:
+        """Each slice's share goes to the nodes of its two stations."""
+        (stations, rings), beam, (points, weights) = (
+            self._mesh.beams[member],
+            member.beam,
+            leggauss(3),
+        )
+        shares, widths = (points + 1) / 2, np.diff(stations)[:, None]
+        u = xp.asarray(stations[:-1, None] + widths * shares)
+        lengths = widths * weights / 2 * float(beam.curve.length)
+        # CalculiX would count a load on a rigid face into the reaction, so it goes next door.
+        slots = np.arange(len(widths))[:, None] + np.arange(2)
+        slots = slots.clip(1, len(widths) - 1)
+        for axis, value in loads.components(load).items():
+            if isinstance(load, loads.Gravity) and beam.material.density is not None:
+                intensity = (
+                    value * values_at(beam.material.density, u) * shape_at(beam.section, u).area
+                )
+            else:
+                intensity = values_at(value, u)
+            forces = np.asarray(intensity * lengths) @ np.column_stack([1 - shares, shares])
+            totals = np.bincount(slots.ravel(), forces.ravel(), len(stations)) * self._scales.force
+            for ring, total in zip(rings, totals, strict=True):
+                for node in ring.tolist() if total else ():
+                    self.forces[node, 1 + loads.AXES.index(axis)] += (
+                        phase_of(load) * total / ring.size
+                    )

@@ -1,0 +1,1 @@
+"""The part in its plane, as closed loops of lines and arcs."""

@@ -1,0 +1,170 @@
+"""The bodies and the flat beams of a part as seen from above, joined, with their fillets."""
+
+import re
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+
+from jaxbeam.exporters.drawing.arcs import (
+    Arc,
+    Loop,
+    as_rows,
+    circle_loop,
+    corner_after,
+    nearest,
+    polygon_loop,
+)
+from jaxbeam.exporters.drawing.booleans import Area, Plane, enclosed
+from jaxbeam.exporters.drawing.edges import Edges, closed, edges_of
+from jaxbeam.exporters.drawing.fillets import rounded
+from jaxbeam.exporters.members import Block, Member, Members
+from jaxbeam.exporters.strip import Strip
+from jaxbeam.model.faults import CaseError, refusal, under
+from jaxbeam.model.outline import corners_of
+
+CUT = "(cut)"
+"""The owner of the face at which a stretch ends within its beam."""
+_FLUSH = 1e-3
+"""A slighter corner between a beam and its body gets no fillet."""
+
+
+class Stretch(NamedTuple):
+    """Of a flat beam, between two places `u`."""
+
+    member: Member
+    low: float = 0.0
+    high: float = 1.0
+
+
+def _flat(point: np.ndarray) -> complex:
+    return complex(point[0], point[1])
+
+
+def _onward(edge: list[Arc], point: complex, tolerance: float) -> list[Arc]:
+    index, _, foot = nearest(edge, point)
+    rest = [edge[index].between(foot, edge[index].end)]
+    return rest * (abs(foot - edge[index].end) > tolerance / 10) + edge[index + 1 :]
+
+
+def _backwards(edge: list[Arc]) -> list[Arc]:
+    return [arc.reversed() for arc in edge[::-1]]
+
+
+class Plan:
+    def __init__(self, members: Members) -> None:
+        self.members, self._edges, tolerances = members, {}, []
+        for beam in dict.fromkeys(own.beam for own in members.beams if own.is_flat):
+            with under(beam.full.place):
+                strip = Strip(members.case, members.scales, beam)
+                self._edges[beam] = edges_of(strip)
+            tolerances.append(strip.tolerance)
+        default = min(members.scales.micrometre, 1e-3 * members.least)
+        self.tolerance: float = min(tolerances, default=default)
+
+    def _placed_edges(self, member: Member) -> Edges:
+        origin, x, y = 0j, 1 + 0j, 1j
+        if (placement := member.beam.placement) is not None:
+            origin = _flat(np.asarray(placement.origins[member.copy])) * member.scale
+            x, y = map(_flat, np.asarray(placement.axes[member.copy, :2]))
+        hand = 1 if (y / x).imag > 0 else -1
+
+        def placed(arc: Arc) -> Arc:
+            start, end = (origin + x * own.real + y * own.imag for own in arc[:2])
+            return Arc(start, end, hand * arc.turn, member.name)
+
+        return Edges(*([*map(placed, edge)] for edge in self._edges[member.beam][::hand]))
+
+    def strip(self, stretch: Stretch) -> Loop:
+        member, low, high = stretch
+        edges, sections = list(self._placed_edges(member)), member.at(np.array([low, high]))
+        centres, ahead = (own[:, :2] @ [1, 1j] for own in (sections.centre, sections.axes[:, 0]))
+        for side, hand in enumerate((1j, -1j)):
+            first, last = centres + hand * ahead * sections.halves[:, 0]
+            if low > 0:
+                edges[side] = _onward(edges[side], first, self.tolerance)
+            if high < 1:
+                edges[side] = _backwards(_onward(_backwards(edges[side]), last, self.tolerance))
+        return closed(Edges(*edges), CUT if low > 0 else "", CUT if high < 1 else "")
+
+    def _continuation(self, member: Member, side: int) -> Loop:
+        """Past an end, along its circle of curvature, as the analysis takes it to run."""
+        left, right = (edge[-side][side] for edge in self._placed_edges(member))
+        left, right = (right, left) if side == 0 else (left, right)
+        station = member.beam.at(np.array(side + (1 - 2 * side) * 1e-12), member.copy)
+        length, ahead = (
+            member.short_of(side, self.tolerance),
+            _flat(station.tangent) * (2 * side - 1),
+        )
+        bend = float(station.curvature) * _flat(station.normal) / member.scale
+        turn, middle = length * (bend / ahead).imag, (left + right) / 2
+        reached = middle + length * ahead * np.sinc(turn / (2 * np.pi)) * np.exp(0.5j * turn)
+        edges = (
+            [Arc(own, reached + (own - middle) * np.exp(1j * turn), turn, member.name)]
+            for own in (left, right)
+        )
+        return closed(Edges(*edges))
+
+    def _outline(self, plane: Plane, block: Block) -> Area:
+        area, scale = shapely.Polygon(), self.members.scales.length
+        for shape in block.shapes:
+            if (corners := corners_of(shape)) is not None:
+                loop = polygon_loop([*map(_flat, np.asarray(corners) * scale)], block.place)
+            else:
+                centre = block.point if shape.at is None else np.asarray(shape.at) * scale
+                loop = circle_loop(_flat(centre), float(shape.circle or 0) * scale / 2, block.place)
+            own = plane.area(loop)
+            area = plane.difference(area, own) if shape.hole else plane.union([area, own])
+        return area
+
+    def _bridges(self, plane: Plane, stretch: Stretch, bodies: dict[str, Area]) -> Iterator[Area]:
+        """What lies between an end and its outline; not what comes out on the far side."""
+        member = stretch.member
+        for side, name in enumerate(member.holders):
+            if name in bodies and stretch[1 + side] == side and member.root(side):
+                loop = self._continuation(member, side)
+                face = shapely.LineString(as_rows(loop[-1][:2]))
+                parts = shapely.get_parts(plane.difference(plane.area(loop), bodies[name]))
+                yield from parts[shapely.dwithin(parts, face, plane.sag)]
+
+    def joined(self, blocks: Iterable[Block], stretches: Iterable[Stretch] = ()) -> list[Loop]:
+        plane, stretches = Plane(self.tolerance), list(stretches)
+        bodies = {block.name: self._outline(plane, block) for block in blocks}
+        if not bodies and len(stretches) == 1:
+            return [self.strip(stretches[0])]
+        areas = [*bodies.values(), *(plane.area(self.strip(own)) for own in stretches)]
+        areas += [area for own in stretches for area in self._bridges(plane, own, bodies)]
+        filleted = {own.member.name: own.member for own in stretches if own.member.fillet}
+        loops = [self._rounded(loop, filleted) for loop in plane.loops(plane.union(areas))]
+        if filleted and not (area := enclosed(loops, plane.sag)).is_valid:
+            x, y = re.findall(r"[-+.e\d]+", shapely.is_valid_reason(area).split("[")[1])[:2]
+            point = complex(float(x), float(y))
+            ends = {own: own.ends.centre[:, :2] @ [1, 1j] for own in filleted.values()}
+            raise self._misfit(min(ends, key=lambda own: abs(ends[own] - point).min()), point)
+        return loops
+
+    def _rounded(self, loop: Loop, filleted: dict[str, Member]) -> Loop:
+        places = {block.place: name for name, block in self.members.blocks.items()}
+
+        def beam_at(index: int) -> Member | None:
+            for own, other in ((loop[index - 1], loop[index]), (loop[index], loop[index - 1])):
+                member = filleted.get(own.owner)
+                if member and places.get(other.owner, "") in member.holders:
+                    return member if corner_after(loop[index - 1], loop[index]) < -_FLUSH else None
+            return None
+
+        while found := next(((i, own) for i in range(len(loop)) if (own := beam_at(i))), None):
+            index, member = found
+            if not (new := rounded(loop[index:] + loop[:index], member.fillet, self.tolerance)):
+                raise self._misfit(member, loop[index].start)
+            loop = new
+        return loop
+
+    def _misfit(self, member: Member, point: complex) -> CaseError:
+        is_own = getattr(getattr(member.beam.full.table, "section", None), "fillet", None)
+        return refusal(
+            "section.fillet" if is_own is None else member.place("section", "fillet"),
+            f"does not fit where {member.name} meets its outline, {self.members.near(point)}; "
+            "make it smaller, or leave more room beside the beam.",
+        )

@@ -1,0 +1,1 @@
+"""The part as a solid: STL, and STEP."""

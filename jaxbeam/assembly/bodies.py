@@ -1,6 +1,6 @@
 """The bodies of a part, or what is fixed to the ends of a single beam: their solids and masses."""
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from jaxtyping import Array, Float
@@ -29,12 +29,12 @@ class Prism(NamedTuple):
     point: Float[Array, " 3"]
     depth: Array
 
-    def distance(self, points: Float[Array, "*place 3"]) -> Float[Array, " *place"]:
-        """Negative inside."""
+    def distance(self, points: Float[Array, "*place 3"], in_plan: Any = False) -> Array:
+        """Negative inside. `in_plan` it is as seen from above."""
         beside = self.region.distance(points[..., :2])
         above = abs(points[..., 2] - self.point[2]) - self.depth / 2
         outside = safe_sqrt(xp.maximum(beside, 0.0) ** 2 + xp.maximum(above, 0.0) ** 2)
-        return outside + xp.minimum(xp.maximum(beside, above), 0.0)
+        return xp.where(in_plan, beside, outside + xp.minimum(xp.maximum(beside, above), 0.0))
 
 
 class Mass(NamedTuple):

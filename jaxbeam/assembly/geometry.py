@@ -176,9 +176,9 @@ def _obstacles(part: Part, edges: Array, capacity: int) -> Iterator[Obstacle]:
         )
 
 
-def _geometry(case: Case, edges: Array, capacity: int, shared: bool) -> Geometry:
-    part = Part(case)
-    table, length = part.along(edges, NODE_FRACTIONS, partial(_unloaded, case.fatigue)), part.length
+def geometry_along(part: Part, edges: Array, capacity: int, shared: bool) -> Geometry:
+    table = part.along(edges, NODE_FRACTIONS, partial(_unloaded, part.case.fatigue))
+    length = part.length
     volumes = table.area * NODE_WEIGHTS * part.widths(edges)[:, None] * length
     of_bodies = (own.mass for own in part.masses.values() if own.mass is not None)
     mass = (volumes * table.density).sum() + sum(of_bodies)
@@ -198,7 +198,9 @@ def _geometry(case: Case, edges: Array, capacity: int, shared: bool) -> Geometry
     )
 
 
-_traced_geometry = jax.jit(_geometry, static_argnums=(2, 3))
+@partial(jax.jit, static_argnums=(2, 3))
+def _traced_geometry(case: Case, edges: Array, capacity: int, shared: bool) -> Geometry:
+    return geometry_along(Part(case), edges, capacity, shared)
 
 
 def geometry_of(case: Case, edges: Array, shared: bool = False) -> Geometry:
@@ -206,4 +208,4 @@ def geometry_of(case: Case, edges: Array, shared: bool = False) -> Geometry:
     if is_traced((case, edges)):
         return _traced_geometry(case, edges, edges.size - 1, shared)
     in_use = np.flatnonzero(np.diff(edges))[-1] + 1
-    return _geometry(on_host(case), on_host(edges)[: in_use + 1], edges.size - 1, shared)
+    return geometry_along(Part(on_host(case)), on_host(edges)[: in_use + 1], edges.size - 1, shared)

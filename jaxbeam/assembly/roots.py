@@ -5,7 +5,8 @@ as much as the fillets and the body do together; and then the free beam, from wh
 runs out. That is where a circle that rolls along the beam's edge comes clear of the outline.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
+from operator import itemgetter
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import jax
@@ -15,7 +16,7 @@ from jaxtyping import Array, Bool, Float
 from jaxbeam.assembly.bodies import Prism, holders_of
 from jaxbeam.model.section import fillet_of, shape_at
 from jaxbeam.rods.fillet import RootEffect, root_effect
-from jaxbeam.runtime.arrays import constant, iterate, pick, stack_last, xp
+from jaxbeam.runtime.arrays import constant, is_traced, iterate, pick, stack_last, xp
 
 if TYPE_CHECKING:
     from jaxbeam.assembly.part import PlacedBeam
@@ -24,8 +25,8 @@ if TYPE_CHECKING:
 _TOUCHING, _CLEAR, _NEGLIGIBLE = 0.01, 1e-7, 1e-4
 _BEHIND = 10
 """In thicknesses and radii: how far an edge is followed back past its end to meet the outline."""
-_BACK, _AHEAD = -np.geomspace(1, 1e-4 * np.e, 24), np.linspace(0, 1, 48)
-_ZOOM, _ROUNDS = np.linspace(0, 1, 25), 3
+_BACK, _AHEAD = -np.geomspace(1, 1e-4 * np.e, 16), np.linspace(0, 1, 32)
+_ZOOM, _ROUNDS = np.linspace(0, 1, _BACK.size + _AHEAD.size), 4
 _SIDES, _WITH_RADIUS = np.array([1.0, -1.0])[:, None], np.array([1.0, 0.0])[:, None, None]
 _BURIED = 1e-3
 """Of its compliance, what a buried beam keeps. The plate theory divides by it."""
@@ -49,6 +50,10 @@ class Root(NamedTuple):
     """The factor on the area, up to `free`, that counts the fillets and not what is buried."""
 
 
+_KNOWN: dict[Hashable, Root] = {}
+_MOST_KNOWN = 256
+
+
 class Factors(NamedTuple):
     """At some places along a beam."""
 
@@ -59,60 +64,57 @@ class Factors(NamedTuple):
     """From stretching, from torsion, and from bending in the plane."""
 
 
-def _first_clear(gap: Callable[[Array], Array], places: Array) -> Array:
-    """Where `gap` turns positive, after the last place behind the end at which it is not; or 0."""
+def _bracket(gap: Callable[[Array], Array], places: Array) -> Array:
+    """Two close places between which `gap` turns positive, after the last behind the end at which
+    it is not. They are equal if there is none such."""
+    index = np.arange(_ZOOM.size)
 
-    def bracket(places: Array, is_clear: Array) -> Array:
-        index = xp.argmax(is_clear | (np.arange(places.shape[-1]) == places.shape[-1] - 1), -1)
-        return xp.take_along_axis(places, stack_last(xp.maximum(index - 1, 0), index), -1)
+    def zoom(carry: tuple[Array, Array]) -> tuple[Array, Array]:
+        places, may_start = carry
+        is_clear = gap(places) > 0
+        last = xp.where(~is_clear & (index < may_start), index, -1).max(axis=-1, keepdims=True)
+        first = xp.argmax((is_clear & (index > last)) | (index == index[-1]), -1)
+        ends = xp.take_along_axis(places, stack_last(xp.maximum(first - 1, 0), first), -1)
+        return constant(ends[..., :1] + xp.diff(ends) * _ZOOM * (last >= 0)), 0 * may_start + 1
 
-    def zoom(ends: Array) -> Array:
-        places = ends[..., :1] + xp.diff(ends) * _ZOOM
-        return bracket(places, (gap(places) > 0) & (_ZOOM > 0))
-
-    is_clear, index = gap(places) > 0, np.arange(places.shape[-1])
-    last = xp.where(~is_clear & (index < _BACK.size), index, -1).max(axis=-1)
-    places = xp.broadcast_to(places, is_clear.shape)
-    ends = constant(iterate(zoom, bracket(places, is_clear & (index > last[..., None])), _ROUNDS))
-    # The chord between two fixed places moves as the crossing does, and so carries its derivative.
-    low, high = xp.moveaxis(gap(ends), -1, 0)
-    share = xp.where(high > 0, low / xp.where(high > low, low - high, 1.0), 1.0)
-    return xp.where(last < 0, 0.0, ends[..., 0] + share * (ends[..., 1] - ends[..., 0]))
+    return iterate(zoom, (places, xp.array(_BACK.size)), _ROUNDS)[0][..., :: _ZOOM.size - 1]
 
 
-class _End:
-    """Its arrays have the axes: copy, with the radius or without, side of the beam, place."""
+class _Ends:
+    """Its arrays have the axes: end, copy, with the radius or without, side of the beam, place."""
 
-    def __init__(self, beam: "PlacedBeam", side: int, prism: Prism) -> None:
-        self.beam, self.side, self.prism, self.length = beam, side, prism, beam.curve.length
-        self.copy = np.arange(beam.copies)[:, None, None, None]
-        tip = beam.at(u := self.place(xp.zeros((1, 1, 1, 1))), self.copy)
+    def __init__(self, beam: "PlacedBeam", prisms: dict[int, Prism]) -> None:
+        self.beam, self.prisms, self.length = beam, list(prisms.values()), beam.curve.length
+        self.side = np.reshape(list(prisms), (-1, 1, 1, 1, 1))
+        self.copy = np.arange(beam.copies).reshape(-1, 1, 1, 1)
+        tip = beam.at(u := self.place(xp.zeros(())), self.copy)
         self.thickness, width = shape_at(beam.section, u).extent
         normal, self.bend = beam.thickness_axis(tip, u, self.copy), tip.curvature
+        sizes = xp.stack([stack_last(own.point[2], own.depth) for own in self.prisms], axis=1)
+        height, depth = sizes.reshape(2, *self.side.shape)
         is_level = abs(tip.tangent[..., 2]) + abs(normal[..., 2]) < 1e-6
-        is_within = abs(tip.position[..., 2] - prism.point[2]) < (prism.depth + width) / 2
-        self.is_flat, given = is_level & is_within, fillet_of(beam.section)
+        self.is_flat = is_level & (abs(tip.position[..., 2] - height) < (depth + width) / 2)
+        given = fillet_of(beam.section)
         self.radius = xp.where(self.is_flat, 0.0 if given is None else given, 0.0)
         face = tip.position + np.array([[-0.5], [0.0], [0.5]]) * self.thickness[..., None] * normal
-        self.meets = (self.distance(face) <= _TOUCHING * self.thickness).any(axis=(1, 2, 3))
+        self.meets = (self.distance(face) <= _TOUCHING * self.thickness).any(axis=(2, 3, 4))
 
     def place(self, way: Array) -> Array:
-        share = xp.clip(way / self.length, 1e-12, 1 - 1e-12)
-        return 1 - share if self.side else share
+        return self.side + (1 - 2 * self.side) * xp.clip(way / self.length, 1e-12, 1 - 1e-12)
 
     def distance(self, points: Array) -> Array:
-        flat = self.prism.region.distance(points[..., :2])
-        return xp.where(self.is_flat, flat, self.prism.distance(points))
+        each = enumerate(self.prisms)
+        return xp.stack([own.distance(points[i], self.is_flat[i]) for i, own in each])
 
     def gap(self, way: Array, lift: Any = 0.0) -> Array:
         """Of the rolling circle. Behind the end, the beam runs on along its circle of curvature."""
         station = self.beam.at(u := self.place(way), self.copy)
-        back = (1 - 2 * self.side) * xp.minimum(way, 0.0)[..., None]
+        back = ((1 - 2 * self.side) * xp.minimum(way, 0.0))[..., None]
         angle, across = back * station.curvature[..., None], station.normal
         chord = xp.cos(angle / 2) * station.tangent + xp.sin(angle / 2) * across
         centre = station.position + back * xp.sinc(angle / (2 * np.pi)) * chord
         normal = self.beam.thickness_axis(station, u, self.copy)
-        normal += (xp.cos(angle) - 1) * across - xp.sin(angle) * station.tangent
+        normal = normal + (xp.cos(angle) - 1) * across - xp.sin(angle) * station.tangent
         radius = self.radius * _WITH_RADIUS
         reach = _SIDES * (shape_at(self.beam.section, u).extent[0] / 2 + radius + lift)
         return self.distance(centre + reach[..., None] * normal) - radius - _CLEAR * self.thickness
@@ -121,25 +123,33 @@ class _End:
         """Where the circles come clear, and the angles by which the outline turns away there."""
         size = self.thickness + self.radius
         behind = _BEHIND * size / xp.maximum(1.0, _BEHIND * size * abs(self.bend))
-        first = xp.minimum(self.thickness / np.pi, self.length / 50)
-        ahead = xp.broadcast_to(
-            first * (self.length / first) ** _AHEAD, (*size.shape[:3], _AHEAD.size)
-        )
-        ways = _first_clear(self.gap, xp.concatenate([behind * _BACK, ahead], axis=-1))
-        step = 1e-5 * self.thickness
-        rise = xp.diff(self.gap(ways[..., None], step * np.arange(2))) / step
-        return ways, xp.arccos(xp.clip(rise[:, 0, :, 0], -1 + 1e-9, 1 - 1e-9))
+        first = xp.minimum(self.thickness / np.pi, self.length / 50) + 0 * size
+        places = xp.concatenate([behind * _BACK, first * (self.length / first) ** _AHEAD], axis=-1)
+        # Adding nothing of `meets` makes the places traced whenever any of the geometry is.
+        places = places + np.zeros((2, 2, 1)) * self.meets[..., None, None, None]
+        ends, step = _bracket(self.gap, constant(places)), 1e-5 * self.thickness
+        gaps = self.gap(xp.tile(ends, 2), step * np.array([0, 0, 1, 1]))
+        # The chord between two fixed places moves as the crossing does, and so has its derivative.
+        (low, high), is_found = xp.moveaxis(gaps[..., :2], -1, 0), xp.diff(ends)[..., 0] > 0
+        share = xp.where(high > 0, low / xp.where(high > low, low - high, 1.0), 1.0)
+        weights = stack_last(1 - share, share)
+        rise = (weights * (gaps[..., 2:] - gaps[..., :2]) / step).sum(axis=-1)
+        turns = xp.arccos(xp.clip(xp.where(is_found, rise, 1.0), -1 + 1e-9, 1 - 1e-9))
+        return xp.where(is_found, (weights * ends).sum(axis=-1), 0.0), turns[:, :, 0]
 
 
-def _root(end: _End) -> Root:
-    (ways, turns), radius = end.crossings(), end.radius.ravel()
-    fillets, corners = ways[:, 0], ways[:, 1]
-    clear = fillets.max(axis=1)
-    thickness, width = shape_at(end.beam.section, end.place(clear)).extent
+def _roots(ends: _Ends) -> Root:
+    """With a leading axis of ends."""
+    (ways, turns), radius = ends.crossings(), ends.radius[..., 0, 0]
+    fillets, corners = ways[:, :, 0], ways[:, :, 1]
+    clear = fillets.max(axis=-1)
+    u = ends.place(clear[..., None, None, None])[..., 0, 0, 0]
+    thickness, width = shape_at(ends.beam.section, u).extent
     clear = xp.where(clear > _NEGLIGIBLE * thickness, clear, 0.0)
-    effect = root_effect(thickness, width, radius, abs(fillets[:, 0] - fillets[:, 1]), turns)
+    lag = abs(fillets[..., 0] - fillets[..., 1])
+    effect = root_effect(thickness, width, radius[..., 0], lag, turns)
     free = xp.maximum(clear, effect.bending / 4)
-    has_root = end.meets & (free > _NEGLIGIBLE * thickness)
+    has_root = ends.meets & (free > _NEGLIGIBLE * thickness)
     # Even a square root with no fillet gets a span, for the stress to rise in.
     span = xp.minimum(free, xp.maximum(_SPREAD * effect.bending, _NEGLIGIBLE * thickness))
     buried, whole = free - span, xp.where(has_root, free, 1.0)
@@ -147,11 +157,11 @@ def _root(end: _End) -> Root:
         xp.maximum((own + free - clear - _BURIED * buried) / xp.where(has_root, span, 1.0), _BURIED)
         for own in effect[:4]
     )
-    spandrels = xp.maximum(radius[:, None] * (fillets - corners - radius[:, None] * turns / 2), 0.0)
-    added = spandrels.sum(axis=1) / thickness - corners.mean(axis=1)
+    spandrels = xp.maximum(radius * (fillets - corners - radius * turns / 2), 0.0)
+    added = spandrels.sum(axis=-1) / thickness - corners.mean(axis=-1)
     return Root(
-        end.meets,
-        end.is_flat.ravel(),
+        ends.meets,
+        ends.is_flat[..., 0, 0, 0],
         corners,
         xp.where(has_root, buried, 0.0),
         xp.where(has_root, free, 0.0),
@@ -160,12 +170,32 @@ def _root(end: _End) -> Root:
     )
 
 
+def _recalled_roots(beam: "PlacedBeam", prisms: dict[int, Prism]) -> Root:
+    """A solve and its measures lower a part several times, and the search would be most of that."""
+    leaves, tree = jax.tree.flatten(
+        (beam.section, beam.centerline, beam.curve.length, beam.placement, prisms)
+    )
+    if is_traced(leaves):
+        return _roots(_Ends(beam, prisms))
+    key = tree, *((np.shape(leaf), np.asarray(leaf).tobytes()) for leaf in leaves)
+    if (found := _KNOWN.get(key)) is None:
+        found = _roots(_Ends(beam, prisms))
+        if len(_KNOWN) >= _MOST_KNOWN:
+            _KNOWN.clear()
+        if not is_traced(found):  # as a user's function is under `jit`
+            _KNOWN[key] = found
+    return found
+
+
 class Roots:
     """Those of one beam, by the side: 0 for its start and 1 for its end."""
 
     def __init__(self, beam: "PlacedBeam", prisms: dict[str, Prism]) -> None:
-        held = ((side, name) for side, name in enumerate(holders_of(beam)) if name in prisms)
-        self.ends = {side: _root(_End(beam, side, prisms[name or ""])) for side, name in held}
+        held = {side: prisms[name] for side, name in enumerate(holders_of(beam)) if name in prisms}
+        both = held and _recalled_roots(beam, held)
+        self.ends: dict[int, Root] = {
+            side: jax.tree.map(itemgetter(index), both) for index, side in enumerate(held)
+        }
         self._length, self._copies = beam.curve.length, beam.copies
 
     @property

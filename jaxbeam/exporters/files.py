@@ -58,7 +58,7 @@ def _request_faults(ending: str, units: str, kerf: float, flat: bool) -> list[Fa
 
 
 def _whole_plan(members: Members) -> Plan:
-    _refuse(wholeness_faults(plan := Plan(members)))
+    _refuse(wholeness_faults(plan := Plan(members, members.beams)))
     return plan
 
 

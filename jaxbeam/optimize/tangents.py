@@ -15,7 +15,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from jaxbeam.assembly.geometry import Geometry
+from jaxbeam.assembly.geometry import Geometry, geometry_along
 from jaxbeam.assembly.lowering import Lowering
 from jaxbeam.assembly.soundness import is_sound
 from jaxbeam.measures.catalogue import find_measure
@@ -115,7 +115,8 @@ def _lower(lowering: Lowering, mesh: Mesh, names: _Names) -> tuple[_Inputs, list
         own = repeat_last(limits, room + 1) if is_along else None
         dynamics = unloaded.dynamics if measure.needs_dynamics else None
         asked.append(Asked(own, measure.arguments_in(case), dynamics))
-    return (Arrays(rod, edges, unloaded.geometry), asked), counts
+    geometry = geometry_along(lowering.part, edges, edges.size - 1, shared=True)
+    return (Arrays(rod, edges, geometry), asked), counts
 
 
 @partial(jit_heavy, static=("change", "names"))

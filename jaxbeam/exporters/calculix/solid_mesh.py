@@ -53,7 +53,8 @@ class SolidMesh:
     """Nodes count from 1."""
 
     def __init__(self, members: Members) -> None:
-        self.members, self._plan, self._points, self._count = members, Plan(members), [], 0
+        self.members, self._points, self._count = members, [], 0
+        self._plan = Plan(members, (own for own in members.beams if own.root(0) or own.root(1)))
         self.elements: dict[tuple[str, Material], list[np.ndarray]] = defaultdict(list)
         self.held: dict[str, list[int]] = defaultdict(list)
         """The nodes that move with each body."""

@@ -53,9 +53,11 @@ def _backwards(edge: list[Arc]) -> list[Arc]:
 
 
 class Plan:
-    def __init__(self, members: Members) -> None:
+    """It can draw those of the `drawn` beams that are flat."""
+
+    def __init__(self, members: Members, drawn: Iterable[Member]) -> None:
         self.members, self._edges, tolerances = members, {}, []
-        for beam in dict.fromkeys(own.beam for own in members.beams if own.is_flat):
+        for beam in dict.fromkeys(own.beam for own in drawn if own.is_flat):
             with under(beam.full.place):
                 strip = Strip(members.case, members.scales, beam)
                 self._edges[beam] = edges_of(strip)

@@ -58,7 +58,8 @@ class Sweep:
             shifts[own] -= nearness[own, None] * (arms[own] @ normal) / (tangents[own] @ normal)
         points = points + shifts[..., None] * tangents
         advances = (np.diff(points, axis=0) * tangents[1:]).sum(axis=-1).min(axis=1)
-        if (folded := (advances <= 0) & (np.diff(u) > 10 * HAIR)).any():
+        leans = shifts[1:].any(axis=1) & shifts[:-1].any(axis=1)
+        if (folded := leans & (advances <= 0) & (np.diff(u) > 10 * HAIR)).any():
             raise refusal(
                 self.member.place("centerline"),
                 f"the part overlaps itself at the corner near u = {u[folded.argmax()]:.4g}; open "

@@ -9,11 +9,13 @@ from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.gridspec import SubplotSpec
+from matplotlib.patches import PathPatch
+from matplotlib.path import Path
 from mpl_toolkits.mplot3d.art3d import Line3DCollection
 from shapely import MultiPoint
 
 from jaxbeam.model.keys import Dimension
-from jaxbeam.report.fixtures import centerlines, fixtures_of
+from jaxbeam.report.fixtures import centerlines, fixtures_of, outlines_of
 from jaxbeam.report.results import Report
 
 _UNLOADED, _BODY = "#b5b5b5", "#5b7f95"
@@ -87,12 +89,24 @@ def _draw_body(axes: Any, points: np.ndarray, margin: float, colour: str) -> Non
     axes.fill(*outline.T, facecolor=colour, edgecolor=colour, alpha=0.35, zorder=0.5)
 
 
+def _draw_outline(axes: Any, loops: list[np.ndarray], colour: str) -> None:
+    if loops and loops[0].shape[1] == 2:
+        path = Path.make_compound_path(*(Path(loop, closed=True) for loop in loops))
+        axes.add_patch(PathPatch(path, color=colour, alpha=0.35, zorder=0.5))
+    for loop in loops:
+        axes.plot(*loop.T, color=colour, linewidth=0.8, zorder=0.5)
+
+
 def _draw_fixtures(axes: Any, report: Report, dimensions: int, margin: float) -> None:
     (bodies, marks), size = fixtures_of(report), report.units.size(Dimension.LENGTH)
+    for loops in (outlines := outlines_of(report)).values():
+        for state, colour in enumerate((_UNLOADED, _BODY)):
+            _draw_outline(axes, [loop[state, :, :dimensions] / size for loop in loops], colour)
     for index, (name, shapes) in enumerate(bodies.items()):
         unloaded, loaded = shapes[..., :dimensions] / size
-        _draw_body(axes, unloaded, margin, _UNLOADED)
-        _draw_body(axes, loaded, margin, _BODY)
+        if name not in outlines:
+            _draw_body(axes, unloaded, margin, _UNLOADED)
+            _draw_body(axes, loaded, margin, _BODY)
         axes.plot(*loaded[:1].T, "o", color=_BODY, markersize=4, label=None if index else "body")
         if len(bodies) <= _MOST_LABELS:
             axes.text(*loaded[0], f"  {name}", va="bottom", zorder=7, parse_math=False)

@@ -6,7 +6,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial.transform import Rotation
 
+from jaxbeam.assembly.bodies import body_tables
 from jaxbeam.assembly.placing import in_space, point_of
+from jaxbeam.exporters.drawing.arcs import ring_of
+from jaxbeam.exporters.drawing.plan import Plan
+from jaxbeam.exporters.members import Members
+from jaxbeam.exporters.scales import FileUnits
 from jaxbeam.measures.families import MOTIONS
 from jaxbeam.model import load as loads
 from jaxbeam.model.assembly import beams_of, moving_bodies
@@ -33,9 +38,10 @@ def centerlines(report: Report) -> np.ndarray:
     return shapes.swapaxes(0, 1)
 
 
-def _carried(report: Report, body: str, point: np.ndarray) -> Pair:
+def _carried(report: Report, body: str, point: np.ndarray, about: np.ndarray | None = None) -> Pair:
+    """`about` is the point whose motion is reported, if that is not a body's own."""
     motion = np.array([report.steps.get(f"{body}.{name}", [0.0])[-1] for name in MOTIONS])
-    arm = point - point_of(report.case, body)
+    arm = point - (point_of(report.case, body) if about is None else about)
     turned = Rotation.from_rotvec(motion[3:]).apply(np.array(arm))
     swing = np.cross(motion[3:], arm) if report.case.analysis.linear else turned - arm
     return np.stack([point, point + motion[:3] + swing])
@@ -77,3 +83,18 @@ def fixtures_of(report: Report) -> Fixtures:
         if held_by(body.support) or given_keys(body.support.spring):
             marks.setdefault("support", []).append(bodies[name][0])
     return Fixtures({name: np.stack(pairs, axis=1) for name, pairs in bodies.items()}, marks)
+
+
+def outlines_of(report: Report) -> dict[str, list[Pair]]:
+    """The loops of each body that has an outline, in the middle of its depth."""
+    if not any(table.outline for table in body_tables(report.case).values()):
+        return {}
+    members = Members(report.case, FileUnits.of("mm", consistent=True))
+    plan, found = Plan(members, ()), {}
+    for name, block in members.blocks.items():
+        rings = (ring_of(loop, 10 * plan.tolerance) for loop in plan.joined([block]))
+        rings = (np.column_stack([own, np.full(len(own), block.point[2])]) for own in rings)
+        found[name] = [
+            _carried(report, name, np.vstack([own, own[0]]), block.point) for own in rings
+        ]
+    return found

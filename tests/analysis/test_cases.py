@@ -69,7 +69,7 @@ def cases_in(*folders):
 
 @cases_in(
     *("planar", "spatial", "stability", "design", "springs", "assemblies", "refused"),
-    *("travel", "frequencies", "plates", "service"),
+    *("travel", "frequencies", "plates", "service", "parts"),
 )
 def test_case_gives_its_expected_results(path):
     check(path)

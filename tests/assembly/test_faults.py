@@ -38,7 +38,7 @@ SLED = '[bodies.sled]\nsupport = "guided-x"\n'
         ("count = 2,", "count = 1001,", "from 1 to 1,000"),
         ('{ count = 2, step = ["40 mm", "0 mm"] }', "[{ count = 40 }, { count = 40 }]", "1,600"),
         ("[bodies.stage]", "[bodies.leaf]\n[bodies.stage]", "has the name of bodies.leaf"),
-        ("[bodies.stage]", "[bodies.ground]\n[bodies.stage]", "is always there"),
+        ("[bodies.stage]", '[bodies.ground]\nmass = "1 kg"\n[bodies.stage]', "is always there"),
         (
             "[analysis]",
             '[[loads]]\ntype = "displacement"\non = "stage"\nx = 0\n[analysis]',
@@ -124,11 +124,6 @@ def test_copies_that_fall_on_each_other_are_warned_of():
     stage = jb.load(CASES / "assemblies/parallelogram.toml")
     slip = stage.replace({"beams.leaf.copies": jb.Copies(mirror="x")})
     assert dict(jb.solve(slip).warnings)["coincident"].startswith("leaf.0 and leaf.1 lie in")
-
-
-def test_an_assembly_is_not_exported_as_if_it_were_one_beam(tmp_path):
-    with pytest.raises(jb.CaseError, match="only a single beam"):
-        jb.export(jb.load(CASES / "assemblies/ring.toml"), tmp_path / "ring.dxf")
 
 
 def test_an_empty_list_of_copies_is_none():

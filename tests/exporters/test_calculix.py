@@ -9,7 +9,7 @@ from beams import EA, EI, B, E, H, L, leaf, needs_ccx
 
 import jaxbeam as jb
 from experiments.validation.calculix import run_calculix
-from jaxbeam.exporters import part_text
+from jaxbeam.exporters.files import part_file
 
 LEG = jb.Straight(length=L / 2)
 ELBOW = jb.Chain(pieces=[LEG, jb.Corner(np.pi / 2), LEG])
@@ -135,7 +135,7 @@ def test_each_load_and_its_preload_agree_against_springs_on_an_arm(
     tmp_path, monkeypatch, kind, linear
 ):
     # The usual short increments take five times as long to the same equilibrium.
-    monkeypatch.setattr("jaxbeam.exporters.deck._LARGEST_INCREMENT", 1.0)
+    monkeypatch.setattr("jaxbeam.exporters.calculix.plane_deck._LARGEST_INCREMENT", 1.0)
     case = leaf(
         KINDS[kind](-0.2, preload=True),
         KINDS[kind](1.2),
@@ -153,9 +153,9 @@ def test_each_load_and_its_preload_agree_against_springs_on_an_arm(
 
 
 def test_the_mesh_fills_the_part_in_inches():
-    deck = part_text(
+    deck = part_file(
         leaf(jb.Force(y=1.0), centerline=ELBOW, section=stepped(2 * H, H)), ".inp", "in"
-    )
+    ).content
     corners = table(deck, "NODE,")[table(deck, "ELEMENT")[:, 1:5].astype(int) - 1, 1:3]
     elements = shapely.polygons(corners * 0.0254)
     across = shapely.box(0, -H, L / 2 + H / 2, H)
@@ -171,16 +171,13 @@ def test_the_mesh_fills_the_part_in_inches():
 def test_all_that_the_model_cannot_express_is_named():
     case = leaf(
         jb.Force(y=1.0, follower=True),
-        jb.Moment(x=1.0),
-        end=jb.Support(about=[L, 0, H]),
         analysis={"path": "arclength"},
         solver=jb.Solver(bounds={"rotation": (0, 1)}),
     )
     with pytest.raises(jb.CaseError) as error:
-        part_text(case, ".inp", "mm")
-    assert [fault.place for fault in error.value.faults] == [
-        "loads.0.follower", "loads.1.x", "supports.end.about", "analysis.path", "solver.bounds",
-    ]  # fmt: skip
+        part_file(case, ".inp", "mm")
+    places = [fault.place for fault in error.value.faults]
+    assert places == ["loads.0.follower", "analysis.path", "solver.bounds"]
 
 
 @pytest.mark.parametrize(
@@ -193,4 +190,4 @@ def test_all_that_the_model_cannot_express_is_named():
 )
 def test_a_model_that_would_mislead_is_refused(case, reason):
     with pytest.raises(jb.CaseError, match=reason):
-        part_text(case, ".inp", "mm")
+        part_file(case, ".inp", "mm")

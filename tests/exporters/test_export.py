@@ -1,19 +1,18 @@
 """Outlines, read back from their files and measured against geometry worked out afresh."""
 
-import re
 from xml.etree import ElementTree
 
-import ezdxf
 import jax.numpy as jnp
 import numpy as np
 import pytest
 import shapely
 from beams import B, H, L, leaf
+from exported import read_loops
 from scipy.integrate import cumulative_simpson
 from scipy.interpolate import CubicSpline, PchipInterpolator
 
 import jaxbeam as jb
-from jaxbeam.exporters import part_text
+from jaxbeam.exporters.files import part_file
 
 MM = 1e-3
 SVG = "{http://www.w3.org/2000/svg}"
@@ -39,36 +38,15 @@ def steps(*millimetres):
     return jb.Profile(np.array(millimetres) * MM, interpolation="step")
 
 
-def read_dxf(path):
-    """The vertices in metres."""
-    drawing = ezdxf.readfile(path)
-    (curve,) = drawing.modelspace()
-    assert curve.dxftype() == "LWPOLYLINE" and curve.closed and not drawing.audit().has_errors
-    unit = {(4, 1): MM, (1, 0): 0.0254}[drawing.header["$INSUNITS"], drawing.header["$MEASUREMENT"]]
-    return np.array(curve.get_points("xy")) * unit
-
-
-def read_svg(path):
-    svg = ElementTree.parse(path).getroot()
-    (curve,) = (element for element in svg if element.tag != f"{SVG}title")
-    assert re.fullmatch(r"M [-\d.,]+( L [-\d.,]+)+ Z", curve.get("d"))
-    points = np.array(re.findall(r"([-\d.]+),([-\d.]+)", curve.get("d")), float)
-    corner, size = np.array(svg.get("viewBox").split(), float).reshape(2, 2)
-    assert (points > corner).all() and (points < corner + size).all()
-    page = [
-        float(side[:-2]) * {"mm": MM, "in": 0.0254}[side[-2:]]
-        for side in map(svg.get, ("width", "height"))
-    ]
-    return points * page / size * [1, -1]
-
-
 @pytest.fixture
 def drawn(tmp_path):
-    def draw(case, name="part.dxf", units="mm"):
+    """The one loop of a strip, in metres: its vertices if it is a polygon."""
+
+    def draw(case, name="part.dxf", units="mm", sag=1e-9):
         jb.export(case, tmp_path / name, units=units)
-        vertices = (read_dxf if name.lower().endswith("dxf") else read_svg)(tmp_path / name)
-        assert shapely.Polygon(vertices).is_valid
-        return vertices
+        (loop,) = read_loops(tmp_path / name)
+        assert shapely.Polygon(loop.points(sag)).is_valid
+        return loop.points(sag)
 
     return draw
 
@@ -131,15 +109,19 @@ def free_curve():
         (free_curve, "part.svg", "mm"),
     ],
 )
-def test_each_edge_keeps_within_half_the_tolerance(drawn, example, name, units):
+def test_each_edge_is_few_tangent_arcs_within_half_the_tolerance(tmp_path, example, name, units):
     case, exact, tolerance = example()
-    vertices = drawn(case, name, units)
+    jb.export(case, tmp_path / name, units=units)
+    (loop,) = read_loops(tmp_path / name)
+    vertices = loop.points(tolerance / 50)
     assert distance(exact[::5], vertices) < tolerance / 2
     assert distance(vertices, exact) < tolerance / 2
     # A chord that spans a length s and an angle a strays by s a / 8.
     chords = np.diff(exact @ [1, 1j])
     fewest = np.sqrt(abs(chords[1:] * np.angle(chords[1:] / chords[:-1])) / (4 * tolerance))
-    assert len(vertices) < 2.5 * np.delete(fewest, [T.size - 2, T.size - 1]).sum()
+    assert len(loop.turns) < 0.5 * np.delete(fewest, [T.size - 2, T.size - 1]).sum()
+    # The two ends have two corners each, and a knot of a linear profile has one on each edge.
+    assert (abs(loop.corners) > 2e-4).sum() == 4 + 2 * (example is microscopic_cosine)
 
 
 STEPPED = [(0, -1), (25, -1), (25, -0.5), (50, -0.5), (50, 0.5), (25, 0.5), (25, 1), (0, 1)]
@@ -205,7 +187,9 @@ def test_loads_out_of_the_plane_do_not_change_the_outline(drawn):
 
 
 def test_numbers_without_units_are_not_scaled():
-    text = part_text(part(jb.Straight(length=2.0), 0.5).replace({"si": False}), ".svg", "in")
+    text = part_file(
+        part(jb.Straight(length=2.0), 0.5).replace({"si": False}), ".svg", "in"
+    ).content
     assert 'd="M 0,0.25 L 2,0.25 L 2,-0.25 L 0,-0.25 Z"' in text and 'in" height' in text
 
 
@@ -242,11 +226,14 @@ def test_a_title_stays_plain_text(tmp_path):
     title = "Fédér </title><script>&\n*END STEP\r\x00\u2028*INCLUDE, INPUT=x\udc80"
     for ending in (".svg", ".dxf", ".inp"):
         jb.export(leaf(title=title), tmp_path / f"part{ending}")
-    assert len(read_svg(tmp_path / "part.svg")) == len(read_dxf(tmp_path / "part.dxf")) == 4
+    assert [len(read_loops(tmp_path / f"part.{own}")[0].turns) for own in ("svg", "dxf")] == [4, 4]
     shown = ElementTree.parse(tmp_path / "part.svg").findtext(f"{SVG}title")
     assert shown == "Fédér </title><script>& *END STEP *INCLUDE, INPUT=x"
     first, *others = (tmp_path / "part.inp").read_text(encoding="ascii").splitlines()
-    assert first.startswith("** ") and others == part_text(leaf(), ".inp", "mm").splitlines()[1:]
+    assert (
+        first.startswith("** ")
+        and others == part_file(leaf(), ".inp", "mm").content.splitlines()[1:]
+    )
 
 
 def tight_spiral(pitch):
@@ -260,7 +247,7 @@ REFUSED = {
     "width as a function": (part(width=lambda u: B * (1 + u)), "section.width: varies"),
     "negative thickness": (part(thickness=-H), "section.thickness: must be positive"),
     "negative function": (part(thickness=lambda u: H * (1 - 2 * u)), "thickness: must be positive"),
-    "tight bend": (part(jb.Arc(radius=0.4 * H, sweep=1.0)), "bends so tightly"),
+    "tight bend": (part(jb.Arc(radius=0.4 * H, sweep=1.0)), "bends more tightly"),
     "closed ring": (part(jb.Arc(radius=L, sweep=2 * np.pi)), "touches itself"),
     "overlapping ring": (part(jb.Arc(radius=L, sweep=7.0)), "overlaps"),
     "overlapping turns": (tight_spiral(0.9 * H), "overlaps"),
@@ -282,7 +269,7 @@ def test_what_cannot_be_cut_is_refused_and_the_old_file_kept(tmp_path, name):
 
 
 def test_a_faulty_request_is_refused(tmp_path):
-    with pytest.raises(jb.CaseError, match=r'".step" is not .* .dxf, .svg, .inp.\nunits: "cm"'):
-        jb.export(leaf(), tmp_path / "part.step", units="cm")
+    with pytest.raises(jb.CaseError, match=r'".iges" is not .* .dxf, .svg, .*.inp.\nunits: "cm"'):
+        jb.export(leaf(), tmp_path / "part.iges", units="cm")
     with pytest.raises(jb.CaseError, match="path: cannot write"):
         jb.export(leaf(), tmp_path / "missing" / "part.svg")

@@ -96,7 +96,7 @@ def _needs(member: Member, u: np.ndarray) -> np.ndarray:
     short = 2 * sections.halves[1:].min(axis=1)
     from_ends = np.minimum(ways - ways[0], ways[-1] - ways)[1:]
     size = np.minimum(
-        short + 0.5 * from_ends, np.minimum(_LONGEST * short, member.length / _LEAST_SLICES)
+        0.3 * short + 0.6 * from_ends, np.minimum(_LONGEST * short, member.length / _LEAST_SLICES)
     )
     turns = np.linalg.norm(np.diff(sections.axes, axis=0), axis=2).max(axis=1)
     changes = abs(np.diff(np.log(sections.halves), axis=0)).max(axis=1)

@@ -28,6 +28,8 @@ CUT = "(cut)"
 """The owner of the face at which a stretch ends within its beam."""
 _FLUSH = 1e-3
 """A slighter corner between a beam and its body gets no fillet."""
+_TO_SPARE = 1.5
+"""An edge that goes on tapering meets the outline later than the analysis has it."""
 
 
 class Stretch(NamedTuple):
@@ -91,22 +93,24 @@ class Plan:
         return closed(Edges(*edges), CUT if low > 0 else "", CUT if high < 1 else "")
 
     def _continuation(self, member: Member, side: int) -> Loop:
-        """Past an end, along its circle of curvature, as the analysis takes it to run."""
-        left, right = (edge[-side][side] for edge in self._placed_edges(member))
-        left, right = (right, left) if side == 0 else (left, right)
+        """Past an end, along its circle of curvature. A gentle taper goes on, and makes no corner."""
+        edges = self._placed_edges(member)
+        left, right = (own[-1] for own in (edges if side else map(_backwards, edges[::-1])))
         station = member.beam.at(np.array(side + (1 - 2 * side) * 1e-12), member.copy)
-        length, ahead = (
-            member.short_of(side, self.tolerance),
-            _flat(station.tangent) * (2 * side - 1),
-        )
+        length = _TO_SPARE * member.short_of(side, self.tolerance)
+        ahead = _flat(station.tangent) * (2 * side - 1)
         bend = float(station.curvature) * _flat(station.normal) / member.scale
-        turn, middle = length * (bend / ahead).imag, (left + right) / 2
+        turn, middle = length * (bend / ahead).imag, (left.end + right.end) / 2
         reached = middle + length * ahead * np.sinc(turn / (2 * np.pi)) * np.exp(0.5j * turn)
-        edges = (
-            [Arc(own, reached + (own - middle) * np.exp(1j * turn), turn, member.name)]
-            for own in (left, right)
-        )
-        return closed(Edges(*edges))
+
+        def continued(edge: Arc) -> list[Arc]:
+            chord = reached + (edge.end - middle) * np.exp(1j * turn) - edge.end
+            flare = edge.heading(1.0) / ahead
+            is_gentle = abs(np.angle(flare)) * length < abs(left.end - right.end) / 8
+            chord *= flare if is_gentle else 1
+            return [Arc(edge.end, edge.end + chord, turn, member.name)]
+
+        return closed(Edges(continued(left), continued(right)))
 
     def _outline(self, plane: Plane, block: Block) -> Area:
         area, scale = shapely.Polygon(), self.members.scales.length

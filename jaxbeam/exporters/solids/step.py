@@ -92,6 +92,21 @@ def _array(kind: Any, values: Any) -> Any:
     return array
 
 
+def _half_ellipse(poles: np.ndarray) -> Any:
+    """Half a circle, but for the section at a mitre."""
+    one, other = poles[[0, 2]] - (poles[0] + poles[-1]) / 2
+    if max(abs(one @ other), abs(one @ one - other @ other)) < 1e-9 * one @ one:
+        return _edge(*poles[::2])
+    curve = Geom.Geom_BSplineCurve(
+        _array(collections.Array1_gp_Pnt, [*map(_point, poles)]),
+        _array(collections.Array1_double, _WEIGHTS.tolist()),
+        _array(collections.Array1_double, [0.0, 1.0, 2.0]),
+        _array(collections.Array1_int, [3, 2, 3]),
+        2,
+    )
+    return BRepBuilderAPI.BRepBuilderAPI_MakeEdge(curve).Edge()
+
+
 def _side(poles: np.ndarray, knots: np.ndarray, degree: int) -> Any:
     """A spline along the beam. Across it is a line between two poles, or half a circle."""
     rows, columns = poles.shape[:2]
@@ -136,7 +151,9 @@ class _Skin:
         return self.sweep.rings(u, self._across).reshape(u.size, -1, 5 if self.is_round else 2, 3)
 
     def cap(self, ring: np.ndarray) -> Any:
-        edges = [_edge(own[0], own[2] if self.is_round else None, own[-1]) for own in ring]
+        edges = [
+            _half_ellipse(own) if self.is_round else _edge(own[0], None, own[1]) for own in ring
+        ]
         return _face(edges[:2], edges[2:]) if self.is_tube else _face(edges)
 
     def sides(self, low: float, high: float) -> list[Any]:

@@ -45,6 +45,8 @@ class Sweep:
             if turn > 1e-6:
                 reach = 3 * depth * np.tan(turn / 2) / member.length
                 self._mitres.append(Mitre(breaks[index], first + second, reach))
+        leaning = [own.u + side * own.reach for own in self._mitres for side in (-1, 1)]
+        self.knots = np.union1d(self.knots, leaning)
 
     def rings(self, u: np.ndarray, across: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
         """At rising places. `across` gives from the bores what `Sections.points` takes."""

@@ -8,22 +8,20 @@ import numpy as np
 from jaxtyping import Array
 
 from jaxbeam.analysis import directions
+from jaxbeam.analysis.rooting import doubtful_fillets
 from jaxbeam.analysis.stretching import stretched_by_supports
 from jaxbeam.analysis.waviness import waviness
 from jaxbeam.analysis.wide import too_wide
-from jaxbeam.assembly.bodies import holders_of, place_of_body
 from jaxbeam.assembly.part import Part
 from jaxbeam.measures.catalogue import safety_factors
 from jaxbeam.measures.equilibria import Equilibria
 from jaxbeam.measures.fatigue import cycle_of, find_cycle
 from jaxbeam.measures.readout import BeamView, Readout
-from jaxbeam.model.assembly import beams_of
 from jaxbeam.model.case import noun_for
 from jaxbeam.model.centerline import Helix
 from jaxbeam.model.fatigue import Fatigue, spans_load_cases
 from jaxbeam.model.load_cases import where
-from jaxbeam.model.section import Rectangle, fillet_of
-from jaxbeam.model.support import ENDS
+from jaxbeam.model.section import Rectangle
 from jaxbeam.model.values import is_zero
 from jaxbeam.runtime.arrays import xp
 
@@ -218,25 +216,9 @@ def _coincident(readout: Readout) -> list[Warning]:
     return []
 
 
-def _idle_fillets(readout: Readout) -> list[Warning]:
-    """A beam that only inherits the fillet may well have no outline to meet."""
-    case, beams = readout.case, beams_of(readout.case)
-    if all(is_zero(fillet_of(beam.section)) for beam in beams):
-        return []
-    rounded = [beam for beam in Part(case).beams if not is_zero(fillet_of(beam.section))]
-    for beam in rounded:
-        for side, root in beam.roots.ends.items():
-            if not (root.meets & root.is_flat).all():
-                name = beam.full.names[int(np.argmin(root.meets & root.is_flat))] or "the beam"
-                fault = "lie in the plane of" if root.meets.all() else "reach"
-                outline = f"{place_of_body(case, holders_of(beam)[side] or '')}.outline"
-                message = f"The {ENDS[side]} of {name} does not {fault} {outline}"
-                return [Warning("fillet", f"{message}, so it is counted with no fillets.")]
-    if any(beam.roots.ends for beam in rounded):
-        return []
-    table = "the bodies" if case.beams else "the supports"
-    message = f"section.fillet has no effect, since no beam meets an outline; give {table} theirs."
-    return [Warning("fillet", message)]
+def _fillets(readout: Readout) -> list[Warning]:
+    message = doubtful_fillets(readout.case)
+    return [Warning("fillet", message)] if message else []
 
 
 def _for_beams(
@@ -253,7 +235,7 @@ def _for_beams(
 
 def find_warnings(readout: Readout) -> list[Warning]:
     wavy, thick = (partial(_for_beams, check) for check in (_wavy, _thick))
-    checks = _coincident, _idle_fillets, wavy, _instabilities, _across, _unsurveyed, _contact
+    checks = _coincident, _fillets, wavy, _instabilities, _across, _unsurveyed, _contact
     checks += _yielding, _doubtful_cycle, _stretched, thick, _wide
     return [warning for check in checks for warning in check(readout)]
 

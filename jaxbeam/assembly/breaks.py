@@ -1,6 +1,6 @@
 """The places that every mesh has an edge on, and which of them are ends of members, or loads."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from jaxtyping import Array, Float, Int
@@ -42,7 +42,7 @@ def beam_breaks(beam: PlacedBeam, loads: Array, with_roots: bool = True) -> Brea
         places = xp.hstack([xp.repeat(places, beam.copies, axis=0), beam.roots.breaks])
     places = xp.hstack([places, one := np.ones((len(places), 1), int)])
     ranks = xp.argsort(order := _order(places))
-    members = [0 * one, (places.shape[1] - 1) * one]
+    members: Any = [0 * one, (places.shape[1] - 1) * one]
     if cuts.size:
         members.insert(1, ranks[:, 1 + loads.size :][:, : 2 * cuts.size])
     members = xp.hstack(members).reshape(len(places), -1, 2)
@@ -53,7 +53,7 @@ def beam_breaks(beam: PlacedBeam, loads: Array, with_roots: bool = True) -> Brea
 def breaks_of_part(part: Part, beams: list[Breaks]) -> Breaks:
     """From those of each beam. The members of no length all lie at 1."""
     if len(part.topology.hubs) == 1:
-        return Breaks(*(rows[0] for rows in beams[0][:3]), beams[0].cut_orders)
+        return Breaks._make([*(rows[0] for rows in beams[0][:3]), beams[0].cut_orders])
     places, members, loads, count = [], [], [], 0
     for beam, own in zip(part.beams, beams, strict=True):
         copy = np.arange(beam.copies)[:, None]

@@ -13,6 +13,8 @@ from jaxbeam.runtime.arrays import constant, is_traced, stack_last, xp
 FAR = 1e30
 _POINTS, _WEIGHTS = legendre.leggauss(20)
 """They integrate the fourth powers of x and y around a whole circle to rounding."""
+_ANGLES = np.arange(32) * np.pi / 16
+_AROUND = np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)])
 _MOST_TRACED_CROSSINGS = 128
 """Of one side with all the others."""
 
@@ -73,14 +75,26 @@ class Region(NamedTuple):
             total = xp.where(is_hole, xp.maximum(total, -own), xp.minimum(total, own))
         return xp.asarray(total)
 
+    def without_bores(self, kept: Float[Array, "point 2"]) -> "Region":
+        """With its round holes filled, but for those that break an edge or hold a `kept` point."""
+        is_bore = np.asarray(self.holes & (self.owners.sum(axis=0) == 1))
+        if not is_bore.any():
+            return self
+        sides = np.asarray(self.owners).argmax(axis=0)
+        centres, radii = self.starts[sides, None], self.radii[sides, None]
+        is_enclosed = self._is_solid(self._in_shapes(centres + 1.001 * radii[..., None] * _AROUND))
+        is_empty = _dot(kept - centres, kept - centres) > radii**2
+        fills = is_bore & is_enclosed.all(axis=1) & is_empty.all(axis=1)
+        return self._replace(holes=xp.asarray(self.holes & ~fills))
+
     def padded(self) -> "Region":
         """To one of a few sizes, so that bodies share their kernels."""
         sides, shapes = self.owners.shape
         level = next(n for n in range(9) if sides <= 8 * 2**n and shapes <= 4 * 2**n)
         index = np.minimum(np.arange(8 * 2**level), sides - 1)
         spare = (0, index.size - sides), (0, index.size // 2 - shapes)
-        kept = (own[index] for own in self[:3])
-        return Region(*kept, xp.pad(self.owners, spare), xp.pad(self.holes, spare[1]))
+        owners, holes = xp.pad(self.owners, spare), xp.pad(self.holes, spare[1])
+        return Region(self.starts[index], self.stops[index], self.radii[index], owners, holes)
 
 
 def region_of(outline: tuple[OutlineShape, ...], centre: Float[Array, " 2"]) -> Region:

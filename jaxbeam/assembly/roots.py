@@ -22,13 +22,13 @@ if TYPE_CHECKING:
     from jaxbeam.assembly.part import PlacedBeam
 
 # These three are in thicknesses.
-_TOUCHING, _CLEAR, _NEGLIGIBLE = 0.01, 1e-7, 1e-4
+_TOUCHING, _CLEAR, _NEGLIGIBLE = 0.05, 1e-7, 1e-4
 _BEHIND = 10
 """In thicknesses and radii: how far an edge is followed back past its end to meet the outline."""
 _BACK, _AHEAD = -np.geomspace(1, 1e-4 * np.e, 16), np.linspace(0, 1, 32)
 _ZOOM, _ROUNDS = np.linspace(0, 1, _BACK.size + _AHEAD.size), 4
 _SIDES, _WITH_RADIUS = np.array([1.0, -1.0])[:, None], np.array([1.0, 0.0])[:, None, None]
-_BURIED = 1e-3
+_BURIED = 1e-4
 """Of its compliance, what a buried beam keeps. The plate theory divides by it."""
 _SPREAD = 1.25
 """The length of a root over that of the leaf that gives as much. This centres it where it bends."""
@@ -84,7 +84,12 @@ class _Ends:
     """Its arrays have the axes: end, copy, with the radius or without, side of the beam, place."""
 
     def __init__(self, beam: "PlacedBeam", prisms: dict[int, Prism]) -> None:
-        self.beam, self.prisms, self.length = beam, list(prisms.values()), beam.curve.length
+        self.beam, self.length, self.prisms = beam, beam.curve.length, []
+        along = beam.at(xp.array([[0.5], [1.0], [0.0]]), np.arange(beam.copies)).position[..., :2]
+        for side, prism in prisms.items():
+            # A beam may start in the bore of its hub. It is not buried in a hole that it lies in.
+            kept = along[np.array([0, 1 + side][: len(set(holders_of(beam)))])].reshape(-1, 2)
+            self.prisms.append(prism._replace(region=prism.region.without_bores(kept)))
         self.side = np.reshape(list(prisms), (-1, 1, 1, 1, 1))
         self.copy = np.arange(beam.copies).reshape(-1, 1, 1, 1)
         tip = beam.at(u := self.place(xp.zeros(())), self.copy)
@@ -100,7 +105,7 @@ class _Ends:
         self.meets = (self.distance(face) <= _TOUCHING * self.thickness).any(axis=(2, 3, 4))
 
     def place(self, way: Array) -> Array:
-        return self.side + (1 - 2 * self.side) * xp.clip(way / self.length, 1e-12, 1 - 1e-12)
+        return xp.clip(way / self.length, 1e-12, 1 - 1e-12) * (1 - 2 * self.side) + self.side
 
     def distance(self, points: Array) -> Array:
         each = enumerate(self.prisms)
@@ -165,7 +170,7 @@ def _roots(ends: _Ends) -> Root:
         corners,
         xp.where(has_root, buried, 0.0),
         xp.where(has_root, free, 0.0),
-        RootEffect(*factors, *effect[4:]),
+        RootEffect._make([*factors, *effect[4:]]),
         xp.maximum(1 + added / whole, _BURIED),
     )
 
@@ -177,7 +182,7 @@ def _recalled_roots(beam: "PlacedBeam", prisms: dict[int, Prism]) -> Root:
     )
     if is_traced(leaves):
         return _roots(_Ends(beam, prisms))
-    key = tree, *((np.shape(leaf), np.asarray(leaf).tobytes()) for leaf in leaves)
+    key = tree, holders_of(beam), *((np.shape(leaf), np.asarray(leaf).tobytes()) for leaf in leaves)
     if (found := _KNOWN.get(key)) is None:
         found = _roots(_Ends(beam, prisms))
         if len(_KNOWN) >= _MOST_KNOWN:

@@ -82,8 +82,13 @@ class PartTables(Tables):
         refuse_too_many(raw, MAX_SIDES)
         return [self.quantities(point, Dimension.LENGTH) for point in raw]
 
+    def rectangle(self, raw: Any) -> Any:
+        if not isinstance(raw, list) or any(isinstance(entry, list) for entry in raw):
+            raise refusal("", "must be two opposite corners in one list, [x0, y0, x1, y1].")
+        return self.quantities(raw, Dimension.LENGTH)
+
     def outline(self, raw: Any) -> Any:
-        shape = partial(self.table, OutlineShape, polygon=self.polygon)
+        shape = partial(self.table, OutlineShape, polygon=self.polygon, rectangle=self.rectangle)
         return self.each(shape)([raw] if isinstance(raw, dict) else raw)
 
     def support(self, raw: Any) -> Any:

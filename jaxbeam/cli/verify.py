@@ -57,7 +57,7 @@ def _print_table(case: Case, units: Units, deck: SolidDeck, rows: list[Row]) -> 
     if deck.mesh.members.blocks:
         notes.append("Its bodies are rigid, except around the roots of the beams.")
     if deck.mesh.singular:
-        notes.append("Its stress leaves out one thickness at each rigid clamp and sharp corner.")
+        notes.append("Its stress leaves out a thickness or two at each clamp and sharp corner.")
     heading = f'{case.title}, in the load case "{case._selected}"' if case._selected else case.title
     show(heading.removeprefix(", "), [table, "", *notes])
 

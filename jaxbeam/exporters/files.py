@@ -6,12 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jaxbeam.analysis.rooting import doubtful_fillets
 from jaxbeam.assembly.part import Part
 from jaxbeam.exporters import refusals
 from jaxbeam.exporters.drawing import blank
+from jaxbeam.exporters.drawing.arcs import area_of
 from jaxbeam.exporters.drawing.formats import Drawing, dxf_text, svg_text, tidied
 from jaxbeam.exporters.drawing.kerf import cut_path
-from jaxbeam.exporters.drawing.plan import Plan, Stretch
+from jaxbeam.exporters.drawing.plan import Plan, whole
 from jaxbeam.exporters.members import Members
 from jaxbeam.exporters.scales import UNIT_SYSTEMS, FileUnits
 from jaxbeam.exporters.solids.meshes import SAG, stl_bytes
@@ -19,7 +21,7 @@ from jaxbeam.exporters.solids.pieces import pieces_of
 from jaxbeam.exporters.solids.wholeness import wholeness_faults
 from jaxbeam.exporters.strip import Strip
 from jaxbeam.model.case import Case
-from jaxbeam.model.faults import CaseError, Fault, suggest
+from jaxbeam.model.faults import CaseError, Fault, refusal, suggest
 from jaxbeam.model.schema import known_faults
 from jaxbeam.runtime.arrays import on_host
 from jaxbeam.runtime.settings import with_default_settings
@@ -63,6 +65,8 @@ def _whole_plan(members: Members) -> Plan:
 
 
 def _root_notes(members: Members) -> list[str]:
+    if doubt := doubtful_fillets(members.case):
+        return [f"warning (fillet): {doubt}"]
     sharp = (own for own in members.beams if own.is_flat and not own.fillet)
     if not any(own.root(side) for own in sharp for side in (0, 1)):
         return []
@@ -90,10 +94,13 @@ def _drawing(case: Case, scales: FileUnits, kerf: float, flat: bool) -> tuple[Dr
         _refuse(refusals.plate_faults(members))
         plan = _whole_plan(members)
         drawing = Drawing(
-            plan.joined(members.blocks.values(), map(Stretch, members.beams)), plan.tolerance
+            plan.joined(members.blocks.values(), map(whole, members.beams)), plan.tolerance
         )
         sheet, notes = 2 * members.beams[0].ends.halves[0, 1], _root_notes(members)
     loops, tolerance = drawing[:2]
+    for loop in [loop for loop in loops if area_of(loop) > 0][1:2]:
+        where = members.near(loop[0].start)
+        raise refusal("", f"is in two pieces, one of them {where}; let the two overlap.")
     if kerf:
         loops = cut_path(loops, kerf * scales.length, tolerance, scales.unit, members.near)
     loops = tidied(loops, tolerance)

@@ -61,6 +61,15 @@ class Member:
         """Whether it is a rectangle that stands on a curve in a plane square to z."""
         widths = values_of(getattr(beam.section, "width", 1.0))
         self.is_prism = self.is_flat and bool(np.ptp(widths) <= 1e-9 * widths.max())
+        self.made = self._unburied(0), self._unburied(1)
+        """The places between which it is made. Further in, it might fill a hole in its body."""
+        self.tips = self.at(np.array(self.made))
+
+    def _unburied(self, side: int) -> float:
+        if (root := self.root(side)) is None or not root.is_flat:
+            return float(side)
+        buried = float(root.corners.min()) - 0.2 * float(self.ends.halves[side, 0])
+        return abs(side - max(buried, 0.0) / self.length)
 
     def place(self, *keys: str) -> str:
         return join_place(self.beam.full.place, *keys)
@@ -72,7 +81,9 @@ class Member:
         axes = np.stack([station.tangent, normal, np.cross(station.tangent, normal)], axis=1)
         halves = np.column_stack(shape.extent) / 2
         bore = shape.inner / halves[:, 0] if isinstance(shape, Ring) else 0 * u
-        return Sections(np.asarray(station.position) * self.scale, axes, halves * self.scale, bore)
+        return Sections(
+            np.asarray(station.position) * self.scale, axes, halves * self.scale, np.asarray(bore)
+        )
 
     @property
     def breaks(self) -> np.ndarray:
@@ -91,12 +102,24 @@ class Member:
     def short_of(self, side: int, tolerance: float) -> float:
         """How far it must run on past that end, for both its edges to reach the outline."""
         root = self.root(side)
-        return 0.0 if root is None else 1.02 * max(-float(root.corners.min()), 0.0) + 2 * tolerance
+        return 0.0 if root is None else 1.02 * max(-float(root.corners.min()), 0.0) + tolerance / 4
 
     def heights(self, u: float = 0.0) -> tuple[float, float]:
         """Of its bottom and its top, if it is flat."""
         own = self.at(np.array([u]))
         return own.centre[0, 2] - own.halves[0, 1], own.centre[0, 2] + own.halves[0, 1]
+
+
+End = tuple[Member, int]
+"""A beam, and 0 for its start or 1 for its end."""
+
+
+def are_joined(one: End, other: End) -> bool:
+    """Whether they are fixed to one body, and at about one place."""
+    (first, a), (second, b) = one, other
+    apart = np.linalg.norm(first.tips.centre[a] - second.tips.centre[b])
+    is_close = apart < 2 * (first.tips.halves[a, 0] + second.tips.halves[b, 0])
+    return bool(is_close) and first.holders[a] is not None and first.holders[a] == second.holders[b]
 
 
 class Block(NamedTuple):
@@ -136,7 +159,7 @@ class Members:
         density = stock_of(self.case, self.part.beams, name)[1]
         return float(density) * self.scales.mass / self.scales.length**3
 
-    def held_in(self, name: str) -> list[tuple[Member, int]]:
+    def held_in(self, name: str) -> list[End]:
         """The ends that are fixed to a body, each as its beam and its side."""
         return [(own, side) for own in self.beams for side in (0, 1) if own.holders[side] == name]
 

@@ -9,6 +9,7 @@ import numpy as np
 from jaxtyping import Array
 
 from jaxbeam.assembly.geometry import Sections
+from jaxbeam.assembly.part import Part
 from jaxbeam.measures import stress
 from jaxbeam.measures.equilibria import segment_in, state_in
 from jaxbeam.measures.steps import Steps
@@ -55,16 +56,29 @@ def beam_column(case: Case) -> dict[str, np.ndarray]:
     return {"beam": np.repeat(names, case.analysis.samples)} if case.beams else {}
 
 
+def _on_the_peaks(case: Case, u: np.ndarray) -> Array:
+    """With the station nearest to each root moved onto its peak of stress, which is too narrow for
+    even stations to show. `u` has a row for each copy."""
+    rows = []
+    for beam in Part(case).beams:
+        own = xp.asarray(u[: beam.copies])
+        for side, root in beam.roots.ends.items():
+            peak = abs(side - (1 - 1e-6) * root.free[:, None] / beam.curve.length)
+            is_nearest = np.arange(u.shape[1]) == xp.round(peak * (u.shape[1] - 1))
+            own = xp.where(is_nearest, peak, own)
+        rows.append(own.ravel())
+    return xp.concatenate(rows)
+
+
 def fields_of(case: Case, step: Steps) -> dict[str, Array]:
     """At the first of the steps, beam after beam. NaN where a beam lacks the field."""
     beams, samples, geometry = beams_of(case), case.analysis.samples, step.geometry
     own = np.repeat(np.arange(len(beams)), [beam.copies * samples for beam in beams])
     copies = own.size // samples
     copy, u = np.arange(own.size) // samples, np.tile(np.linspace(0, 1, samples), copies)
-    places = np.stack([copy + u, copy, copy + 1], axis=1) / copies
-    size = len(places) if step.count is None else _PLACES_AT_ONCE * step.bulk
+    size = u.size if step.count is None else _PLACES_AT_ONCE * step.bulk
 
-    def of_kind(sections: Sections) -> dict[str, Array]:
+    def of_kind(places: Array, sections: Sections) -> dict[str, Array]:
         given = sections, geometry.centre, step.rod, step.edges, step.series[0]
         blocks = [
             _fields_at(*given, repeat_last(places[first : first + size], size))
@@ -72,9 +86,17 @@ def fields_of(case: Case, step: Steps) -> dict[str, Array]:
         ]
         return jax.tree.map(lambda *parts: xp.concatenate(parts)[: len(places)], *blocks)
 
-    values, *others = map(of_kind, geometry.sections)
-    for other in others:
-        values = jax.tree.map(partial(xp.where, other["covered"]), other, values)
+    def at(u: Any) -> dict[str, Array]:
+        places = xp.stack([copy + u, copy, copy + 1], axis=1) / copies
+        values, *others = map(partial(of_kind, places), geometry.sections)
+        for other in others:
+            values = jax.tree.map(partial(xp.where, other["covered"]), other, values)
+        return values
+
+    values = at(u)
+    if geometry.obstacles:
+        peaks = at(_on_the_peaks(case, u.reshape(copies, samples)))
+        values |= {name: value for name, value in peaks.items() if name.startswith("stress.")}
     inside, names = values["u"] * copies - copy, field_dimensions(case)
     values = {name: value * step.solved[0] for name, value in values.items()}
     has = np.where([has_stresses(beam.section) for beam in beams], 1.0, np.nan)[own]

@@ -45,7 +45,7 @@ def _pose(steps: Steps, body: Obstacle) -> _Pose:
     angle = xp.sqrt((half**2).sum(axis=1) + 1e-60)[:, None, None]
     # Rodrigues's formula, in half angles.
     skew = xp.cross(np.eye(3), half[:, None]) * xp.sinc(angle / np.pi)
-    return _Pose(motion[:, :3], np.eye(3) + 2 * xp.cos(angle) * skew + 2 * skew @ skew)
+    return _Pose(motion[:, :3], 2 * (xp.cos(angle) * skew + skew @ skew) + np.eye(3))
 
 
 def _distance(prism: Prism, pose: _Pose, points: Array) -> Array:

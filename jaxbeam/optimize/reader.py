@@ -9,7 +9,7 @@ from jaxtyping import Array
 
 from jaxbeam.continuation.path import Path
 from jaxbeam.continuation.survey import REGULAR, with_phase
-from jaxbeam.measures import clearance, outline, stress, totals
+from jaxbeam.measures import outline, stress, totals
 from jaxbeam.measures.buckling import Buckle
 from jaxbeam.measures.catalogue import find_measure
 from jaxbeam.measures.equilibria import Equilibria
@@ -45,6 +45,11 @@ _UNLOADED = outline.tapers, outline.bends
 def _function_of(case: Case, reading: Reading) -> Callable[..., Any]:
     measure = find_measure(case, str(reading.measure))
     return measure.worst.parts if reading.stretches and measure.worst else measure.function
+
+
+def _without_obstacles(arrays: Arrays) -> Arrays:
+    """So that the kernel is that of a part with no outlines."""
+    return arrays._replace(geometry=altered(arrays.geometry, obstacles=()))
 
 
 def is_quick(case: Case, reading: Reading) -> bool:
@@ -196,10 +201,8 @@ class _Reader:
                 self._stresses[index] = Stresses(self.lowered, index, points)
             return self._stresses[index].read(self.lowered, points)
         arrays = self._without_tables if function in _AT_ENDS + _UNLOADED else self.arrays
-        if function is not clearance.gaps:  # so that the kernel is that of a part with no outlines
-            arrays = Dual(
-                *(own._replace(geometry=altered(own.geometry, obstacles=())) for own in arrays)
-            )
+        if not str(reading.measure).endswith("clearance"):
+            arrays = Dual(*map(_without_obstacles, arrays))
         asked, count = self._asked(index), self.lowered.stretches[index]
         given = Dual.of(arrays, asked), count
         numbers, rates = in_blocks(lambda *rows: _measured(*given, *rows, function), points)

@@ -112,6 +112,25 @@ def test_what_is_buried_in_an_outline_neither_bends_nor_weighs(fillet):
     assert exact[5] == pytest.approx(2 / (exact[2] / 4e8 + exact[2] / 9e8), rel=1e-3)
 
 
+def test_the_fields_show_the_peak_at_a_fillet():
+    solution = jb.solve(STAGE)
+    peak = float(solution.fields["stress.von_mises"].max())
+    assert peak == pytest.approx(last(solution, "stress.von_mises"), rel=1e-5)
+
+
+def test_a_spoke_may_start_in_the_bore_of_its_hub():
+    hub = jb.Body(support="pinned", outline=[disc(20), disc(8, hole=True)])
+
+    def wheel(start):
+        spokes = between((start, 0), (40, 0), "hub", "ground", copies=jb.Copies(count=3))
+        rim, turn = [disc(100), disc(80, hole=True)], jb.Rotation(z=0.01, on="hub")
+        return jb.solve(assembly(rim, {"spoke": spokes}, turn, fillet=1.0, hub=hub))
+
+    names = "hub.mz", "stress.von_mises", "mass"
+    assert last(wheel(0), *names) == pytest.approx(last(wheel(10), *names), rel=1e-3)
+    assert wheel(0)["clearance"].min() > 0.01
+
+
 def test_each_copy_has_its_own_root():
     step = [*BASE, box(30, 0, 50, 10)]
     found = jb.solve(
@@ -158,6 +177,9 @@ def test_a_fillet_that_meets_no_outline_is_told():
     assert "no effect" in dict(jb.solve(leaf(section=section)).warnings)["fillet"]
     apart = jb.solve(stage(top=[box(-10, 51, 50, 60)], fillet=1.0))
     assert "end of leaf.0 does not reach bodies.stage.outline" in dict(apart.warnings)["fillet"]
+    relieved = stage([*BASE, disc(2, 1.2, 0, True), disc(2, -1.2, 0, True)], fillet=1.0)
+    for case in (relieved, stage(top=[box(-10, 50, 50, 50.3)], fillet=1.0)):
+        assert "within a thickness of" in dict(jb.solve(case).warnings)["fillet"]
     assert not jb.solve(STAGE).warnings
 
 

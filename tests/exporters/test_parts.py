@@ -74,6 +74,12 @@ def _oblique(angle):
     return assembly(BASE, beams, fillet=1.0), 600 + 30 * 0.4 + fillets, 1
 
 
+def elbow(gap):
+    return {"up": between((0, 0), (0, 20)), "on": between((gap, 20), (20, 20), "stage", None)}
+
+
+LEG = jb.Straight(length=10 * MM)
+U = jb.Chain(pieces=[LEG, jb.Arc(radius=5 * MM, sweep=-np.pi), LEG])
 WINDOW = [box(-10, -10, 50, 70), box(-5, 0, 45, 65, hole=True)]
 AREAS = {
     "oblique": _oblique(0.5),
@@ -113,6 +119,26 @@ AREAS = {
         600 + 50 + 20 + 4 * SPANDREL,
         1,
     ),
+    "a ledge left by rounding": (leaves(-9.798), 1220 + 2 * SPANDREL, 1),
+    "centred on a corner": (leaves(-10, fillet=None), 1220, 1),
+    "spokes from the middle of a bored hub": (
+        assembly(
+            [box(-5, -5, 5, 5), disc(2.5, hole=True)],
+            {"spoke": between((0, 0), (20, 0), end=None, copies=jb.Copies(count=4))},
+        ),
+        100 - np.pi * 1.25**2 + 4 * 15 * 0.4,
+        2,
+    ),
+    "both ends on one wall": (
+        assembly(
+            BASE,
+            {"u": jb.Beam(start="ground", end="ground", direction=[0, 1], centerline=U)},
+            fillet=1.0,
+        ),
+        600 + 0.4 * (20 + 5 * np.pi) + 4 * SPANDREL,
+        2,
+    ),
+    "an elbow of two beams": (assembly(BASE, elbow(0), stage=jb.Body()), 600 + 0.4 * 40, 1),
     "a single beam": (
         leaf(
             start=jb.Support("clamped", outline=[box(-5, -5, 0, 5)]),
@@ -141,6 +167,29 @@ CROSSED = {"one": between((0, 0), (40, 50)), "other": between((40, 0), (0, 50))}
 PIN = {"hinge": jb.Joint("pin", between=["ground", "stage"], at=mm(20, 50))}
 REFUSED = {
     "crossing": (assembly(BASE, CROSSED, stage=TOP), 0, r"one and other cross.* x = (19|20)"),
+    "crossing near the ends": (
+        assembly(
+            BASE, {"one": between((0, 0), (20, 50)), "other": between((2, 0), (-8, 50))}, stage=TOP
+        ),
+        0,
+        "one and other cross",
+    ),
+    "ends that miss each other": (assembly(BASE, elbow(0.3), stage=jb.Body()), 0, "two pieces"),
+    "corners that touch": (
+        leaves(0, ground=[*BASE, box(50, -5, 55, 50), box(40, -9, 55, -1)]),
+        0,
+        "touches bodies.stage.* x = 50 mm, y = 50",
+    ),
+    "holes that touch": (
+        leaves(0, stage=[*TOP, disc(4, 9, 55, True), disc(4, 13, 55, True)]),
+        0,
+        "no thickness near x = 11",
+    ),
+    "a sharp wedge": (
+        assembly(BASE, {"leaf": between((0, 0), (30, 4), end=None)}),
+        0.2,
+        "sharp gap.*section.fillet",
+    ),
     "short of its body": (
         leaves(0, stage=[box(-10, 51, 50, 60)]),
         0,
@@ -157,7 +206,7 @@ REFUSED = {
     "through its own body": (
         leaves(0, ground=[*BASE, box(-5, 20, 9, 22), box(5, 0, 9, 22)]),
         0,
-        "leaf0 runs into.* y = 21",
+        "leaf0 runs through.* y = 21",
     ),
     "no shoulder": (leaves(-9.5), 0, r"fillet: does not fit where leaf0.* x = -9\.7"),
     "fillets that overlap": (leaves(0, 2), 0, "fillet: does not fit"),

@@ -62,6 +62,18 @@ SOLIDS = {
         300 + 90 + 6 * 2 * (1 - np.pi / 4),
         None,
     ),
+    "overhanging an edge": (
+        assembly(BASE, {"leaf": between((-10, 0), (-10, 50))}, stage=TOP),
+        7320,
+        {"Plane"},
+    ),
+    "twisted between two blocks": (
+        assembly(
+            BASE, {"leaf": between((0, 0), (0, 50), section={"twist": [0, 2 * np.pi]})}, stage=TOP
+        ),
+        7320,
+        None,
+    ),
     "leaves that cross side by side": (
         assembly(BASE, SIDE_BY_SIDE, stage=TOP),
         7200 + 2 * 0.4 * 2.8 * np.hypot(40, 50),
@@ -113,6 +125,12 @@ def test_a_coil_may_be_close_wound_but_not_overlap(tmp_path):
     jb.export(coil(1.002), tmp_path / "coil.stl")
     with pytest.raises(jb.CaseError, match="centerline: the beam runs into itself near"):
         jb.export(coil(0.9), tmp_path / "coil.stl")
+
+
+def test_a_tube_that_steps_by_more_than_its_wall_is_in_two(tmp_path):
+    section = jb.Tube(diameter=jb.Profile(mm(4, 2), interpolation="step"), wall=0.3 * MM)
+    with pytest.raises(jb.CaseError, match=r"u = 0\.5, so the tube is in two pieces"):
+        jb.export(leaf(section=section), tmp_path / "tube.stl")
 
 
 def test_without_the_extra_the_message_says_how_to_get_it(tmp_path, monkeypatch):

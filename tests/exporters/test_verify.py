@@ -44,7 +44,7 @@ def test_a_quarter_ring_bends_and_twists_as_in_the_handbook(calculix, section):
     sag = radius**3 / (E * second) * (np.pi / 4 + 1.3 * (3 * np.pi / 4 - 2))
     assert found["end.uz"] == pytest.approx(sag, rel=4e-3)
     assert found["stress.von_mises"] == pytest.approx(
-        1.75**0.5 * radius * MM / 2 / second, rel=0.04
+        1.75**0.5 * radius * MM / 2 / second, rel=0.03
     )
     assert [found["start.fz"], found["start.mx"]] == pytest.approx([-1, -radius], rel=1e-4)
 

@@ -18,7 +18,7 @@ from jaxbeam.exporters.drawing.arcs import Arc, Loop, as_rows
 from jaxbeam.exporters.drawing.booleans import enclosed
 from jaxbeam.exporters.drawing.fillets import FILLET
 from jaxbeam.exporters.drawing.plan import CUT, Plan, Stretch
-from jaxbeam.exporters.members import HAIR, Block, Member, Members
+from jaxbeam.exporters.members import HAIR, Block, End, Member, Members
 from jaxbeam.exporters.solids.pieces import stub_of
 from jaxbeam.exporters.solids.sweeps import Sweep
 from jaxbeam.model import load as loads
@@ -32,7 +32,6 @@ ELASTIC_REACH = 3.0
 MAX_NODES = 400_000
 _GROWTH = 0.6
 """Of a wedge's size, with its distance from a root."""
-End = tuple[Member, int]
 
 
 class Material(NamedTuple):
@@ -126,7 +125,7 @@ class SolidMesh:
         """Where the bricks begin: at the wedges, or else where the beam leaves its outline."""
         member, side = end
         if end in self._stubs:
-            return self._stubs[end][2 - side]
+            return self._stubs[end].end(1 - side)
         buried = (
             0.0 if (root := member.root(side)) is None else max(float(root.corners.mean()), 0.0)
         )
@@ -165,7 +164,7 @@ class SolidMesh:
         def sides(arc: Arc) -> Loop:
             if arc.owner != CUT:
                 return graded(arc, size)
-            member = ends[owners[spines.query(as_rows(arc.at(0.5)))[1][0]]][0]
+            member = ends[owners[spines.query(as_rows(arc.at(0.5))[0])[1]]][0]
             return divided(arc, (self._face_edges(member)[0] + 1) / 2)
 
         mesh = triangulate([[side for arc in loop for side in sides(arc)] for loop in loops], size)
@@ -198,12 +197,8 @@ class SolidMesh:
         in_body = shapely.contains_xy(area, *points[nodes[:, :3]].mean(axis=1).T)
         for own, is_in_body in zip(nodes, in_body, strict=True):
             material = materials[owners[own[0]]]
-            # CalculiX wants some density in every element.
-            material = (
-                material._replace(density=stock or 1e-9 * material.density)
-                if is_in_body
-                else material
-            )
+            if is_in_body:  # CalculiX wants some density in every element
+                material = material._replace(density=stock or 1e-9 * material.density)
             low, middle, high = (numbers[first:, own][::2] for first in range(3))
             rows = low[:-1, :3], high[:, :3], low[:-1, 3:], high[:, 3:], middle[:, :3]
             self.elements["C3D15", material].append(np.hstack(rows))
@@ -216,13 +211,10 @@ class SolidMesh:
 
     def _add_beam(self, member: Member) -> Beam:
         sweep = Sweep(member)
-        is_pointed = (
-            own
-            for own in member.loads.values()
-            if isinstance(own, loads.Concentrated | loads.Motion)
-        )
-        loaded = [float(load.at) for load in is_pointed]
-        stations = bricks.slices(sweep, *(self._cut_at((member, side)) for side in (0, 1)), loaded)
+        kinds = loads.Concentrated | loads.Motion
+        loaded = [float(load.at) for load in member.loads.values() if isinstance(load, kinds)]
+        low, high = (self._cut_at((member, side)) for side in (0, 1))
+        stations = bricks.slices(sweep, low, high, loaded)
         face = (
             bricks.round_face(bool(member.survey.bore.any()))
             if member.is_round
@@ -230,10 +222,8 @@ class SolidMesh:
         )
         # A step is spread over the slices beside it, and at a corner the two sides agree.
         u = bricks.with_middles(stations)
-        points = sum(
-            sweep.rings((u + hair).clip(HAIR, 1 - HAIR), face.with_bore) / 2
-            for hair in (-2e-9, 2e-9)
-        )
+        before, after = ((u + hair).clip(HAIR, 1 - HAIR) for hair in (-2e-9, 2e-9))
+        points = (sweep.rings(before, face.with_bore) + sweep.rings(after, face.with_bore)) / 2
         is_new = np.ones(points.shape[:2], bool)
         is_new[1::2] = np.isin(np.arange(points.shape[1]), face.quadrilaterals[:, :4])
         numbers = np.zeros(is_new.shape, int)
@@ -255,7 +245,9 @@ class SolidMesh:
         return Beam(stations, numbers[::2])
 
     def mark_singular(self, member: Member, u: float, points: np.ndarray) -> None:
-        self.singular.append((points, 1.99 * float(member.at(np.array([u])).halves.min())))
+        """For one thickness; or two diameters, since a wire has no thin direction."""
+        short = 2 * float(member.at(np.array([u])).halves.min())
+        self.singular.append((points, 0.995 * short * (1 + member.is_round)))
 
     def is_rooted(self, end: End) -> bool:
         """Whether its bricks begin at wedges."""

@@ -63,9 +63,9 @@ def triangulate(loops: list[Loop], size: Size) -> Triangles | None:
         points = np.vstack([as_rows([arc.start for arc in sides]), _inner_points(area, size)])
         corners = Delaunay(points - points.mean(axis=0)).simplices
         edges = np.diff(points[corners] @ np.array([1, 1j]))
-        is_real = (edges[:, 0].conj() * edges[:, 1]).imag > 1e-9 * abs(edges).max(axis=1) ** 2
+        is_real = np.imag(edges[:, 0].conj() * edges[:, 1]) > 1e-9 * abs(edges).max(axis=1) ** 2
         corners = corners[is_real & shapely.contains_xy(area, *points[corners].mean(axis=1).T)]
-        ends = KDTree(points).query(as_rows([arc.end for arc in sides]))[1]
+        ends = np.asarray(KDTree(points).query(as_rows([arc.end for arc in sides]))[1])
         directed = np.stack([corners, np.roll(corners, -1, axis=1)], axis=-1)
         found = set(map(tuple, directed.reshape(-1, 2).tolist()))
         lost = {arc for start, arc in enumerate(sides) if (start, ends[start]) not in found}

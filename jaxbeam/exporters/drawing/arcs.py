@@ -124,7 +124,7 @@ def area_of(loop: Loop) -> float:
             area += (arc.turn - math.sin(arc.turn)) / (2 * arc.curvature**2)
         else:
             area += arc.turn * arc.length**2 / 12
-    return area
+    return float(area)
 
 
 def _as_one(arc: Arc, following: Arc, slack: float) -> Arc | None:
@@ -140,8 +140,11 @@ def merged(arcs: Sequence[Arc], tolerance: float, is_closed: bool = True) -> Loo
     """With neighbours of one owner made one, where they lie on one line or circle."""
     kept: Loop = []
     for arc in arcs:
-        whole = kept and kept[-1].owner == arc.owner and _as_one(kept[-1], arc, 1e-2 * tolerance)
-        kept[len(kept) - bool(whole) :] = [whole or arc]
+        is_same = bool(kept) and kept[-1].owner == arc.owner
+        if is_same and (whole := _as_one(kept[-1], arc, 1e-2 * tolerance)):
+            kept[-1] = whole
+        else:
+            kept.append(arc)
     is_open = not is_closed or len(kept) < 3 or kept[-1].owner != kept[0].owner
     if not is_open and (whole := _as_one(kept[-1], kept[0], 1e-2 * tolerance)):
         return [whole, *kept[1:-1]]

@@ -55,7 +55,7 @@ def bends_of(strip: Strip) -> list[Bend]:
         own = np.array(list(group))
         if abs(angle := float(turns[own].sum())) > _SLIGHT:
             middle = (along[own] + along[own + 1]) / 2 @ turns[own] / angle
-            bends.append(Bend(along[own[0]], float(middle), along[own[-1] + 1], angle))
+            bends.append(Bend(along.item(own[0]), float(middle), along.item(own[-1] + 1), angle))
     return bends
 
 

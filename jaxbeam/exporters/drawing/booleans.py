@@ -44,6 +44,10 @@ class Plane:
     def difference(self, area: Area, other: Area) -> Area:
         return shapely.difference(area, other, grid_size=self._grid)
 
+    def intersection(self, area: Area, other: Area) -> Area:
+        parts = shapely.get_parts(shapely.intersection(area, other, grid_size=self._grid))
+        return self.union(parts[shapely.area(parts) > 0])
+
     def _lines(self) -> list[np.ndarray]:
         return [as_rows(np.append(arc.points(self.sag), arc.end)) for arc in self._arcs]
 

@@ -33,8 +33,9 @@ def _centre(before: Loop, after: Loop, radius: float) -> complex | None:
         return abs(centre - nearest(before, centre)[2]) - radius * (1 - 1e-9)
 
     for arc in after:
-        last = 0.0
-        for share in np.linspace(0, 1, 2 + int(8 * abs(arc.turn))):
+        # It may come near `before` again further on, as where both ends of a U stand on one wall.
+        last, near = 0.0, np.minimum(radius / arc.length * 2.0 ** np.arange(-2, 8), 1.0)
+        for share in np.union1d(near, np.linspace(0, 1, 2 + int(8 * abs(arc.turn)))):
             if gap(share, arc) >= 0:
                 found = brentq(gap, last, share, args=(arc,), xtol=1e-15) if share else 0.0
                 return rolled(float(found), arc)  # pyright: ignore[reportArgumentType]
@@ -70,6 +71,7 @@ def rounded(loop: Loop, radius: float, tolerance: float) -> Loop | None:
         is_used_up = abs(arc.end - foot) < tolerance / 10
         feet.append(arc.end if is_used_up else foot)
         rests.append(([] if is_used_up else [arc.between(foot, arc.end)]) + side[index + 1 :])
-    fillet = Arc(*feet, -abs(cmath.phase((feet[1] - centre) / (feet[0] - centre))), FILLET)
+    start, end = feet
+    fillet = Arc(start, end, -abs(cmath.phase((end - centre) / (start - centre))), FILLET)
     others = loop[len(after) : len(loop) - len(before)]
     return [*rests[1], *others, *(arc.reversed() for arc in rests[0][::-1]), fillet]

@@ -31,7 +31,8 @@ def _narrowest(area: shapely.MultiPolygon, kerf: float) -> shapely.LineString | 
     back = shapely.length(rings)[ring[first]] - onward - abs(chords[first]) - abs(chords[second])
     turn, whole = turns[second] - turns[first], np.where(shapely.is_ccw(rings), 2, -2) * np.pi
     turn = np.where(onward <= back, turn, whole[ring[first]] - turn)
-    is_facing = (abs(turn) > _FACING) | (np.minimum(onward, back) > _FAR_ALONG * kerf)
+    # A short tip or tab of material comes to no harm.
+    is_facing = (turn < -_FACING) | (np.minimum(onward, back) > _FAR_ALONG * kerf)
     is_facing |= ring[first] != ring[second]
     lines = shapely.shortest_line(sides[first[is_facing]], sides[second[is_facing]])
     return lines[shapely.length(lines).argmin()] if lines.size else None
@@ -51,6 +52,10 @@ def cut_path(
     area = enclosed(loops, tolerance / 10)
     if (line := _narrowest(area, kerf)) is not None:
         found, remedy = "gap", "widen it"
+        if line.length < tolerance:
+            where = near(complex(*line.coords[0]))
+            remedy = "round it with section.fillet, or blunt it with a hole"
+            raise refusal("kerf", f"cannot reach into the sharp gap {where}; {remedy}.")
         if area.contains(middle := line.centroid):
             found, remedy = "web", "thicken it, leave the kerf to a shop that can cut such a web"
         raise refusal(

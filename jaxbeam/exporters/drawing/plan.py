@@ -2,7 +2,8 @@
 
 import re
 from collections.abc import Iterable, Iterator
-from typing import NamedTuple
+from itertools import combinations
+from typing import Any, NamedTuple
 
 import numpy as np
 import shapely
@@ -19,15 +20,18 @@ from jaxbeam.exporters.drawing.arcs import (
 from jaxbeam.exporters.drawing.booleans import Area, Plane, enclosed
 from jaxbeam.exporters.drawing.edges import Edges, closed, edges_of
 from jaxbeam.exporters.drawing.fillets import rounded
-from jaxbeam.exporters.members import Block, Member, Members
+from jaxbeam.exporters.members import Block, Member, Members, are_joined
 from jaxbeam.exporters.strip import Strip
 from jaxbeam.model.faults import CaseError, refusal, under
 from jaxbeam.model.outline import corners_of
+from jaxbeam.runtime.arrays import xp
 
 CUT = "(cut)"
 """The owner of the face at which a stretch ends within its beam."""
 _FLUSH = 1e-3
 """A slighter corner between a beam and its body gets no fillet."""
+_LEDGE = 0.05
+"""In thicknesses. Nor does a narrower ledge, which is rounding in an edge meant to be flush."""
 _TO_SPARE = 1.5
 """An edge that goes on tapering meets the outline later than the analysis has it."""
 
@@ -36,11 +40,18 @@ class Stretch(NamedTuple):
     """Of a flat beam, between two places `u`."""
 
     member: Member
-    low: float = 0.0
-    high: float = 1.0
+    low: float
+    high: float
+
+    def end(self, side: int) -> float:
+        return self.high if side else self.low
 
 
-def _flat(point: np.ndarray) -> complex:
+def whole(member: Member) -> Stretch:
+    return Stretch(member, *member.made)
+
+
+def _flat(point: Any) -> complex:
     return complex(point[0], point[1])
 
 
@@ -92,12 +103,11 @@ class Plan:
                 edges[side] = _backwards(_onward(_backwards(edges[side]), last, self.tolerance))
         return closed(Edges(*edges), CUT if low > 0 else "", CUT if high < 1 else "")
 
-    def _continuation(self, member: Member, side: int) -> Loop:
-        """Past an end, along its circle of curvature. A gentle taper goes on, and makes no corner."""
+    def _continuation(self, member: Member, side: int, length: float) -> Loop:
+        """Past an end, along its circle of curvature. A gentle taper goes on, with no corner."""
         edges = self._placed_edges(member)
         left, right = (own[-1] for own in (edges if side else map(_backwards, edges[::-1])))
-        station = member.beam.at(np.array(side + (1 - 2 * side) * 1e-12), member.copy)
-        length = _TO_SPARE * member.short_of(side, self.tolerance)
+        station = member.beam.at(xp.array(side + (1 - 2 * side) * 1e-12), member.copy)
         ahead = _flat(station.tangent) * (2 * side - 1)
         bend = float(station.curvature) * _flat(station.normal) / member.scale
         turn, middle = length * (bend / ahead).imag, (left.end + right.end) / 2
@@ -128,11 +138,26 @@ class Plan:
         """What lies between an end and its outline; not what comes out on the far side."""
         member = stretch.member
         for side, name in enumerate(member.holders):
-            if name in bodies and stretch[1 + side] == side and member.root(side):
-                loop = self._continuation(member, side)
+            if name in bodies and stretch.end(side) == side and member.root(side):
+                length = _TO_SPARE * member.short_of(side, self.tolerance)
+                loop = self._continuation(member, side, length)
                 face = shapely.LineString(as_rows(loop[-1][:2]))
                 parts = shapely.get_parts(plane.difference(plane.area(loop), bodies[name]))
                 yield from parts[shapely.dwithin(parts, face, plane.sag)]
+
+    def _mitres(self, plane: Plane, stretches: list[Stretch]) -> Iterator[Area]:
+        """The outer corner between two beams that meet in a body with no outline."""
+        ends = [
+            (own.member, side)
+            for own in stretches
+            for side, name in enumerate(own.member.holders)
+            if name and name not in self.members.blocks and own.end(side) == side
+        ]
+        for pair in (pair for pair in combinations(ends, 2) if are_joined(*pair)):
+            length = 4 * max(member.ends.halves[side, 0] for member, side in pair)
+            yield plane.intersection(
+                *(plane.area(self._continuation(*own, length)) for own in pair)
+            )
 
     def joined(self, blocks: Iterable[Block], stretches: Iterable[Stretch] = ()) -> list[Loop]:
         plane, stretches = Plane(self.tolerance), list(stretches)
@@ -141,6 +166,7 @@ class Plan:
             return [self.strip(stretches[0])]
         areas = [*bodies.values(), *(plane.area(self.strip(own)) for own in stretches)]
         areas += [area for own in stretches for area in self._bridges(plane, own, bodies)]
+        areas += self._mitres(plane, stretches)
         filleted = {own.member.name: own.member for own in stretches if own.member.fillet}
         loops = [self._rounded(loop, filleted) for loop in plane.loops(plane.union(areas))]
         if filleted and not (area := enclosed(loops, plane.sag)).is_valid:
@@ -150,22 +176,33 @@ class Plan:
             raise self._misfit(min(ends, key=lambda own: abs(ends[own] - point).min()), point)
         return loops
 
-    def _rounded(self, loop: Loop, filleted: dict[str, Member]) -> Loop:
-        places = {block.place: name for name, block in self.members.blocks.items()}
-
-        def beam_at(index: int) -> Member | None:
-            for own, other in ((loop[index - 1], loop[index]), (loop[index], loop[index - 1])):
-                member = filleted.get(own.owner)
-                if member and places.get(other.owner, "") in member.holders:
-                    return member if corner_after(loop[index - 1], loop[index]) < -_FLUSH else None
+    def _filleted_at(self, loop: Loop, index: int, filleted: dict[str, Member]) -> Member | None:
+        """The beam whose root the corner before that arc is, if it is to have a fillet."""
+        earlier, before, after, later = (loop[(index + i) % len(loop)] for i in range(-2, 2))
+        if corner_after(before, after) > -_FLUSH:
             return None
+        for own, wall, beyond in (
+            (before, after, (after, later)),
+            (after, before, (earlier, before)),
+        ):
+            member = filleted.get(own.owner)
+            blocks = self.members.blocks
+            if member and any(blocks[n].place == wall.owner for n in blocks if n in member.holders):
+                is_narrow = wall.length < _LEDGE * 2 * member.ends.halves[:, 0].min()
+                return None if is_narrow and corner_after(*beyond) > np.pi / 4 else member
+        return None
 
-        while found := next(((i, own) for i in range(len(loop)) if (own := beam_at(i))), None):
-            index, member = found
+    def _rounded(self, loop: Loop, filleted: dict[str, Member]) -> Loop:
+        while True:
+            roots = (
+                (index, self._filleted_at(loop, index, filleted)) for index in range(len(loop))
+            )
+            index, member = next((own for own in roots if own[1]), (0, None))
+            if member is None:
+                return loop
             if not (new := rounded(loop[index:] + loop[:index], member.fillet, self.tolerance)):
                 raise self._misfit(member, loop[index].start)
             loop = new
-        return loop
 
     def _misfit(self, member: Member, point: complex) -> CaseError:
         is_own = getattr(getattr(member.beam.full.table, "section", None), "fillet", None)

@@ -69,24 +69,30 @@ def swept_parts(swept: Swept, sag: float, most_turn: float = np.inf) -> list[Man
     return parts
 
 
+def _in_single_precision(solid: Manifold) -> tuple[np.ndarray, np.ndarray] | None:
+    """Its points and triangles. None if two points fall together, which a reader would join."""
+    mesh = solid.to_mesh64()
+    points = np.asarray(mesh.vert_properties)[:, :3].astype(np.float32) + np.float32(0)
+    is_distinct = len(np.unique(points, axis=0)) == len(points)
+    return (points, np.asarray(mesh.tri_verts)) if is_distinct else None
+
+
 def stl_bytes(layers: list[Layer], sweeps: list[Swept], sag: float, unit: str) -> bytes:
     solids = [prism(layer, sag) for layer in layers]
     solids += [part for swept in sweeps for part in swept_parts(swept, sag)]
     whole = union(solids)
-    # The file holds single precision, and a reader joins the corners that are equal in it.
     rounding = 4e-7 * abs(np.array(whole.bounding_box())).max()
-    mesh = (whole.simplify(max(sag / 4, rounding)) if len(solids) > 1 else whole).to_mesh64()
-    points = np.asarray(mesh.vert_properties)[:, :3].astype(np.float32) + np.float32(0)
-    if len(np.unique(points, axis=0)) < len(points):
+    if not (mesh := _in_single_precision(whole) or _in_single_precision(whole.simplify(rounding))):
         raise refusal(
             "file",
-            "cannot be watertight as STL: the part touches itself along an edge, or lies too far "
-            "from the origin for the single precision of that format. Export it as .step.",
+            "cannot be watertight as STL: the part has details too fine for the single precision "
+            "of that format. Move it nearer to the origin, or export it as .step.",
         )
+    points, triangles = mesh
     facets = np.zeros(
-        len(mesh.tri_verts), [("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("", "<u2")]
+        len(triangles), [("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("", "<u2")]
     )
-    facets["corners"] = corners = points[np.asarray(mesh.tri_verts)]
+    facets["corners"] = corners = points[triangles]
     normals = np.cross(*np.diff(corners.astype(float), axis=1).swapaxes(0, 1))
     facets["normal"] = normals / (np.linalg.norm(normals, axis=1, keepdims=True) + 1e-300)
     header = f"Exported by jaxbeam, in {unit}".encode().ljust(80)

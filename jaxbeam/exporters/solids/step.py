@@ -255,7 +255,7 @@ def step_bytes(layers: list[Layer], sweeps: list[Swept], tolerance: float, unit:
         raise refusal(
             "file",
             "cannot be written as STEP: OpenCascade could not join the part into one sound solid. "
-            "Let the beams meet their bodies more squarely, or export it as .stl.",
+            "Faces that just graze each other are the usual cause. STL is more forgiving.",
         )
     solid = found[0]
     if unit == "in":  # OpenCascade works in millimetres

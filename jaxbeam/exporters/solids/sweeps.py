@@ -34,6 +34,13 @@ class Sweep:
             abs(after.bore - before.bore) > 1e-5
         )
         self.joints = breaks[is_joint]
+        outer = np.array([before.halves[:, 0], after.halves[:, 0]])
+        if (parts := (outer * [before.bore, after.bore] >= outer[::-1]).any(axis=0)).any():
+            raise refusal(
+                member.place("section"),
+                f"steps by more than its wall at u = {breaks[parts.argmax()]:.4g}, so the tube is "
+                "in two pieces there; thicken the wall, or taper the step.",
+            )
         # A spline through points keeps its curvature from one to the next.
         is_spline = isinstance(member.beam.centerline, Points | Faired)
         self.knots = breaks[is_joint | ~(is_spline & np.isin(breaks, member.beam.curve.breaks))]

@@ -31,7 +31,7 @@ def _is_backed(part: Part, beam: PlacedBeam, side: int) -> np.ndarray:
     inward = -distance(wall[:, None] + 0.1 * thickness[:, None] * around) @ around
     scale = thickness * inward / np.maximum(abs(inward), 1e-300)
     is_solid = distance(wall[:, None, None] + scale[:, None, None] * _BEHIND_THE_WALL) < 0
-    return (is_solid[..., 1] & is_solid[..., ::2].any(axis=-1)).all(axis=1)
+    return np.asarray((is_solid[..., 1] & is_solid[..., ::2].any(axis=-1)).all(axis=1))
 
 
 def _of_root(part: Part, beam: PlacedBeam, side: int) -> Iterator[str]:

@@ -93,7 +93,7 @@ def fields_of(case: Case, step: Steps) -> dict[str, Array]:
             values = jax.tree.map(partial(xp.where, other["covered"]), other, values)
         return values
 
-    values = at(u)
+    values: dict[str, Any] = at(u)
     if geometry.obstacles:
         peaks = at(_on_the_peaks(case, u.reshape(copies, samples)))
         values |= {name: value for name, value in peaks.items() if name.startswith("stress.")}

@@ -10,7 +10,7 @@ from jaxbeam.analysis.rooting import doubtful_fillets
 from jaxbeam.assembly.part import Part
 from jaxbeam.exporters import refusals
 from jaxbeam.exporters.drawing import blank
-from jaxbeam.exporters.drawing.arcs import area_of
+from jaxbeam.exporters.drawing.arcs import regions_of
 from jaxbeam.exporters.drawing.formats import Drawing, dxf_text, svg_text, tidied
 from jaxbeam.exporters.drawing.kerf import cut_path
 from jaxbeam.exporters.drawing.plan import Plan, whole
@@ -74,10 +74,19 @@ def _root_notes(members: Members) -> list[str]:
 
 
 def _bend_note(bend: blank.Bend, unit: str) -> str:
-    way, length = "left" if bend.angle > 0 else "right", bend.end - bend.start
-    span = f", from {bend.start:.5g} to {bend.end:.5g} {unit}" if length > 1e-9 * bend.end else ""
+    turn = f"{abs(np.degrees(bend.angle)):.4g}° to the {'left' if bend.angle > 0 else 'right'}"
+    is_sharp = bend.end - bend.start < 1e-9 * bend.end
+    span = "" if is_sharp else f", from {bend.start:.5g} to {bend.end:.5g} {unit}"
+    return f"Bend at {bend.middle:.5g} {unit}: {turn}{span}."
+
+
+def _summary(drawing: Drawing, sheet: float, kerf: float, unit: str) -> str:
+    count, pieces = len(drawing.loops) - 1, sum(map(len, drawing.loops))
+    holes = f" and {count} hole{'s' * (count > 1)}" if count else ""
+    allowance = f"; the kerf of {kerf:.4g} {unit} is allowed for" if kerf else ""
     return (
-        f"Bend at {bend.middle:.5g} {unit}: {abs(np.degrees(bend.angle)):.4g}° to the {way}{span}."
+        f"One outer loop{holes}, in {pieces} lines and arcs, true to {drawing.tolerance:.2g} "
+        f"{unit}. Cut it from {sheet:.4g} {unit} stock{allowance}."
     )
 
 
@@ -93,28 +102,17 @@ def _drawing(case: Case, scales: FileUnits, kerf: float, flat: bool) -> tuple[Dr
     else:
         _refuse(refusals.plate_faults(members))
         plan = _whole_plan(members)
-        drawing = Drawing(
-            plan.joined(members.blocks.values(), map(whole, members.beams)), plan.tolerance
-        )
+        loops = plan.joined(members.blocks.values(), map(whole, members.beams))
+        drawing = Drawing(loops, plan.tolerance)
         sheet, notes = 2 * members.beams[0].ends.halves[0, 1], _root_notes(members)
-    loops, tolerance = drawing[:2]
-    for loop in [loop for loop in loops if area_of(loop) > 0][1:2]:
-        where = members.near(loop[0].start)
+    (loops, tolerance, _), kerf = drawing, kerf * scales.length
+    if len(regions := regions_of(loops)) > 1:
+        where = members.near(regions[1][0][0].start)
         raise refusal("", f"is in two pieces, one of them {where}; let the two overlap.")
     if kerf:
-        loops = cut_path(loops, kerf * scales.length, tolerance, scales.unit, members.near)
-    loops = tidied(loops, tolerance)
-    holes = f" and {len(loops) - 1} hole{'s' * (len(loops) > 2)}" * (len(loops) > 1)
-    summary = (
-        f"One outer loop{holes}, in {sum(map(len, loops))} lines and arcs, true to "
-        f"{tolerance:.2g} {scales.unit}. Cut it from {sheet:.4g} {scales.unit} stock"
-        + (
-            f"; the kerf of {kerf * scales.length:.4g} {scales.unit} is allowed for."
-            if kerf
-            else "."
-        )
-    )
-    return drawing._replace(loops=loops), [summary, *notes]
+        loops = cut_path(loops, kerf, tolerance, scales.unit, members.near)
+    drawing = drawing._replace(loops=tidied(loops, tolerance))
+    return drawing, [_summary(drawing, sheet, kerf, scales.unit), *notes]
 
 
 def _solid(case: Case, scales: FileUnits, ending: str) -> File:

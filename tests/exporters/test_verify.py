@@ -85,6 +85,26 @@ def test_a_heavy_end_rings_by_its_mass_and_its_inertia(calculix):
 
 
 @needs_ccx
+@pytest.mark.parametrize("about", [None, [0.07, 0], [0.0, 0.01]])
+def test_a_weight_on_an_arm_softens_a_leaf_as_in_a_pendulum(calculix, about):
+    """The classical column with a rigid extension, wherever its point is taken."""
+    mass, length, arm = 0.2, 0.02, 0.05
+    case = leaf(
+        jb.Gravity(x=-9.81),
+        end=jb.Support(mass=mass, center=[length + arm, 0], about=about),
+        centerline=jb.Straight(length=length),
+        material=MATERIAL,
+        analysis={"modes": 1},
+        steps=1,
+    )
+    k = np.sqrt(9.81 * mass / EI)
+    tangent = np.tan(k * length)
+    stiffness = 9.81 * mass / ((tangent / k + arm) / (1 - k * arm * tangent) - length - arm)
+    expected = np.sqrt(stiffness / mass) / (2 * np.pi)
+    assert calculix(case)["frequency.1"] == pytest.approx(expected, rel=5e-3)
+
+
+@needs_ccx
 def test_joints_and_an_inner_support_carry_a_beam(calculix):
     """Two equal spans, with a moment on one end."""
     joints = {
@@ -101,6 +121,21 @@ def test_joints_and_an_inner_support_carry_a_beam(calculix):
         **{name: jb.Body(at=mm(x, 0)) for name, x in (("a", 0), ("b", 50), ("carriage", 50))},
     ).replace({"material": MATERIAL, "analysis.steps": 1})
     assert calculix(case)["a.rz"] == pytest.approx(1e-3 / (0.2 + 24 / 7 * EI / (L / 2)), rel=3e-3)
+
+
+@needs_ccx
+def test_a_moment_passes_a_corner_and_a_step_of_a_solid(calculix):
+    leg, thicknesses = jb.Straight(length=L / 2), np.array([1, 1, 1, 0.8]) * H
+    case = leaf(
+        jb.Moment(z=0.01),
+        centerline=jb.Chain(pieces=[leg, jb.Corner(1.2), leg]),
+        section=jb.Rectangle(thickness=jb.Profile(thicknesses, interpolation="step"), width=B),
+        material=MATERIAL,
+        analysis=LINEAR,
+        steps=1,
+    )
+    turn = 0.01 * L / 4 / EI * ((H / thicknesses) ** 3).sum()
+    assert calculix(case)["end.rz"] == pytest.approx(turn, rel=5e-3)
 
 
 def test_the_elements_fill_the_part():

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from jaxbeam.exporters.calculix.solid_deck import SolidDeck
+from jaxbeam.exporters.calculix.solid_deck import CARRIED, TURNING, SolidDeck
 from jaxbeam.measures.families import MOTIONS, WRENCHES
 from jaxbeam.model.faults import refusal
 
@@ -121,6 +121,45 @@ def _peak_stress(deck: SolidDeck, frd: str) -> float:
     return float(np.sqrt(squares.sum(axis=1).max(initial=0.0))) / deck.scales.stress
 
 
+def _tables(kind: str, name: str, dat: str) -> list[dict[int, np.ndarray]]:
+    """Each time that a set was printed, the vector of each node."""
+    blocks = re.findall(rf"{kind} \S+ for set {name} and time.*\n\n((?: +\d.*\n)+)", dat)
+    rows = ([*map(_numbers, block.splitlines())] for block in blocks)
+    return [{int(node): np.array(vector) for node, *vector in own} for own in rows]
+
+
+def _pendulum_stiffness(deck: SolidDeck, statics: str, modes: str) -> np.ndarray:
+    """Between the modes. CalculiX takes a rigid body's points to move along straight lines.
+
+    As it turns by θ, a force F on the arm r stores ½ θ·[(F·r) I - F rᵀ] θ more.
+    """
+    moved, inner = (_tables(own, CARRIED, statics)[-1] for own in ("displacements", "forces"))
+    turns, forces = _tables("displacements", TURNING, modes), deck.loading.forces
+    stiffness = np.zeros((len(turns), len(turns)))
+    for body in deck.turning:
+        angles = np.array([own[body.rotation] for own in turns])
+        loads = [
+            [forces.get((node, axis), np.zeros(2)).sum() for axis in (1, 2, 3)]
+            for node in body.nodes
+        ]
+        acting = np.array(loads) - [inner[node] for node in body.nodes]
+        places = deck.mesh.points[np.array(body.nodes) - 1] + [moved[node] for node in body.nodes]
+        virial = acting.T @ (places - body.point - moved[body.reference])
+        stiffness += angles @ (np.trace(virial) * np.eye(3) - (virial + virial.T) / 2) @ angles.T
+    return stiffness
+
+
+def _frequencies(deck: SolidDeck, statics: str, modes: str) -> Measures:
+    rows = re.findall(r"^ +\d+( +\S+ +\S+ +\S+ +\S+)$", modes.split("P A R T")[0], re.MULTILINE)
+    squares = np.array([_numbers(row)[0] for row in rows])
+    if len(squares) < (count := deck.case.analysis.modes):
+        raise CalculixError("CalculiX ended without its frequencies.")
+    if deck.turning:  # by Rayleigh and Ritz, on modes of unit mass
+        squares = np.linalg.eigvalsh(np.diag(squares) + _pendulum_stiffness(deck, statics, modes))
+    hertz = np.sign(squares) * abs(squares) ** 0.5 / (2 * np.pi)
+    return {f"frequency.{index + 1}": hertz[index, None] for index in range(count)}
+
+
 def read(deck: SolidDeck, folder: Path) -> Measures:
     try:
         dat, frd = ((folder / f"{JOB}.{ending}").read_text() for ending in ("dat", "frd"))
@@ -128,10 +167,4 @@ def read(deck: SolidDeck, folder: Path) -> Measures:
         raise CalculixError("CalculiX wrote no results.") from None
     statics, _, modes = dat.partition("E I G E N V A L U E   O U T P U T")
     measures = _of_bodies(deck, statics) | {"stress.von_mises": np.array([_peak_stress(deck, frd)])}
-    rows = re.findall(r"^ +\d+( +\S+ +\S+ +\S+ +\S+)$", modes.split("P A R T")[0], re.MULTILINE)
-    for number, row in enumerate(rows[: deck.case.analysis.modes], start=1):
-        square = _numbers(row)[0]
-        measures[f"frequency.{number}"] = np.array(
-            [np.sign(square) * abs(square) ** 0.5 / (2 * np.pi)]
-        )
-    return measures
+    return measures | _frequencies(deck, statics, modes)

@@ -8,7 +8,7 @@ from jaxbeam.analysis.solve import physical
 from jaxbeam.assembly.dynamics import is_held_across
 from jaxbeam.assembly.meshing import sound_lowering
 from jaxbeam.exporters.calculix.cards import Lines, load_steps, row, spring_cards, title_cards
-from jaxbeam.exporters.calculix.solid_loading import SolidLoading
+from jaxbeam.exporters.calculix.solid_loading import RigidBody, SolidLoading
 from jaxbeam.exporters.calculix.solid_mesh import SolidMesh
 from jaxbeam.exporters.members import Members
 from jaxbeam.exporters.refusals import deck_faults
@@ -18,6 +18,8 @@ from jaxbeam.model.case import Case
 from jaxbeam.model.faults import CaseError
 from jaxbeam.runtime.arrays import on_host
 
+CARRIED, TURNING = "RIGID__ALL", "RIGID__TURNS"
+"""Sets of nodes: all those of the `turning` bodies, and those of their rotations."""
 _LARGEST_INCREMENT = 0.25
 _SPARE_MODES = 4
 """The highest that the eigensolver finds are its worst."""
@@ -53,9 +55,18 @@ class SolidDeck:
     def element_count(self) -> int:
         return sum(len(rows) for own in self.mesh.elements.values() for rows in own)
 
+    @property
+    def turning(self) -> list[RigidBody]:
+        """The bodies on whose turning the loads may do work, in a mode."""
+        if self.case.analysis.linear or not (self.case.analysis.modes and self.case.loads):
+            return []
+        ground = self.loading.named.get(GROUND)
+        return [body for body in self.loading.bodies if body.nodes and body is not ground]
+
     def text(self) -> str:
         loading, motions = self.loading, self._motions()
         printed = [name + kind for name in self.sets.values() for kind in self._suffixes()]
+        printed += [CARRIED] * bool(self.turning)
         lines = [
             *self._heading(),
             *self._elements(),
@@ -111,6 +122,11 @@ class SolidDeck:
             else:
                 nodes = f"REF NODE={body.reference}, ROT NODE={body.rotation}"
                 yield f"*RIGID BODY, NSET=RIGID__{number}, {nodes}"
+        if turning := self.turning:
+            yield from _node_set(
+                CARRIED, [n for own in turning for n in (own.reference, *own.nodes)]
+            )
+            yield from _node_set(TURNING, [body.rotation for body in turning])
         if self._is_planar:
             yield "** Something keeps the part in its plane."
             yield from (*_node_set("PLANE", self._in_the_plane()), "*BOUNDARY", "PLANE, 3, 3")
@@ -132,15 +148,14 @@ class SolidDeck:
         return flat | self.loading.motions
 
     def _frequencies(self) -> Lines:
-        if modes := self.case.analysis.modes:
-            yield "** The natural frequencies about the last state."
-            yield "*STEP" if self.case.analysis.linear else "*STEP, PERTURBATION"
-            # The eigensolver's default accuracy is a hundredth.
-            yield from ("*FREQUENCY", f"{modes + _SPARE_MODES}, 1e-8")
-            yield from (
-                "*NODE FILE",
-                "U",
-                "*EL FILE, FREQUENCY=0",
-                "*EL PRINT, ELSET=PART, FREQUENCY=0",
-                "*END STEP",
-            )
+        if not (modes := self.case.analysis.modes):
+            return
+        yield "** The natural frequencies about the last state."
+        if self.turning:
+            yield "** CalculiX leaves out of them the work of the loads as a rigid body turns, as"
+            yield "** in a pendulum. `jaxbeam verify` adds that."
+        yield "*STEP" if self.case.analysis.linear else "*STEP, PERTURBATION"
+        # The eigensolver's default accuracy is a hundredth.
+        yield from ("*FREQUENCY", f"{modes + _SPARE_MODES}, 1e-8", "*NODE FILE", "U")
+        yield from (f"*NODE PRINT, NSET={TURNING}, FREQUENCY=1", "U") if self.turning else ()
+        yield from ("*EL FILE, FREQUENCY=0", "*EL PRINT, ELSET=PART, FREQUENCY=0", "*END STEP")

@@ -13,12 +13,16 @@ from jaxbeam.exporters.calculix.solid_mesh import SolidMesh
 from jaxbeam.exporters.members import Member
 from jaxbeam.model import load as loads
 from jaxbeam.model.body import GROUND, Joint
+from jaxbeam.model.case import Case
 from jaxbeam.model.faults import refusal
 from jaxbeam.model.material import moduli
 from jaxbeam.model.profile import values_at
 from jaxbeam.model.section import shape_at
 from jaxbeam.model.support import DIRECTIONS, ENDS, Support, held_by
 from jaxbeam.runtime.arrays import xp
+
+_RIGID = 100
+"""A joint's stiffness, over that of the stiffest beam in tension."""
 
 
 @dataclass
@@ -37,6 +41,26 @@ class RigidBody:
 
     def freedom(self, direction: int) -> tuple[int, int]:
         return (self.reference, self.rotation)[direction // 3], 1 + direction % 3
+
+
+def _axial_stiffness(member: Member) -> float:
+    beam, u = member.beam, xp.array([0.5])
+    rigidity = moduli(beam.material, u)[0] * shape_at(beam.section, u).area
+    return float(rigidity[0] / beam.curve.length)
+
+
+def _axis_of(case: Case, place: str, joint: Joint) -> np.ndarray:
+    """Refuses a joint that springs along the global axes cannot stand in for."""
+    if case.analysis.linear and any(isinstance(own, loads.Motion) for own in case.loads):
+        raise refusal(place, "passes no prescribed motion in a linear step of CalculiX.")
+    usual = placing.X if joint.type == "slider" else placing.Z
+    axis = np.asarray(placing.in_space(joint.axis, usual))
+    is_square = np.count_nonzero(axis) == 1
+    if joint.type == "slider" and not (is_square and GROUND in joint.between):
+        raise refusal(place, "must slide on the ground along x, y or z, for CalculiX.")
+    if joint.spring and not is_square:
+        raise refusal(f"{place}.spring", "needs an axis along x, y or z, for CalculiX.")
+    return axis / np.linalg.norm(axis)
 
 
 class SolidLoading:
@@ -132,45 +156,25 @@ class SolidLoading:
 
     def _add_joint(self, place: str, joint: Joint) -> None:
         """As stiff springs, since a node of CalculiX can follow only one rigid body."""
-        scales, members = self._scales, self._mesh.members
-        if self._case.analysis.linear and any(
-            isinstance(o, loads.Motion) for o in self._case.loads
-        ):
-            message = "passes no prescribed motion in a linear step of CalculiX; leave out linear."
-            raise refusal(place, message)
-        bodies, point = [self.named[name] for name in joint.between], placing.in_space(joint.at)
-        axis = np.asarray(
-            placing.in_space(joint.axis, placing.X if joint.type == "slider" else placing.Z)
+        scales, beams = self._scales, self._mesh.members.beams
+        axis = _axis_of(self._case, place, joint)
+        bodies, main = [self.named[name] for name in joint.between], int(abs(axis).argmax())
+        point, spring = (
+            np.asarray(placing.in_space(joint.at)) * scales.length,
+            float(joint.spring or 0),
         )
-        axis, main = axis / np.linalg.norm(axis), int(abs(axis).argmax())
-        is_square = abs(axis[main]) > 1 - 1e-12
-        if joint.type == "slider" and not (is_square and GROUND in joint.between):
-            raise refusal(place, "must slide on the ground along x, y or z, for CalculiX.")
-        if joint.type == "pin" and joint.spring and not is_square:
-            raise refusal(f"{place}.spring", "needs an axis along x, y or z, for CalculiX.")
-        u = xp.array([0.5])
-        rigid = 1e2 * max(
-            float((moduli(own.beam.material, u)[0] * shape_at(own.beam.section, u).area)[0])
-            * scales.force
-            / own.length
-            for own in members.beams
-        )
-        reach = axis * max(own.length for own in members.beams) / 8
+        stiffnesses = np.full(3, _RIGID * max(map(_axial_stiffness, beams)))
+        if joint.type == "slider":
+            stiffnesses[main] = spring
+            self.motions.update({own.freedom(d): np.zeros(2) for own in bodies for d in (3, 4, 5)})
+        reach = axis * max(own.length for own in beams) / 8
         for shift in (-reach, reach) if joint.type == "pin" else (0.0,):
-            nodes = [
-                self._node_in(body, np.asarray(point) * scales.length + shift) for body in bodies
-            ]
-            for direction in range(3):
-                slides = joint.type == "slider" and direction == main
-                stiffness = (
-                    float(joint.spring or 0.0) * scales.force / scales.length if slides else rigid
-                )
-                self.springs += [Spring(nodes, [direction + 1] * 2, stiffness)] * bool(stiffness)
-        for body in bodies if joint.type == "slider" else ():
-            self.motions.update({body.freedom(direction): np.zeros(2) for direction in (3, 4, 5)})
-        if joint.type == "pin" and joint.spring:
+            nodes = [self._node_in(body, point + shift) for body in bodies]
+            for direction, own in enumerate(stiffnesses * scales.force / scales.length, start=1):
+                self.springs += [Spring(nodes, [direction] * 2, float(own))] if own else []
+        if joint.type == "pin" and spring:
             nodes = [body.rotation for body in bodies]
-            self.springs.append(Spring(nodes, [main + 1] * 2, float(joint.spring) * scales.moment))
+            self.springs.append(Spring(nodes, [main + 1] * 2, spring * scales.moment))
 
     def _add_at_a_point(
         self, load: loads.Concentrated | loads.Motion, body: RigidBody, node: int | None = None
@@ -181,9 +185,8 @@ class SolidLoading:
             total, scale = self.motions, 1.0 if turns else scales.length
         else:
             total, scale = self.forces, scales.moment if turns else scales.force
-        for direction, value in zip(
-            loads.directions_of(load), loads.components(load).values(), strict=True
-        ):
+        values = loads.components(load).values()
+        for direction, value in zip(loads.directions_of(load), values, strict=True):
             freedom = body.freedom(direction) if node is None or turns else (node, direction + 1)
             total[freedom] += phase_of(load) * float(value) * scale
 
@@ -207,11 +210,8 @@ class SolidLoading:
 
     def _add_along_the_beam(self, member: Member, load: loads.Load) -> None:
         """Each slice's share goes to the nodes of its two stations."""
-        (stations, rings), beam, (points, weights) = (
-            self._mesh.beams[member],
-            member.beam,
-            leggauss(3),
-        )
+        (stations, rings), beam = self._mesh.beams[member], member.beam
+        points, weights = leggauss(3)
         shares, widths = (points + 1) / 2, np.diff(stations)[:, None]
         u = xp.asarray(stations[:-1, None] + widths * shares)
         lengths = widths * weights / 2 * float(beam.curve.length)
@@ -220,15 +220,12 @@ class SolidLoading:
         slots = slots.clip(1, len(widths) - 1)
         for axis, value in loads.components(load).items():
             if isinstance(load, loads.Gravity) and beam.material.density is not None:
-                intensity = (
-                    value * values_at(beam.material.density, u) * shape_at(beam.section, u).area
-                )
+                density = values_at(beam.material.density, u)
+                intensity = value * density * shape_at(beam.section, u).area
             else:
                 intensity = values_at(value, u)
             forces = np.asarray(intensity * lengths) @ np.column_stack([1 - shares, shares])
             totals = np.bincount(slots.ravel(), forces.ravel(), len(stations)) * self._scales.force
-            for ring, total in zip(rings, totals, strict=True):
+            for ring, total in zip(rings, totals / rings.shape[1], strict=True):
                 for node in ring.tolist() if total else ():
-                    self.forces[node, 1 + loads.AXES.index(axis)] += (
-                        phase_of(load) * total / ring.size
-                    )
+                    self.forces[node, 1 + loads.AXES.index(axis)] += phase_of(load) * total

@@ -13,11 +13,9 @@ from scipy.spatial import KDTree
 
 from jaxbeam.exporters.calculix import bricks
 from jaxbeam.exporters.calculix.cards import refuse_too_compressible
-from jaxbeam.exporters.calculix.triangles import Triangles, divided, graded, triangulate
-from jaxbeam.exporters.drawing.arcs import Arc, Loop, as_rows
+from jaxbeam.exporters.calculix.root_mesh import Stub, root_mesh
 from jaxbeam.exporters.drawing.booleans import enclosed
-from jaxbeam.exporters.drawing.fillets import FILLET
-from jaxbeam.exporters.drawing.plan import CUT, Plan, Stretch
+from jaxbeam.exporters.drawing.plan import Plan
 from jaxbeam.exporters.members import HAIR, Block, End, Member, Members
 from jaxbeam.exporters.solids.pieces import stub_of
 from jaxbeam.exporters.solids.sweeps import Sweep
@@ -30,8 +28,6 @@ from jaxbeam.runtime.arrays import xp
 ELASTIC_REACH = 3.0
 """In thicknesses, from a root and its fillets."""
 MAX_NODES = 400_000
-_GROWTH = 0.6
-"""Of a wedge's size, with its distance from a root."""
 
 
 class Material(NamedTuple):
@@ -46,6 +42,11 @@ class Beam(NamedTuple):
     stations: np.ndarray
     rings: np.ndarray
     """The nodes across each station."""
+
+
+def _aspect(member: Member) -> float:
+    """Its usual width over its thickness."""
+    return float(np.median(member.survey.halves[:, 1] / member.survey.halves[:, 0]))
 
 
 class SolidMesh:
@@ -64,10 +65,7 @@ class SolidMesh:
         ends = ((member, side) for member in members.beams for side in (0, 1))
         self._stubs = {end: stub for end in ends if (stub := self._stub(*end))}
         self._cuts: dict[End, tuple[np.ndarray, np.ndarray]] = {}
-        rooted = (member.survey.halves for member, _ in self._stubs)
-        self._levels = bricks.edges_across(
-            max((np.median(h[:, 1] / h[:, 0]) for h in rooted), default=1)
-        )
+        self._levels = bricks.edges_across(max((_aspect(own) for own, _ in self._stubs), default=1))
         for block in members.blocks.values():
             if own := [end for end in members.held_in(block.name) if end in self._stubs]:
                 self._add_block(block, own)
@@ -80,14 +78,10 @@ class SolidMesh:
 
     def add_nodes(self, points: np.ndarray) -> np.ndarray:
         self._points.append(flat := np.reshape(points, (-1, 3)))
-        self._count += len(flat)
+        first, self._count = self._count + 1, self._count + len(flat)
         if self._count > MAX_NODES:
-            raise refusal(
-                "", f"needs more than {MAX_NODES:,} nodes as a solid model, which is the limit."
-            )
-        return np.arange(self._count - len(flat) + 1, self._count + 1).reshape(
-            np.shape(points)[:-1]
-        )
+            raise refusal("", f"needs over {MAX_NODES:,} nodes as a solid, which is the limit.")
+        return np.arange(first, self._count + 1).reshape(np.shape(points)[:-1])
 
     def _materials(self, member: Member, u: np.ndarray) -> list[Material]:
         material, scales = member.beam.material, self.members.scales
@@ -98,14 +92,13 @@ class SolidMesh:
         columns = modulus * scales.stress, poisson, density * scales.mass / scales.length**3
         return [Material(*map(float, own)) for own in zip(*columns, strict=True)]
 
-    def _stub(self, member: Member, side: int) -> Stretch | None:
-        if not (stub := stub_of(member, side, 2 * member.ends.halves[side, 0])):
+    def _stub(self, member: Member, side: int) -> Stub | None:
+        if not (stretch := stub_of(member, side, 2 * member.ends.halves[side, 0])):
             return None
         block = self.members.blocks[member.holders[side] or ""]
-        if member.is_prism and np.allclose(
-            member.heights(), block.heights, 0, self._plan.tolerance
-        ):
-            return stub
+        is_level = np.allclose(member.heights(), block.heights, 0, self._plan.tolerance)
+        if member.is_prism and is_level:
+            return Stub(stretch, side, bricks.edges_across(1 / _aspect(member)))
         if member.fillet:
             raise refusal(
                 member.place("section", "fillet"),
@@ -114,74 +107,28 @@ class SolidMesh:
             )
         return None
 
-    def _face_edges(self, member: Member) -> tuple[np.ndarray, np.ndarray]:
-        aspect = float(np.median(member.survey.halves[:, 1] / member.survey.halves[:, 0]))
-        is_rooted = any((member, side) in self._stubs for side in (0, 1))
-        return bricks.edges_across(1 / aspect), self._levels if is_rooted else bricks.edges_across(
-            aspect
-        )
+    def _face(self, member: Member) -> bricks.Face:
+        if member.is_round:
+            return bricks.round_face(bool(member.survey.bore.any()))
+        y, z = (bricks.edges_across(_aspect(member) ** power) for power in (-1, 1))
+        is_rooted = any(self.is_rooted((member, side)) for side in (0, 1))
+        return bricks.rectangular_face(y, self._levels if is_rooted else z)
 
-    def _cut_at(self, end: End) -> float:
+    def _cut_at(self, member: Member, side: int) -> float:
         """Where the bricks begin: at the wedges, or else where the beam leaves its outline."""
-        member, side = end
-        if end in self._stubs:
-            return self._stubs[end].end(1 - side)
-        buried = (
-            0.0 if (root := member.root(side)) is None else max(float(root.corners.mean()), 0.0)
-        )
-        return abs(side - buried / member.length)
-
-    def _spine(self, end: End) -> np.ndarray:
-        """Points of a root's centerline outside the outline."""
-        (member, side), root = end, end[0].root(end[1])
-        first = abs(side - max(float(root.corners.min()) if root else 0.0, 0.0) / member.length)
-        return member.at(np.linspace(first, self._cut_at(end), 17)).centre[:, :2]
-
-    def _triangles(self, block: Block, ends: list[End]) -> tuple[Triangles, np.ndarray, np.ndarray]:
-        """With how far each of their points is from a root, in thicknesses; and from which."""
-        loops = self._plan.joined([block], [self._stubs[end] for end in ends])
-        spines = KDTree(np.concatenate([*map(self._spine, ends)]))
-        sections = [member.at(np.array([self._cut_at((member, side))])) for member, side in ends]
-        thicknesses = np.array([2 * own.halves[0, 0] for own in sections])
-        owners = np.repeat(np.arange(len(ends)), spines.n // len(ends))
-        seeds, sizes = [spines.data], [0.6 * thicknesses[owners]]
-        for arc in (arc for loop in loops for arc in loop if arc.owner == FILLET):
-            seeds.append(points := as_rows(arc.at(np.linspace(0, 1, 17))))
-            owners = np.append(owners, nearest := owners[spines.query(points)[1]])
-            # The stress peaks where a fillet leaves the beam, and hardly any is left at the body.
-            aside = spines.query(points)[0] - thicknesses[nearest] / 2
-            sizes.append(
-                np.minimum(0.3 / abs(arc.curvature), 0.6 * thicknesses[nearest])
-                + 0.7 * aside.clip(0)
-            )
-        seeds, sizes = np.concatenate(seeds), np.concatenate(sizes)
-        roots = KDTree(seeds)
-
-        def size(points: np.ndarray) -> np.ndarray:
-            distances, index = roots.query(points, 24)
-            return (sizes[np.minimum(index, roots.n - 1)] + _GROWTH * distances).min(axis=1)
-
-        def sides(arc: Arc) -> Loop:
-            if arc.owner != CUT:
-                return graded(arc, size)
-            member = ends[owners[spines.query(as_rows(arc.at(0.5))[0])[1]]][0]
-            return divided(arc, (self._face_edges(member)[0] + 1) / 2)
-
-        mesh = triangulate([[side for arc in loop for side in sides(arc)] for loop in loops], size)
-        if mesh is None:
-            raise refusal(f"{block.place}.outline", "has a gap or a web too fine to be meshed.")
-        distances, index = roots.query(mesh.points)
-        return mesh, distances / thicknesses[owners[index]], owners[index]
+        if stub := self._stubs.get((member, side)):
+            return stub.cut
+        buried = root.corners.mean() if (root := member.root(side)) else 0.0
+        return abs(side - max(float(buried), 0.0) / member.length)
 
     def _add_block(self, block: Block, ends: list[End]) -> None:
-        (points, corners, nodes), reach, owners = self._triangles(block, ends)
+        stubs = [self._stubs[end] for end in ends]
+        (points, corners, nodes), reach, owners = root_mesh(self._plan, block, stubs)
         heights = np.interp(bricks.with_middles(self._levels), [-1, 1], block.heights)
         numbers = np.zeros((heights.size, len(points)), int)
         for level, height in enumerate(heights):
-            own = points[: corners if level % 2 else None]
-            numbers[level, : len(own)] = self.add_nodes(
-                np.column_stack([own, np.full(len(own), height)])
-            )
+            own = np.insert(points[: corners if level % 2 else None], 2, height, axis=1)
+            numbers[level, : len(own)] = self.add_nodes(own)
 
         outline = self._plan.joined([block])
         area = enclosed(outline, self._plan.tolerance)
@@ -192,7 +139,7 @@ class SolidMesh:
         table = self.members.table_of(block.name)
         has_own_mass = any(own is not None for own in (table.mass, table.center, table.inertia))
         self.weighed |= set() if has_own_mass else {block.name}
-        materials = [self._materials(end[0], np.array([self._cut_at(end)]))[0] for end in ends]
+        materials = [self._materials(own.stretch.member, np.array([own.cut]))[0] for own in stubs]
         stock = self.members.density_of(block.name) * (not has_own_mass)
         in_body = shapely.contains_xy(area, *points[nodes[:, :3]].mean(axis=1).T)
         for own, is_in_body in zip(nodes, in_body, strict=True):
@@ -202,24 +149,19 @@ class SolidMesh:
             low, middle, high = (numbers[first:, own][::2] for first in range(3))
             rows = low[:-1, :3], high[:, :3], low[:-1, 3:], high[:, 3:], middle[:, :3]
             self.elements["C3D15", material].append(np.hstack(rows))
-        for end in ends:
-            self._cuts[end] = numbers[numbers > 0], self.points[numbers[numbers > 0] - 1]
-            if not end[0].fillet:
-                spine = self._spine(end)[:, None].repeat(heights.size, axis=1)
-                line = np.dstack([spine, np.broadcast_to(heights, spine.shape[:2])]).reshape(-1, 3)
-                self.singular.append((line, 1.3 * end[0].ends.halves[end[1], 0]))
+        for (member, side), stub in zip(ends, stubs, strict=True):
+            self._cuts[member, side] = numbers[numbers > 0], self.points[numbers[numbers > 0] - 1]
+            if not member.fillet:
+                sheet = [np.insert(stub.spine, 2, height, axis=1) for height in heights]
+                self.singular.append((np.vstack(sheet), 0.65 * stub.thickness))
 
     def _add_beam(self, member: Member) -> Beam:
         sweep = Sweep(member)
         kinds = loads.Concentrated | loads.Motion
         loaded = [float(load.at) for load in member.loads.values() if isinstance(load, kinds)]
-        low, high = (self._cut_at((member, side)) for side in (0, 1))
+        low, high = (self._cut_at(member, side) for side in (0, 1))
         stations = bricks.slices(sweep, low, high, loaded)
-        face = (
-            bricks.round_face(bool(member.survey.bore.any()))
-            if member.is_round
-            else bricks.rectangular_face(*self._face_edges(member))
-        )
+        face = self._face(member)
         # A step is spread over the slices beside it, and at a corner the two sides agree.
         u = bricks.with_middles(stations)
         before, after = ((u + hair).clip(HAIR, 1 - HAIR) for hair in (-2e-9, 2e-9))
@@ -251,7 +193,7 @@ class SolidMesh:
 
     def is_rooted(self, end: End) -> bool:
         """Whether its bricks begin at wedges."""
-        return end in self._cuts
+        return end in self._stubs
 
     def regular_nodes(self) -> np.ndarray:
         """Those whose stress means something."""

@@ -127,6 +127,16 @@ def area_of(loop: Loop) -> float:
     return float(area)
 
 
+def regions_of(loops: Iterable[Loop]) -> list[list[Loop]]:
+    """Each outer loop with the holes that follow it."""
+    regions: list[list[Loop]] = []
+    for loop in loops:
+        if area_of(loop) > 0:
+            regions.append([])
+        regions[-1].append(loop)
+    return regions
+
+
 def _as_one(arc: Arc, following: Arc, slack: float) -> Arc | None:
     turn = arc.turn + following.turn
     if abs(turn) > LONGEST_TURN or abs(corner_after(arc, following)) > 0.1:

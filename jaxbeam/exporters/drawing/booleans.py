@@ -18,6 +18,7 @@ from jaxbeam.exporters.drawing.arcs import (
     corner_after,
     merged,
     polygon_of,
+    regions_of,
     ring_of,
     with_next,
 )
@@ -97,12 +98,7 @@ class Plane:
 
 
 def enclosed(loops: list[Loop], sag: float) -> shapely.MultiPolygon:
-    """Each hole must come after its outer loop."""
-    rings: list[list[np.ndarray]] = []
-    for loop in loops:
-        if area_of(loop) > 0:
-            rings.append([])
-        rings[-1].append(ring_of(loop, sag))
+    rings = ([ring_of(loop, sag) for loop in region] for region in regions_of(loops))
     return shapely.MultiPolygon([shapely.Polygon(own[0], own[1:]) for own in rings])
 
 

@@ -29,7 +29,7 @@ from OCP import (
 from scipy.interpolate import make_interp_spline
 from scipy.spatial.transform import Rotation
 
-from jaxbeam.exporters.drawing.arcs import Arc, Loop, area_of
+from jaxbeam.exporters.drawing.arcs import Arc, as_rows, regions_of
 from jaxbeam.exporters.solids.pieces import Layer, Swept
 from jaxbeam.exporters.solids.sweeps import SQUARE, Sweep
 from jaxbeam.model.faults import refusal
@@ -66,23 +66,19 @@ def _face(outer: list[Any], *holes: list[Any]) -> Any:
     return face.Face()
 
 
+def _extruded(face: Any, vector: np.ndarray) -> Any:
+    return BRepPrimAPI.BRepPrimAPI_MakePrism(face, gp.gp_Vec(*vector.tolist())).Shape()
+
+
 def _prisms(layer: Layer) -> list[Any]:
     low, high = layer.heights
 
     def edge(arc: Arc) -> Any:
-        start, middle, end = (
-            (own.real, own.imag, low) for own in (arc.start, arc.at(0.5), arc.end)
-        )
+        start, middle, end = np.insert(as_rows([arc.start, arc.at(0.5), arc.end]), 2, low, axis=1)
         return _edge(start, middle if arc.turn else None, end)
 
-    regions: list[list[Loop]] = []
-    for loop in layer.loops:
-        regions += [[]] * (area_of(loop) > 0)
-        regions[-1].append(loop)
-    faces = (_face(*([*map(edge, loop)] for loop in region)) for region in regions)
-    return [
-        BRepPrimAPI.BRepPrimAPI_MakePrism(own, gp.gp_Vec(0, 0, high - low)).Shape() for own in faces
-    ]
+    faces = (_face(*([*map(edge, loop)] for loop in own)) for own in regions_of(layer.loops))
+    return [_extruded(face, np.array([0.0, 0.0, high - low])) for face in faces]
 
 
 def _array(kind: Any, values: Any) -> Any:
@@ -110,17 +106,14 @@ def _half_ellipse(poles: np.ndarray) -> Any:
 def _side(poles: np.ndarray, knots: np.ndarray, degree: int) -> Any:
     """A spline along the beam. Across it is a line between two poles, or half a circle."""
     rows, columns = poles.shape[:2]
-    points, weights = (
-        collections.Array2_gp_Pnt(1, rows, 1, columns),
-        collections.Array2_double(1, rows, 1, columns),
-    )
+    points = collections.Array2_gp_Pnt(1, rows, 1, columns)
+    weights = collections.Array2_double(1, rows, 1, columns)
     for row, column in np.ndindex(rows, columns):
         points.SetValue(row + 1, column + 1, _point(poles[row, column]))
         weights.SetValue(row + 1, column + 1, _WEIGHTS[column] if columns > 2 else 1.0)
     across = np.array([0.0, 0, 0, 1, 1, 2, 2, 2] if columns > 2 else [0.0, 0, 1, 1])
-    places, counts = zip(
-        *(np.unique(own, return_counts=True) for own in (knots, across)), strict=True
-    )
+    distinct = (np.unique(own, return_counts=True) for own in (knots, across))
+    places, counts = zip(*distinct, strict=True)
     surface = Geom.Geom_BSplineSurface(
         points,
         weights,
@@ -163,10 +156,8 @@ class _Skin:
             places = np.linspace(0, 1, 3 * count + 1)
             rings = self.rings(low + places * (high - low))
             spline = make_interp_spline(places[::3], rings[::3], k=min(count, 3))
-            if (
-                abs(spline(places) - rings).max() < self.tolerance
-                or high - low < 1 / _MOST_SECTIONS
-            ):
+            is_close = abs(spline(places) - rings).max() < self.tolerance
+            if is_close or high - low < 1 / _MOST_SECTIONS:
                 return [_side(poles, spline.t, spline.k) for poles in spline.c.swapaxes(0, 1)]
             count = max(2 * count, 4)
         return self.sides(low, (low + high) / 2) + self.sides((low + high) / 2, high)
@@ -176,8 +167,7 @@ class _Skin:
         rings = self.rings(u := np.linspace(low, high, 8))
         shifts, sections = rings - rings[0], self.sweep.member.at(u)
         if abs(shifts - np.linspace(0, 1, 8)[:, None, None, None] * shifts[-1, 0, 0]).max() < 1e-7:
-            vector = gp.gp_Vec(*shifts[-1, 0, 0].tolist())
-            return BRepPrimAPI.BRepPrimAPI_MakePrism(self.cap(rings[0]), vector).Shape()
+            return _extruded(self.cap(rings[0]), shifts[-1, 0, 0])
         turn = Rotation.from_matrix(sections.axes[1].T @ sections.axes[0])
         if (angle := turn.magnitude()) < 1e-6 or 7 * angle > 1.9 * np.pi:
             return None
@@ -195,9 +185,8 @@ def _sewn(faces: list[Any], tolerance: float) -> Any:
         sewing.Add(face)
     sewing.Perform()
     shell = TopoDS.TopoDS.Shell(_parts(sewing.SewedShape(), TopAbs.TopAbs_SHELL)[0])
-    BRepLib.BRepLib.OrientClosedSolid_s(
-        solid := BRepBuilderAPI.BRepBuilderAPI_MakeSolid(shell).Solid()
-    )
+    solid = BRepBuilderAPI.BRepBuilderAPI_MakeSolid(shell).Solid()
+    BRepLib.BRepLib.OrientClosedSolid_s(solid)
     return solid
 
 
@@ -209,15 +198,12 @@ def _swept_solids(swept: Swept, tolerance: float) -> list[Any]:
             solids += exact
         else:
             caps = [skin.cap(ring) for ring in skin.rings(np.array([run[0][0], run[-1][1]]))]
-            solids.append(
-                _sewn([*caps, *(f for span in run for f in skin.sides(*span))], tolerance)
-            )
-    for side, length in (
-        (side, own) for side, own in enumerate(swept.beyond) if own > 3 * tolerance
-    ):
-        cap = skin.cap(skin.rings(np.array([runs[-side][-side][side]]))[0])
-        vector = gp.gp_Vec(*((2 * side - 1) * length * swept.member.ends.axes[side, 0]).tolist())
-        solids.append(BRepPrimAPI.BRepPrimAPI_MakePrism(cap, vector).Shape())
+            sides = [face for span in run for face in skin.sides(*span)]
+            solids.append(_sewn(caps + sides, tolerance))
+    for side, length in enumerate(swept.beyond):
+        if length > tolerance:  # a shorter one is only for meshes to overlap by
+            cap = skin.cap(skin.rings(np.array([runs[-side][-side][side]]))[0])
+            solids.append(_extruded(cap, (2 * side - 1) * length * swept.member.ends.axes[side, 0]))
     return solids
 
 
@@ -232,10 +218,8 @@ def _parts(shape: Any, kind: Any) -> list[Any]:
 def _fused(solids: list[Any], tolerance: float) -> Any:
     if len(solids) == 1:
         return solids[0]
-    fuse, lists = (
-        BRepAlgoAPI.BRepAlgoAPI_Fuse(),
-        [collections.List_TopoDS_Shape() for _ in range(2)],
-    )
+    fuse = BRepAlgoAPI.BRepAlgoAPI_Fuse()
+    lists = [collections.List_TopoDS_Shape() for _ in range(2)]
     for index, solid in enumerate(solids):
         lists[index > 0].Append(solid)
     fuse.SetArguments(lists[0])

@@ -30,9 +30,8 @@ class Sweep:
         self.member, breaks = member, member.breaks
         before, after = member.at(breaks - HAIR), member.at(breaks + HAIR)
         jumps = abs(after.points(SQUARE) - before.points(SQUARE)).max(axis=(1, 2), initial=0.0)
-        is_joint = (jumps > 1e-5 * before.halves.min(axis=1)) | (
-            abs(after.bore - before.bore) > 1e-5
-        )
+        is_joint = jumps > 1e-5 * before.halves.min(axis=1)
+        is_joint |= abs(after.bore - before.bore) > 1e-5
         self.joints = breaks[is_joint]
         outer = np.array([before.halves[:, 0], after.halves[:, 0]])
         if (parts := (outer * [before.bore, after.bore] >= outer[::-1]).any(axis=0)).any():
@@ -80,9 +79,8 @@ class Sweep:
         """Between each two joints, the spans that are smooth."""
 
         def split(places: np.ndarray, low: float, high: float) -> list[tuple[float, float]]:
-            return list(
-                pairwise([low, *places[(places > low + 1e-9) & (places < high - 1e-9)], high])
-            )
+            inner = places[(places > low + 1e-9) & (places < high - 1e-9)]
+            return list(pairwise([low, *inner, high]))
 
         runs = (split(self.knots, *run) for run in split(self.joints, low, high))
         return [[(start + HAIR, end - HAIR) for start, end in run] for run in runs]

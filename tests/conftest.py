@@ -1,5 +1,6 @@
 import gc
 import os
+import time
 from importlib.metadata import version
 from pathlib import Path
 
@@ -26,6 +27,12 @@ keep_compiled_programs()
 # As the commands do: tracing is a third faster without sweeping for cycles and noting its places.
 gc.set_threshold(200_000, 50, 100)
 jax.config.update("jax_traceback_in_locations_limit", 0)
+
+
+def pytest_runtest_setup(item):
+    is_late = time.time() > float(os.environ.get("SLOW_TESTS_UNTIL", "inf"))
+    if is_late and item.get_closest_marker("slow"):
+        pytest.skip("CI has no time left for slow tests")
 
 
 @pytest.fixture(autouse=True)

@@ -90,9 +90,9 @@ class Region(NamedTuple):
     def padded(self) -> "Region":
         """To one of a few sizes, so that bodies share their kernels."""
         sides, shapes = self.owners.shape
-        level = next(n for n in range(9) if sides <= 8 * 2**n and shapes <= 4 * 2**n)
-        index = np.minimum(np.arange(8 * 2**level), sides - 1)
-        spare = (0, index.size - sides), (0, index.size // 2 - shapes)
+        room = [max(least, 2 ** (n - 1).bit_length()) for least, n in ((8, sides), (4, shapes))]
+        index = np.minimum(np.arange(room[0]), sides - 1)
+        spare = (0, room[0] - sides), (0, room[1] - shapes)
         owners, holes = xp.pad(self.owners, spare), xp.pad(self.holes, spare[1])
         return Region(self.starts[index], self.stops[index], self.radii[index], owners, holes)
 

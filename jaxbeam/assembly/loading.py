@@ -13,7 +13,7 @@ from jaxbeam.rods.arrays import PointLoad, Scales
 from jaxbeam.runtime.arrays import pick, stack_last, xp
 
 
-def _phase(load: loads.Load) -> np.ndarray:
+def phase_of(load: loads.Load) -> np.ndarray:
     return np.eye(2)[0 if load.preload else 1]
 
 
@@ -25,7 +25,7 @@ def _components(load: loads.Load) -> list[Array | float]:
 def phased(load: loads.Load, u: Array | None = None) -> Float[Array, "*place phase 3"]:
     """A load's components, in its phase. `u` is for those that are profiles."""
     values = [values_at(v, u) if callable(v) else v for v in _components(load)]  # pyright: ignore[reportArgumentType]
-    return _phase(load)[:, None] * stack_last(*values)[..., None, :]
+    return phase_of(load)[:, None] * stack_last(*values)[..., None, :]
 
 
 def line_load(beam: PlacedBeam, u: Array, copy: Any, area: Array) -> Float[Array, "*place phase 3"]:
@@ -46,7 +46,7 @@ class PointLoads:
         self.given = given = [load for load in among if isinstance(load, loads.Concentrated)]
         self.places = xp.array([load.at for load in given], float)
         self._vectors = xp.array([_components(load) for load in given], float).reshape(-1, 3)
-        self._phases = np.array([_phase(load) for load in given]).reshape(-1, 2)
+        self._phases = np.array([phase_of(load) for load in given]).reshape(-1, 2)
         self._moments = np.array([isinstance(load, loads.Moment) for load in given], bool)
         self._followers = np.array([getattr(load, "follower", False) for load in given], bool)
 

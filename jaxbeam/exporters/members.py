@@ -12,7 +12,7 @@ from jaxbeam.assembly.lowering import Lowering
 from jaxbeam.assembly.part import PlacedBeam
 from jaxbeam.assembly.roots import Root
 from jaxbeam.assembly.soundness import shape_faults
-from jaxbeam.exporters.refusals import is_strip, values_of
+from jaxbeam.exporters.refusals import is_strip, varies
 from jaxbeam.exporters.scales import FileUnits
 from jaxbeam.model.case import Case
 from jaxbeam.model.faults import CaseError, join_place
@@ -59,8 +59,7 @@ class Member:
         self.survey = survey = self.at(_ALONG)
         self.is_flat = is_strip(beam.full) and bool(abs(survey.axes[:, 2, 2]).min() > 1 - 1e-12)
         """Whether it is a rectangle that stands on a curve in a plane square to z."""
-        widths = values_of(getattr(beam.section, "width", 1.0))
-        self.is_prism = self.is_flat and bool(np.ptp(widths) <= 1e-9 * widths.max())
+        self.is_prism = self.is_flat and not varies(getattr(beam.section, "width", 1.0))
         self.made = self._unburied(0), self._unburied(1)
         """The places between which it is made. Further in, it might fill a hole in its body."""
         self.tips = self.at(np.array(self.made))
@@ -139,7 +138,7 @@ class Members:
         self.case, self.scales, lowering = (case := on_host(case)), scales, Lowering(case)
         if faults := shape_faults(lowering):
             raise CaseError(faults)
-        self.lowering, self.part, scale = lowering, lowering.part, scales.length
+        self.part, scale = lowering.part, scales.length
         self.beams = [Member(b, copy, scale) for b in self.part.beams for copy in range(b.copies)]
         self.blocks = {block.name: block for block in self._blocks()}
         self.least = min(2 * float(own.survey.halves.min()) for own in self.beams)

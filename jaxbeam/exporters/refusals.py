@@ -30,7 +30,7 @@ def values_of(value: Any) -> np.ndarray:
     return np.asarray(value.values if isinstance(value, Profile) else value)
 
 
-def _varies(profile: Any) -> bool:
+def varies(profile: Any) -> bool:
     return bool(np.ptp(values := values_of(profile)) > 1e-9 * abs(values).max())
 
 
@@ -68,7 +68,7 @@ def sheet_faults(case: Case) -> list[Fault]:
     faults = joint_faults(case)
     for beam in beams_of(case):
         own = list(_strip_faults(beam))
-        if isinstance(beam.section, Rectangle) and _varies(beam.section.width):
+        if isinstance(beam.section, Rectangle) and varies(beam.section.width):
             blank = "draw the blank of a bent strip with --flat, or " * (not case.beams)
             message = f"varies, so the part cannot be cut from one plate; {blank}{_AS_A_SOLID}."
             own.append(Fault("section.width", message))
@@ -101,7 +101,7 @@ def blank_faults(case: Case) -> list[Fault]:
     if case.beams:
         return [Fault("beams", "make an assembly, and only a single beam has a flat blank.")]
     faults = list(_strip_faults(beams_of(case)[0]))
-    if isinstance(case.section, Rectangle) and _varies(case.section.thickness):
+    if isinstance(case.section, Rectangle) and varies(case.section.thickness):
         message = "varies, so the strip cannot be bent from sheet; give one thickness, the sheet's."
         faults.append(Fault("section.thickness", message))
     message = "lies in the plane of the bends, and is no part of a flat blank; remove it."

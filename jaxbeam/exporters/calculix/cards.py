@@ -8,7 +8,6 @@ import numpy as np
 from jaxbeam.exporters.scales import FileUnits
 from jaxbeam.model.case import Case
 from jaxbeam.model.faults import plain_line, refusal
-from jaxbeam.model.load import Load
 
 MAX_LOAD_LINES = 5_000_000
 Lines = Iterator[str]
@@ -29,10 +28,6 @@ class Spring(NamedTuple):
 def row(*fields: float) -> str:
     """CalculiX reads 20 characters of a number, and wants a point in some that are real."""
     return ", ".join(f"{f + 0.0:.12e}" if isinstance(f, float) else str(f) for f in fields)
-
-
-def phase_of(load: Load) -> np.ndarray:
-    return np.eye(2)[0 if load.preload else 1]
 
 
 def title_cards(case: Case, scales: FileUnits) -> Lines:

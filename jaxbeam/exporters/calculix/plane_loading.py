@@ -5,7 +5,8 @@ from collections import defaultdict
 import numpy as np
 from numpy.polynomial.legendre import leggauss
 
-from jaxbeam.exporters.calculix.cards import Freedom, Phases, Spring, phase_of
+from jaxbeam.assembly.loading import phase_of
+from jaxbeam.exporters.calculix.cards import Freedom, Phases, Spring
 from jaxbeam.exporters.calculix.grip import Grip
 from jaxbeam.exporters.calculix.quadrilaterals import QuadMesh, quadratic_shapes
 from jaxbeam.exporters.scales import FileUnits

@@ -82,10 +82,10 @@ def _of_bodies(deck: SolidDeck, statics: str) -> Measures:
     phases = np.column_stack([np.ones(steps + 1), np.linspace(0, 1, steps + 1)])
 
     def printed(kind: str, name: str) -> np.ndarray:
-        rows = re.findall(rf"{kind} \S+ for set {name} and time.*\n\s+\d+(.*)", statics)
+        rows = [row for table in _tables(kind, name, statics) for row in table.values()]
         if len(rows) < steps:
             raise CalculixError("CalculiX ended without the results of all its steps.")
-        return np.array([[0.0] * 3, *map(_numbers, rows)])[-steps - 1 :]
+        return np.array([np.zeros(3), *rows])[-steps - 1 :]
 
     for name, own in deck.sets.items():
         body = deck.loading.named[name]

@@ -8,7 +8,8 @@ from numpy.polynomial.legendre import leggauss
 
 from jaxbeam.assembly import placing
 from jaxbeam.assembly.bodies import Mass
-from jaxbeam.exporters.calculix.cards import Phases, Spring, phase_of
+from jaxbeam.assembly.loading import phase_of
+from jaxbeam.exporters.calculix.cards import Phases, Spring
 from jaxbeam.exporters.calculix.solid_mesh import SolidMesh
 from jaxbeam.exporters.members import Member
 from jaxbeam.model import load as loads

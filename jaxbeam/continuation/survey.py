@@ -195,6 +195,8 @@ def is_joined(survey: Survey, index: Array) -> Array:
 def point_at(problem: Problem, survey: Survey, place: Scalar) -> Points:
     """Within a jump, the point where it ends."""
     index = xp.floor(place).astype(int)
+    if not is_traced((survey.used, place)) and index == place and 0 <= index < survey.used:
+        return Points(*(pick(array, index) for array in survey.points))
     ends, fraction = chord_at(survey, index), place - index
     nearest = jax.tree.map(lambda pair: xp.where(fraction > 0, pair[1], pair[0]), ends)
 

@@ -14,7 +14,7 @@ from jaxbeam.rods.rod import Rod
 from jaxbeam.rods.rotation import dot
 from jaxbeam.runtime.arrays import constant, xp
 from jaxbeam.runtime.blockwise import map_blocks, map_steps
-from jaxbeam.runtime.compiling import jit_light
+from jaxbeam.runtime.compiling import jit_heavy
 from jaxbeam.runtime.native import take
 from jaxbeam.shooting import dense
 
@@ -100,7 +100,7 @@ class Envelope(NamedTuple):
         return jnp.where(widest > 0, distance, widest)
 
 
-@jit_light
+@jit_heavy
 def _loaded(centre: Array, halves: Array, rod: Rod, series: Array, count: Array | None) -> Array:
     def place(state: Array, centre: Array, halves: Array, tangent: Array, normal: Array) -> Array:
         arms = jnp.stack([jnp.zeros(3), normal, jnp.cross(tangent, normal)])

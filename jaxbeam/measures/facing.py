@@ -198,13 +198,17 @@ def _beam_at(envelope: Envelope, limits: Array) -> Array:
 def _closest_in(
     envelope: Envelope, survey: Survey, contacts: Array | None, among: Array, limits: Array
 ) -> Pair:
-    """The gap may jump, so its least value is closed in on by trials alone."""
+    """The gap may jump, so its least value is closed in on by trials alone.
+
+    In most stretches it is least at an end, which one trial right beside that end confirms.
+    """
     beam = _beam_at(envelope, limits)
 
     def attempt(carry: tuple[Pair, Array, Array]) -> tuple[Pair, Array, Array]:
         best, trial, step = carry
-        later = trial >= _FIRST_TRIALS
-        fraction = jnp.clip(jnp.where(later, best.fraction + step, trial / 4), 0.0, 1.0)
+        later, beside = trial > _FIRST_TRIALS, jnp.clip(best.fraction, RESOLUTION, 1 - RESOLUTION)
+        fraction = jnp.where(trial < _FIRST_TRIALS, trial / 4, beside)
+        fraction = jnp.where(later, jnp.clip(best.fraction + step, 0.0, 1.0), fraction)
         u = within(limits[0], limits[1], fraction)
         pair = _facing(envelope, survey, contacts, beam, among, u)
         best = choose((pair.gap < best.gap) | (trial == 0), pair._replace(fraction=fraction), best)
@@ -212,7 +216,8 @@ def _closest_in(
 
     def goes_on(carry: tuple[Pair, Array, Array]) -> Array:
         best, trial, _ = carry
-        trials = _FIRST_TRIALS + 2 * _HALVINGS * (best.gap < envelope.apart)
+        more = 1 + 2 * _HALVINGS * ((best.fraction > 0) & (best.fraction < 1))
+        trials = _FIRST_TRIALS + more * (best.gap < envelope.apart)
         return (trial < trials) & (limits[1] - limits[0] > NARROWEST)
 
     zero, real = jnp.zeros(()), take(survey.reaches.segments, 0)[0]

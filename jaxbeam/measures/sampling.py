@@ -11,7 +11,7 @@ from jaxtyping import Array
 
 from jaxbeam.continuation.extremes import Samples, first_places, next_places
 from jaxbeam.continuation.survey import Points, Survey, point_at
-from jaxbeam.measures.steps import STEPS_AT_ONCE, ForwardSteps, Parts, Steps
+from jaxbeam.measures.steps import STEPS_AT_ONCE, ForwardSteps, Parts, Steps, digest
 from jaxbeam.runtime.arrays import xp
 from jaxbeam.runtime.native import put
 from jaxbeam.runtime.searches import stacked_trees
@@ -50,9 +50,14 @@ def known_samples(
     """Several at a time."""
     places = first_places(survey, int(survey.used * survey.parts))
     places, points, rounds = places[places < np.inf], list[Points](), list[Samples]()
-    most = places.size + _MOST_KNOWN
+    most, whose = places.size + _MOST_KNOWN, digest(survey.points.load, survey.points.states)
+
+    def point(place: Scalar) -> Points:
+        """Most are the same for every measure."""
+        return steps.remembered(lambda: (whose, place), lambda: point_at(steps.rod, survey, place))
+
     while True:
-        points += (new := [point_at(steps.rod, survey, place) for place in places])
+        points += (new := [*map(point, places)])
         orders = xp.array([point.order for point in new])
         rounds.append(Samples(places, orders, read_at(steps, new, read)))
         samples = jax.tree.map(lambda *parts: xp.concatenate(parts), *rounds)

@@ -8,6 +8,7 @@ import numpy as np
 from jaxtyping import Array
 
 from jaxbeam.continuation import stencils
+from jaxbeam.continuation.eigenvalues import count_at
 from jaxbeam.continuation.path import NearCritical, Path
 from jaxbeam.continuation.survey import Survey
 from jaxbeam.measures.buckling import (
@@ -21,6 +22,7 @@ from jaxbeam.measures.buckling import (
 )
 from jaxbeam.measures.equilibria import Equilibria
 from jaxbeam.measures.steps import Parts, PerStep, Steps
+from jaxbeam.measures.stiffness import small_motions
 from jaxbeam.measures.surveying import surveyed
 from jaxbeam.model.case import Case, is_judged_across
 from jaxbeam.rods.arrays import Dynamics
@@ -28,6 +30,7 @@ from jaxbeam.rods.rod import Rod
 from jaxbeam.runtime.arrays import constant, is_traced, pick, xp
 from jaxbeam.runtime.native import choose
 from jaxbeam.runtime.searches import cond, each, search, with_slope
+from jaxbeam.shooting.linear import LinearProblem
 
 _FAR_ABOVE = 100.0
 """So many times the lower of two buckling factors stands for a higher one, infinity included."""
@@ -145,11 +148,27 @@ def buckling_factor(steps: Steps, found: Buckling) -> PerStep:
     return pick(_factors(steps, found, is_wanted), least) * steps.solved
 
 
+def _is_plainly_upright(steps: Steps) -> bool:
+    """By the small motions that the stiffnesses across the plane need anyway.
+
+    They lack the margin of `stays_upright`, which only makes a part more stable. They will not do
+    where a moment makes them unsymmetric, or where a plate has a bare tip.
+    """
+    if steps.count is None or steps.dynamics.is_bare is not None or not steps.dynamics.is_held:
+        return False
+
+    def is_stable(problem: LinearProblem) -> bool:
+        has_moments = abs(problem.segments.jump[: problem.used, problem.freedoms :]).max() > 1e-12
+        return problem.is_resolved and not (has_moments or count_at(problem, xp.zeros(())).unstable)
+
+    return all(is_stable(problem) for problem, _ in small_motions(steps, True))
+
+
 def find_stable(case: Case, steps: Steps) -> PerStep:
     if case.analysis.linear:
         return 1.0 * ~(steps.load_factor > loads_of(find_buckling(case, steps)).min())
     flags = 1.0 * pick(steps.path.stable, steps.row)
-    if not is_judged_across(case):
+    if not is_judged_across(case) or _is_plainly_upright(steps):
         return flags
     upright = steps.padded(stays_upright(steps.rod, steps.dynamics, steps.points))
     return xp.where(flags == 1, upright, 0.0)

@@ -92,6 +92,11 @@ class OfCase:
 Unloaded = Tabulated | OfCase
 
 
+def digest(*arrays: Array) -> bytes:
+    """A key for known numbers."""
+    return hashlib.blake2b(b"".join(array.tobytes() for array in arrays)).digest()
+
+
 def _recalled(
     memory: Memory | None, key: Callable[[], Hashable], compute: Callable[[], Result]
 ) -> Result:
@@ -159,8 +164,7 @@ class Steps:
     @cached_property
     def identity(self) -> bytes:
         """Of known points."""
-        own = self.states[: self.count], self.load_factor, self.rod.preloading
-        return hashlib.blake2b(b"".join(array.tobytes() for array in own)).digest()
+        return digest(self.states[: self.count], self.load_factor, self.rod.preloading)
 
     def at_end(self, table: Callable[["Steps", Array], Array], end: Array) -> Array:
         """`table` takes some ends of members, and has them along its second axis."""

@@ -26,10 +26,10 @@ from jaxbeam.rods.perturbation import (
 )
 from jaxbeam.rods.rod import Rod
 from jaxbeam.runtime.arrays import pick, xp
-from jaxbeam.runtime.compiling import jit_light
+from jaxbeam.runtime.compiling import jit_by_use, jit_light
 from jaxbeam.shooting.implicit import solve_linearised
 from jaxbeam.shooting.kernels import unit_responses
-from jaxbeam.shooting.linear import divided
+from jaxbeam.shooting.linear import LinearProblem, divided
 from jaxbeam.shooting.problem import Problem, Scalar, State, States
 
 _BODIES_AT_ONCE = 16
@@ -161,27 +161,32 @@ def _traced_answer(
     return lax.map(at_step, points)
 
 
-def _answer(steps: Steps, end: Array, is_lateral: bool) -> _Answer:
-    rod, dynamics, points = steps.rod, steps.dynamics, steps.points
-    if steps.count is None:
-        return _traced_answer(rod, dynamics, points, end, is_lateral)
+def small_motions(steps: Steps, is_lateral: bool) -> list[tuple[LinearProblem, Array]]:
+    """About each of the known steps, with the `Fixed.carrying` of its ends."""
 
-    def linearised() -> list[tuple[Any, Array]]:
-        own = map(Loaded._make, zip(*points, strict=True))
-        return [_at_rest(rod, dynamics, point, is_lateral, True) for point in own]
+    def linearised() -> list[tuple[LinearProblem, Array]]:
+        own = map(Loaded._make, zip(*steps.points, strict=True))
+        return [_at_rest(steps.rod, steps.dynamics, point, is_lateral, True) for point in own]
+
+    return steps.kept(lambda: (small_motions, is_lateral), linearised)
+
+
+def _answer(steps: Steps, end: Array, is_lateral: bool) -> _Answer:
+    if steps.count is None:
+        return _traced_answer(steps.rod, steps.dynamics, steps.points, end, is_lateral)
 
     def respond(step: int, ends: Array) -> Array:
         rest = (problem := problems[step][0]).at_rest
         found = unit_responses(problem, rest, xp.zeros(()), _causes(problem, rest.shape[1], ends))
         return found[:, problem.edges] * xp.where(problem.is_resolved, 1.0, np.nan)
 
-    problems = steps.kept(lambda: (_answer, is_lateral), linearised)
+    rod, problems = steps.rod, small_motions(steps, is_lateral)
     matrices = ((_loading(rod, problem, end), carrying[end]) for problem, carrying in problems)
     stacks = (steps.padded(xp.stack(own)) for own in zip(*matrices, strict=True))
     return _Answer(_known_responses(steps, is_lateral, end, respond), *stacks)
 
 
-@jit_light
+@jit_by_use
 def _across(rod: Rod, lateral: Array, edges: Array, nudged: _Nudged) -> PerStep:
     """As the spatial equations define it."""
     spatial, states = in_space(rod, lateral), spatial_states(rod, nudged.states)

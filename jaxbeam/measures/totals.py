@@ -12,7 +12,7 @@ from jaxbeam.model.shapes import safe_sqrt
 from jaxbeam.rods.arrays import Local
 from jaxbeam.rods.rod import Rod
 from jaxbeam.runtime.arrays import is_traced, pick, xp
-from jaxbeam.runtime.compiling import jit_light
+from jaxbeam.runtime.compiling import jit_heavy, jit_light
 from jaxbeam.shooting import dense
 from jaxbeam.shooting.peak import highest, peak
 from jaxbeam.shooting.problem import Scalar, State
@@ -27,7 +27,7 @@ class Straining(NamedTuple):
     """About the section's x, y and z."""
 
 
-@jit_light
+@jit_heavy
 def straining(rod: Rod, series: Array) -> Straining:
     def at_node(state: State, local: Local) -> Straining:
         loads = rod.resultants(state, local)

@@ -23,7 +23,7 @@ from jaxbeam.rods.plate import theory_for
 from jaxbeam.rods.rod import CURL, WARP, Rod
 from jaxbeam.runtime.arrays import xp
 from jaxbeam.runtime.blockwise import map_blocks
-from jaxbeam.runtime.compiling import jit_light
+from jaxbeam.runtime.compiling import jit_by_use
 from jaxbeam.shooting import dense
 from jaxbeam.shooting.linear import Coefficients, Pencil
 from jaxbeam.shooting.problem import BLOCK, Scalar, State, States
@@ -175,17 +175,16 @@ def _with_rates(
     return jax.vmap(lambda change: jax.jvp(function, (point,), (change,)), 1, (None, 1))(changes)
 
 
-def _variation(rod: Rod, dynamics: Dynamics, nodes: Array) -> Array:
-    """Tensors turn twice as fast as the section's axes."""
-    ends, local = np.array([0, dense.NODES - 1]), rod.interior
-    rotated = jax.vmap(jax.vmap(rod.rotated))
-    axes = [rotated(nodes[:, ends], own[:, ends]) for own in (local.tangent, local.normal)]
-    turn = jnp.maximum(*(jnp.linalg.norm(own[:, 1] - own[:, 0], axis=-1) for own in axes))
-    sizes = jnp.concatenate([local.moment_compliance, dynamics.line_mass[..., None]], axis=-1)
-    return lax.stop_gradient(2 * turn + jnp.ptp(jnp.log(sizes), axis=1).max(axis=1))
+def _variation(rod: Rod, nodes: Array, local: Local, line_mass: Array) -> Scalar:
+    """Across one segment. Tensors turn twice as fast as the section's axes."""
+    ends, rotated = np.array([0, dense.NODES - 1]), jax.vmap(rod.rotated)
+    axes = [rotated(nodes[ends], own[ends]) for own in (local.tangent, local.normal)]
+    turn = jnp.maximum(*(jnp.linalg.norm(own[1] - own[0]) for own in axes))
+    sizes = jnp.column_stack([local.moment_compliance, line_mass])
+    return lax.stop_gradient(2 * turn + jnp.ptp(jnp.log(sizes), axis=0).max())
 
 
-@partial(jit_light, static=("is_lateral", "skips"))
+@partial(jit_by_use, static=("is_lateral", "skips"))
 def _linearised(
     rod: Rod,
     dynamics: Dynamics,
@@ -196,22 +195,25 @@ def _linearised(
     is_lateral: bool,
     skips: bool,
 ) -> tuple[tuple[Any, ...], Fixed]:
-    nodes = dense.at_nodes(series)
     if is_lateral:
         assert dynamics.lateral is not None
-        states, nodes = (spatial_states(rod, own) for own in (states, nodes))
-        rod = in_space(rod, dynamics.lateral)
+        states, rod = spatial_states(rod, states), in_space(rod, dynamics.lateral)
     motions = Motions(rod, load, freedoms_of(rod, is_lateral))
 
     def over(function: Callable[..., Any], given: Any, count: Array) -> Any:
         mapped = jax.vmap(lambda own: function(*own))
         return map_blocks(mapped, given, BLOCK, count) if skips else mapped(given)
 
-    def in_segment(entry: State, jump: PointLoad, *at_nodes: Array) -> tuple[Array, Coefficients]:
-        return motions.at_jump(entry, jump, symmetric), jax.vmap(motions.at_node)(*at_nodes)  # pyright: ignore[reportArgumentType]
+    def in_segment(
+        entry: State, jump: PointLoad, terms: dense.Series, local: Local, mass: Array, rotary: Array
+    ) -> tuple[Array, Coefficients, Scalar]:
+        nodes = dense.at_nodes(terms)
+        nodes = spatial_states(rod, nodes) if is_lateral else nodes
+        table = jax.vmap(motions.at_node)(nodes, local, mass, rotary)
+        return motions.at_jump(entry, jump, symmetric), table, _variation(rod, nodes, local, mass)
 
-    at_nodes = nodes, rod.interior, dynamics.line_mass, dynamics.rotary_inertia
-    jumps, tables = over(in_segment, (states[:-1], rod.segments.jump, *at_nodes), rod.used)
+    inside = series, rod.interior, dynamics.line_mass, dynamics.rotary_inertia
+    jumps, tables, variation = over(in_segment, (states[:-1], rod.segments.jump, *inside), rod.used)
     held = rod.ends
     if dynamics.is_bare is not None and held.holds_section is not None:
         # A stiffness is felt through a grip, but a bare tip vibrates and buckles without one.
@@ -226,7 +228,7 @@ def _linearised(
         d = motions.directions.size
         play = _JOINT_PLAY * rod.ends.tie.is_joint[1::2, None, None] * np.eye(2 * d, k=d)
         jumps = jumps.at[rod.members[:, 0]].add(play)
-    return (_variation(rod, dynamics, nodes), tables, jumps, ends), fixed
+    return (variation, tables, jumps, ends), fixed
 
 
 def pencil_of(

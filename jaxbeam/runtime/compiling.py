@@ -67,6 +67,8 @@ class ProgramStore(Protocol):
 store: ProgramStore | None = None
 announce: Callable[[bool], AbstractContextManager[object]] | None = None
 """Entered, on any thread, while a kernel is traced or compiled. Told whether it will be kept."""
+is_resident = False
+"""Whether this process stays to answer many cases, so that running matters more than compiling."""
 _programs: dict[Hashable, Kernel] = {}
 _uses = count(1)
 _tracing = threading.RLock()
@@ -194,7 +196,7 @@ def _jit(
             return plain(*arguments)
         shapes = tuple(map(_shape_and_type, leaves))
         settings = tuple(arguments[index] for index in fixed)
-        key = function.__module__, function.__qualname__, settings, structure, shapes
+        key = function.__module__, function.__qualname__, level, settings, structure, shapes
 
         def lower(suffix: str) -> tuple[Lowered, Any]:
             results = []
@@ -235,6 +237,14 @@ def jit_light(
 ) -> Callable[..., Result]:
     """For one that does little work: it compiles twice as fast again, and runs at half speed."""
     return _jit(function, 0, static)
+
+
+def jit_by_use(
+    function: Callable[..., Result], static: tuple[str, ...] = ()
+) -> Callable[..., Result]:
+    """`jit_light` for one answer, and `jit_heavy` in a process that `is_resident`."""
+    light, heavy = jit_light(function, static), jit_heavy(function, static)
+    return wraps(function)(lambda *arguments: (heavy if is_resident else light)(*arguments))
 
 
 def jit_at_once(function: Callable[..., Result]) -> Callable[..., Result]:

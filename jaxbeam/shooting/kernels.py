@@ -31,7 +31,7 @@ def _linearised(problem: Problem, states: States, load: Scalar) -> tuple[Blocks,
     def tables(problem: Problem, states: States, load: Scalar) -> tuple[Blocks, Array, Array]:
         return linearise_once(problem, states, load)[1:]
 
-    return (single_xla_call(tables) if problem.is_tuned else tables)(problem, states, load)
+    return problem.natively(tables)(problem, states, load)
 
 
 def jacobian(problem: Problem, states: States, load: Scalar) -> Jacobian:

@@ -33,6 +33,7 @@ from jaxbeam.optimize.design import design
 from jaxbeam.optimize.result import DesignResult
 from jaxbeam.report.study_folder import study
 from jaxbeam.runtime.cache import keep_compiled_programs
+from jaxbeam.runtime.notebook import announce_compiling_in_notebook
 from jaxbeam.studies.result import StudyResult
 from jaxbeam.studies.sensitivity import Sensitivity, sensitivity
 
@@ -91,3 +92,4 @@ __all__ = [
 ]  # fmt: skip
 
 keep_compiled_programs()
+announce_compiling_in_notebook()

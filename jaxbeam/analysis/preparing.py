@@ -1,5 +1,6 @@
 """Compile the kernels of a solve before they are needed, on every core at once."""
 
+import dataclasses
 from typing import cast
 
 from jaxtyping import Array
@@ -9,6 +10,8 @@ from jaxbeam.analysis.solve import physical, solution_of, step_factors
 from jaxbeam.assembly import meshing
 from jaxbeam.measures.readout import Readout
 from jaxbeam.measures.stiffness import lateral_stiffness
+from jaxbeam.model.beam import Beam, Copies
+from jaxbeam.model.body import Body
 from jaxbeam.model.case import Case, is_judged_across
 from jaxbeam.model.centerline import Straight
 from jaxbeam.model.load import Force
@@ -31,6 +34,14 @@ def any_case(model: str) -> Case:
         probes={"middle": 0.5},
     )
     return physical(case)
+
+
+def any_assembly(model: str) -> Case:
+    """Likewise, but for the frequencies."""
+    leaves = Beam(start="ground", end="stage", to=(1.0, 0.0), copies=Copies(count=2, step=(0, 1)))
+    parts = {"bodies": {"stage": Body(at=(1.0, 0.5))}, "beams": {"leaf": leaves}, "probes": {}}
+    one = any_case(model).replace({"analysis.modes": 0})
+    return dataclasses.replace(one, centerline=None, loads=(Force(on="stage", y=1e-9),), **parts)
 
 
 def prepare_measures(solution: Solution) -> None:

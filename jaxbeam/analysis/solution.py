@@ -2,7 +2,8 @@
 
 import weakref
 from collections.abc import Callable, Iterator
-from typing import Any, TypeVar
+from importlib import import_module
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import equinox as eqx
 import jax
@@ -29,7 +30,16 @@ from jaxbeam.runtime.arrays import is_traced
 from jaxbeam.runtime.settings import with_default_settings
 from jaxbeam.runtime.tracing import is_outermost, known
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+    from pandas import DataFrame
+
 Result = TypeVar("Result")
+
+
+def notebook() -> Any:
+    """It shows every kind of result, and so can be imported only after them all."""
+    return import_module("jaxbeam.report.notebook")
 
 
 class Solution(eqx.Module):
@@ -138,6 +148,23 @@ class Solution(eqx.Module):
         """In the order met, each with its `kind` and `load_factor`. Not under `jit` or `vmap`."""
         return critical_points(self._alone("critical_points"))
 
+    def plot(self) -> "Figure":
+        """Draw the part, its force-travel curve, its stress and any modes.
+
+        Returns:
+            A figure of Matplotlib. It shows itself in a notebook; elsewhere use its `savefig`.
+        """
+        self._alone("plot")
+        return notebook().figure_of(self)
+
+    def to_pandas(self) -> "DataFrame":
+        """A row for each step and a column for each measure, in SI and radians."""
+        self._alone("to_pandas")
+        return notebook().frame_of(self)
+
+    def _repr_html_(self) -> str | None:
+        return notebook().html_of(self) if self._is_plain else None
+
     def _read(self, what: str, read: Callable[[Readout], Result]) -> Result:
         solved = self._alone(what)
         readout = readout_of(self) if self._is_plain else Readout(*known((self._case, solved)))
@@ -212,6 +239,8 @@ def reached_part(solution: Solution) -> Solution | None:
     solved = solution._equilibria
     # A design's path has rows between the steps too, so the path's own count will not do.
     reached = np.flatnonzero(np.asarray(solved.row) < int(solved.path.reached))
+    if reached.size == solved.row.size:  # itself, so that what was read of it is not read again
+        return solution
     return with_rows(solution, reached) if reached.size else None
 
 

@@ -60,7 +60,7 @@ def physical(case: Case, spatial: bool = False) -> Case:
     analysis = case.analysis
     if analysis.model == "auto" and (spatial or is_spatial(with_all_loads(case))):
         analysis = dataclasses.replace(analysis, model="spatial")
-    return dataclasses.replace(case, analysis=analysis, design=None, study=None, title="", si=True)
+    return dataclasses.replace(case, analysis=analysis, design=None, study=None, title="")
 
 
 def solve_at(case: Case, load_factors: np.ndarray | Array) -> Solution:

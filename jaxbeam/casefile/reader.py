@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 from jaxbeam.casefile.aims import AimTables
 from jaxbeam.casefile.document import parse_document
 from jaxbeam.casefile.parts import PartTables
+from jaxbeam.casefile.values import Opening
 from jaxbeam.io.text import read_text
 from jaxbeam.io.units import Units
 from jaxbeam.model.case import Case, named_material_rules
@@ -40,11 +41,15 @@ def load(path: str | os.PathLike[str]) -> Case:
     return read_case(Path(path)).case
 
 
-def read_case(path: Path, with_aims: bool = True) -> CaseFile:
-    reader = _Reader(path.parent)
+def read_case(
+    path: Path, with_aims: bool = True, opening: Opening = lambda _: None, text: str | None = None
+) -> CaseFile:
+    """A `text` takes the place of what the file itself holds."""
+    reader = _Reader(path.parent, opening)
     case, caution = None, ""
     with reader.at(""):
-        text = read_text(path)
+        opening(path)
+        text = read_text(path) if text is None else text
         document = parse_document(text)
         caution = _caution(text, document)
         case = reader.case(document, with_aims)

@@ -1,6 +1,6 @@
 """The values of a case file: quantities, lists and profiles, turned into SI."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -15,6 +15,9 @@ from jaxbeam.model.profile import Profile
 # Stresses are not shown in the unit of a modulus, nor travel in that of a thickness.
 _POOR_EXAMPLES = ("material.youngs_modulus", "material.shear_modulus", "section.")
 _MOST_UNKNOWN_KEYS = 100
+
+Opening = Callable[[Path], None]
+"""Told of each file before it is read, and may refuse it."""
 
 
 def expect_table(raw: Any) -> dict[str, Any]:
@@ -31,8 +34,8 @@ def unknown_keys(raw: dict[str, Any], known: list[str]) -> list[Fault]:
 class Values:
     """Reads the values of one file, and keeps its faults and the units that it uses."""
 
-    def __init__(self, folder: Path) -> None:
-        self.folder = folder
+    def __init__(self, folder: Path, opening: Opening = lambda _: None) -> None:
+        self.folder, self._opening = folder, opening
         self.faults: list[Fault] = []
         self.files: list[Path] = []
         self._place = ""
@@ -103,6 +106,7 @@ class Values:
             raise refusal("file", 'must be the name of a file, such as "h.csv" or "data/h.csv".')
         self.files.append(self.folder / name)
         try:
+            self._opening(self.folder / name)
             yield self.folder / name
         except CaseError as error:
             raise CaseError(Fault("file", f"{name}: {f.message}") for f in error.faults) from None

@@ -5,13 +5,20 @@ import io
 import os
 import signal
 import sys
-from contextlib import AbstractContextManager
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager
 from enum import StrEnum
 from importlib.metadata import version
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
+
+if TYPE_CHECKING:
+    from jaxbeam.runtime.worker import Worker
+
+# Importing and tracing make millions of lasting objects, which need no sweeping for cycles.
+_SELDOM = 200_000, 50, 100
 
 app = typer.Typer(
     help="Solve and design compliant beams and springs.",
@@ -26,7 +33,7 @@ CaseArgument = Annotated[Path, typer.Argument(metavar="CASE", help="The case fil
 JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON object, in SI units.")]
 OutOption = Annotated[
     Path | None,
-    typer.Option(metavar="DIR", help="Also write result.json, CSV tables and report.png there."),
+    typer.Option(metavar="DIR", help="Also write result.json, CSV tables and reports there."),
 ]
 LoadCaseOption = Annotated[
     str | None, typer.Option(metavar="NAME", help="The load case; by default the first.")
@@ -45,6 +52,25 @@ def _preloading() -> AbstractContextManager[None]:
     return preloading()
 
 
+def _settle_in() -> None:
+    from jaxbeam.cli.running import set_up
+    from jaxbeam.runtime import compiling
+
+    gc.set_threshold(*_SELDOM)
+    set_up()
+    compiling.is_resident = True
+
+
+@contextmanager
+def _resident() -> Iterator["Worker"]:
+    """For a command that stays. Its second process starts first, so that both import at once."""
+    from jaxbeam.runtime.worker import Worker
+
+    with Worker(_settle_in) as worker:
+        _settle_in()
+        yield worker
+
+
 @app.callback()
 def _options(
     _: Annotated[
@@ -56,12 +82,41 @@ def _options(
 
 
 @app.command("solve")
-def _solve(case: CaseArgument, as_json: JsonOption = False, out: OutOption = None) -> None:
+def _solve(
+    case: CaseArgument,
+    as_json: JsonOption = False,
+    out: OutOption = None,
+    watch: Annotated[
+        bool, typer.Option("--watch", help="Solve again whenever the case is saved.")
+    ] = False,
+) -> None:
     """Follow the beam from no load to full load."""
+    if watch:
+        with _resident() as worker:
+            from jaxbeam.cli.watch import watch_command
+
+            raise typer.Exit(watch_command(case, worker, as_json, out))
     with _preloading():
         from jaxbeam.cli.solve import solve_command
 
         raise typer.Exit(solve_command(case, as_json, out))
+
+
+@app.command("serve")
+def _serve(
+    case: CaseArgument,
+    port: Annotated[
+        int, typer.Option(metavar="N", min=0, max=65535, help="By default any that is free.")
+    ] = 0,
+    no_browser: Annotated[
+        bool, typer.Option("--no-browser", help="Only print the page's address.")
+    ] = False,
+) -> None:
+    """Open a page on which to change the case's numbers, and see the part answer."""
+    with _resident() as worker:
+        from jaxbeam.cli.serve import serve_command
+
+        raise typer.Exit(serve_command(case, worker, port, not no_browser))
 
 
 @app.command("design")
@@ -187,8 +242,7 @@ def _warm_up() -> None:
 
 
 def main() -> None:
-    # Importing and tracing make millions of lasting objects, which need no sweeping for cycles.
-    gc.set_threshold(200_000, 50, 100)
+    gc.set_threshold(*_SELDOM)
     if isinstance(sys.stdout, io.TextIOWrapper):  # a pipe on Windows lacks most of Unicode
         sys.stdout.reconfigure(errors="backslashreplace")
     try:

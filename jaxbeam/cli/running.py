@@ -9,7 +9,7 @@ import jax
 
 from jaxbeam.analysis.solve import SolveError
 from jaxbeam.analysis.warnings import Warning
-from jaxbeam.casefile.reader import NOT_FINISHED, CaseFile
+from jaxbeam.casefile.reader import NOT_FINISHED, CaseFile, read_case
 from jaxbeam.io.console import (
     INPUT_AT_FAULT,
     NOT_ACHIEVED,
@@ -19,6 +19,7 @@ from jaxbeam.io.console import (
     say,
     tell,
 )
+from jaxbeam.model.case import Case
 from jaxbeam.model.faults import CaseError
 from jaxbeam.model.load_cases import in_load_case
 from jaxbeam.report import folder
@@ -26,15 +27,17 @@ from jaxbeam.report.results import Report, json_text, measured
 from jaxbeam.report.terminal import print_report
 from jaxbeam.runtime.cache import keep_compiled_programs
 
+_OPTIONS = "out", "of", "wrt", "scheduler", "load_case", "kerf", "flat", "port"
 
-def _with_options(error: CaseError, path: Path) -> CaseError:
+
+def refuse(error: CaseError, path: Path) -> None:
     """What is an argument from Python is an option here."""
-    options = () if error.source else ("out", "of", "wrt", "scheduler", "load_case", "kerf", "flat")
+    options = () if error.source else _OPTIONS
     faults = (
         f._replace(place=f"--{f.place.replace('_', '-')}") if f.place in options else f
         for f in error.faults
     )
-    return CaseError(faults, str(path))
+    tell(str(CaseError(faults, str(path))))
 
 
 def set_up() -> None:
@@ -53,7 +56,7 @@ def command(work: Callable[..., int]) -> Callable[..., int]:
             try:
                 return work(path, interruption, *options)
             except CaseError as error:
-                tell(str(_with_options(error, path)))
+                refuse(error, path)
                 return INPUT_AT_FAULT
             except KeyboardInterrupt:
                 tell("Interrupted.")
@@ -89,6 +92,13 @@ def announce(written: list[Path]) -> None:
     tell("Wrote " + ", ".join(map(str, written)))
 
 
+def _with_aims(path: Path) -> Case | str:
+    try:
+        return read_case(path).case
+    except CaseError as error:
+        return f"The requirements were not checked: {error.faults[0]}"
+
+
 def deliver(path: Path, report: Report, as_json: bool, out: Path | None, designing: bool) -> int:
     if as_json:
         say(json_text(report))
@@ -96,5 +106,6 @@ def deliver(path: Path, report: Report, as_json: bool, out: Path | None, designi
         print_report(report)
     exit_status = conclude(path, report.warnings, report.message)
     if out is not None:
-        announce(folder.write_report(report, out, designing))
+        aimed = report.case if report.design else _with_aims(path)
+        announce(folder.write_report(report, out, designing, aimed))
     return exit_status

@@ -8,12 +8,26 @@ from jaxbeam.cli.running import announce, command, conclude, deliver, note_cauti
 from jaxbeam.io.console import Interruption, Status, progress, say
 from jaxbeam.model.load_cases import in_load_case
 from jaxbeam.report import folder
-from jaxbeam.report.results import Report, json_text, measured
-from jaxbeam.report.sensitivity import along_csv, sensitivity_csv, sensitivity_tables
+from jaxbeam.report.results import Report, json_text, measured, rows_as_csv
+from jaxbeam.report.sensitivity import along_csv, sensitivity_rows, sensitivity_tables
 from jaxbeam.report.terminal import show
-from jaxbeam.studies.sensitivity import sensitivity
+from jaxbeam.studies.sensitivity import Sensitivity, sensitivity
 
 _SENSITIVITY_TABLES = ("sensitivity.csv", "along.csv")
+
+
+def _contents(report: Report, result: Sensitivity) -> dict[str, str | bytes | None]:
+    from jaxbeam.report.document import Document, html_page
+    from jaxbeam.report.figure import as_png  # matplotlib is slow to import
+    from jaxbeam.report.study_figures import sensitivity_figure
+
+    with progress():
+        tables = rows_as_csv(sensitivity_rows(report.case, result)), along_csv(result)
+    picture = as_png(sensitivity_figure(report.case.title, result))
+    parts = sensitivity_tables(report, result)
+    page = html_page(Document(report.case, report.units, parts, [picture], report.warnings))
+    contents = folder.tables_of(report) | dict(zip(_SENSITIVITY_TABLES, tables, strict=True))
+    return contents | {"report.png": picture, "report.html": page}
 
 
 @command
@@ -51,11 +65,5 @@ def sensitivity_command(
         show(file.case.title, sensitivity_tables(report, result))
     exit_status = conclude(path, report.warnings, report.message)
     if out is not None:
-        from jaxbeam.report.study_figures import sensitivity_png  # matplotlib is slow to import
-
-        with progress():
-            tables = sensitivity_csv(report, result), along_csv(result)
-        contents = folder.tables_of(report) | dict(zip(_SENSITIVITY_TABLES, tables, strict=True))
-        picture = {"report.png": sensitivity_png(file.case.title, result)}
-        announce(folder.write_all(out, {**contents, **picture}))
+        announce(folder.write_all(out, _contents(report, result)))
     return exit_status

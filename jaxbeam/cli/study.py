@@ -10,7 +10,23 @@ from jaxbeam.report.study import StudyReport, study_csvs, study_json, study_tabl
 from jaxbeam.report.study_folder import watched_study
 from jaxbeam.report.terminal import show
 
-_STUDY_RESULTS = ("result.json", "statistics.csv", "sobol.csv", "grid.csv", "report.png")
+_STUDY_RESULTS = (
+    "result.json",
+    "statistics.csv",
+    "sobol.csv",
+    "grid.csv",
+    "report.png",
+    "report.html",
+)
+
+
+def _contents(report: StudyReport) -> dict[str, str | bytes | None]:
+    from jaxbeam.report.document import html_page
+    from jaxbeam.report.study_figures import study_document  # matplotlib is slow to import
+
+    document = study_document(report)
+    shown = {"report.png": next(iter(document.pictures), None), "report.html": html_page(document)}
+    return {"result.json": study_json(report) + "\n", **study_csvs(report), **shown}
 
 
 @command
@@ -46,9 +62,5 @@ def study_command(
         show(file.case.title, study_tables(report))
     exit_status = conclude(path, result.warnings, report.message)
     if out is not None:
-        from jaxbeam.report.study_figures import study_png
-
-        contents = {"result.json": study_json(report) + "\n", **study_csvs(report)}
-        picture = {"report.png": study_png(report) if report.status == "ok" else None}
-        announce([*folder.write_all(out, {**contents, **picture}), out / "samples"])
+        announce([*folder.write_all(out, _contents(report)), out / "samples"])
     return exit_status

@@ -36,10 +36,11 @@ class _CompilingNotice:
         self._busy, self._lock = 0, threading.Lock()
 
     def _count(self, change: int, is_kept: bool) -> None:
-        sequel = "This happens once: later runs reuse it" if is_kept else "It will not be kept"
+        from jaxbeam.runtime.compiling import notice
+
         with self._lock:
             self._busy += change
-            self._bar.update(self._task, description=f"Compiling. {sequel}", visible=self._busy > 0)
+            self._bar.update(self._task, description=notice(is_kept), visible=self._busy > 0)
         self._bar.refresh()  # now, since tracing keeps the display's own thread waiting
 
     @contextmanager

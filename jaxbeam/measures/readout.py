@@ -99,6 +99,10 @@ class Readout:
             self._values[name] = np.asarray(running.accumulated(values) if running else values)
         return {name: self._values[name] for name in names}
 
+    def know(self, values: dict[str, np.ndarray]) -> None:
+        """Measures that were worked out elsewhere."""
+        self._values |= values
+
     def __getitem__(self, name: str) -> np.ndarray:
         return self.values([name])[name]
 

@@ -1,6 +1,7 @@
 """The entry point: from a case with a design table to the part that meets it."""
 
 from collections.abc import Callable
+from functools import partial
 from operator import is_
 from typing import NamedTuple, cast
 
@@ -21,6 +22,7 @@ from jaxbeam.optimize.sqp import FIRST_RADIUS
 from jaxbeam.optimize.starts import drawn_starts, first_program
 from jaxbeam.optimize.task import Task, task_of
 from jaxbeam.optimize.verdict import Outcome, checked
+from jaxbeam.runtime.notebook import notebook_progress
 from jaxbeam.runtime.settings import with_default_settings
 
 DEFAULT_ITERATIONS, MAX_ITERATIONS = 1000, 10**9
@@ -39,6 +41,12 @@ class Progress(NamedTuple):
     miss: float
     """The largest relative miss of any requirement."""
     best: Callable[[], Case]
+    objective: Callable[[], float | None]
+    """Of the best, in the measure's units; or its relative misfit, while it `is_fitting`."""
+    is_fitting: bool
+
+    def __str__(self) -> str:
+        return f"Designing: iteration {self.iteration}, requirements within {self.miss:.1e}"
 
 
 Watcher = Callable[[Progress], bool]
@@ -64,7 +72,21 @@ def design(
         faults.append(Fault("max_iterations", message))
     if faults:
         raise CaseError(faults)
-    return run_design(case, optimizer, max_iterations, lambda _: False)
+    with notebook_progress() as show:
+        return run_design(case, optimizer, max_iterations, lambda now: bool(show(str(now))))
+
+
+def _objective(task: Task, search: Search) -> float | None:
+    """As the search has it, which is close to what the final check will find."""
+    aims, tables = search.program.aims, search.program.tables(search.best) or []
+    if aims.least_squares:
+        curves = zip(aims.matches, search.curve_tables(), strict=True)
+        shares = [np.mean(own.misses(rows)[:, 0] ** 2) / own.size**2 for own, rows in curves]
+        return float(np.sqrt(np.mean(shares)))
+    if not (aims.objective and task.aims.objective and tables):
+        return None
+    worst = aims.objective.sense * (aims.objective.sense * tables[0][:, 0]).max()
+    return float(worst if aims.objective.sense == task.aims.objective.sense else 1 / worst)
 
 
 def _going_on(search: Search, matches: list[Match]) -> tuple[Program, np.ndarray]:
@@ -106,7 +128,9 @@ def run_design(
 
         def should_stop() -> bool:
             best, count = leader([*earlier, *searches]), max(own.iterations for own in searches)
-            return watch(Progress(iterations + count, best.miss, lambda: task.case_at(best.best)))
+            case_at, objective = partial(task.case_at, best.best), partial(_objective, task, best)
+            is_fitting = best.program.aims.least_squares
+            return watch(Progress(iterations + count, best.miss, case_at, objective, is_fitting))
 
         finished = run_together(searches, should_stop)
         iterations += leader(searches).iterations

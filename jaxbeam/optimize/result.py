@@ -2,11 +2,11 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from jaxbeam.analysis.solution import Solution, extreme_point
+from jaxbeam.analysis.solution import Solution, extreme_point, notebook
 from jaxbeam.analysis.warnings import Warning
 from jaxbeam.model.case import Case
 from jaxbeam.model.design import Fit, Measure
@@ -14,6 +14,10 @@ from jaxbeam.optimize.evaluation import FreshSolutions
 from jaxbeam.optimize.fitting import Match
 from jaxbeam.optimize.goals import Goal, final_values, running_of
 from jaxbeam.optimize.scenarios import signs_of
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+    from pandas import DataFrame
 
 EQUALITY_TOLERANCE, LIMIT_TOLERANCE = 1e-5, 1e-6
 """Relative: far above what the optimiser leaves, and far below what a part is made to."""
@@ -106,6 +110,21 @@ class DesignResult:
     @property
     def ok(self) -> bool:
         return bool(self.solution.ok) and all(check.met for check in self.requirements)
+
+    def plot(self) -> "Figure":
+        """Draw the designed part, its curve with any target, its stress and its profiles.
+
+        Returns:
+            A figure of Matplotlib. It shows itself in a notebook; elsewhere use its `savefig`.
+        """
+        return notebook().figure_of(self)
+
+    def to_pandas(self) -> "DataFrame":
+        """A row for each number of the variables, the objective, each requirement and curve."""
+        return notebook().frame_of(self)
+
+    def _repr_html_(self) -> str:
+        return notebook().html_of(self)
 
 
 def name_of(measure: Measure) -> str:

@@ -15,7 +15,7 @@ from mpl_toolkits.mplot3d.art3d import Line3DCollection
 from shapely import MultiPoint
 
 from jaxbeam.model.keys import Dimension
-from jaxbeam.report.fixtures import centerlines, fixtures_of, outlines_of
+from jaxbeam.report.fixtures import centerlines, fixtures_of, leaves_the_plane, outlines_of
 from jaxbeam.report.results import Report
 
 _UNLOADED, _BODY = "#b5b5b5", "#5b7f95"
@@ -113,10 +113,6 @@ def _draw_fixtures(axes: Any, report: Report, dimensions: int, margin: float) ->
     for name in (name for name in _MARKS if name in marks):
         points = np.array(marks[name])[:, 1, :dimensions] / size
         axes.plot(*points.T, linestyle="none", label=name, zorder=5, **_MARKS[name])
-
-
-def leaves_the_plane(report: Report) -> bool:
-    return abs(report.fields["z"]).max() > 1e-9 * report.steps["length"][0]
 
 
 def draw_part(report: Report, figure: Figure, place: SubplotSpec) -> None:

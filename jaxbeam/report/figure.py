@@ -20,21 +20,23 @@ from jaxbeam.model.profile import Varying
 from jaxbeam.model.values import as_array
 from jaxbeam.optimize.variables import numeric_key
 from jaxbeam.report.curve_panel import draw_curve, fits_of, shows
-from jaxbeam.report.drawing import draw_part, leaves_the_plane
+from jaxbeam.report.drawing import draw_part
 from jaxbeam.report.fatigue_panel import draw_fatigue, has_cycle
+from jaxbeam.report.fixtures import leaves_the_plane
 from jaxbeam.report.highlights import main_curve
 from jaxbeam.report.mode_panels import IN_A_ROW, draw_frequencies, draw_modes, drawn_modes
 from jaxbeam.report.results import Report
 from jaxbeam.report.stress_panel import draw_stress
-from jaxbeam.report.style import ALONG, BLUE, GREY, RED
+from jaxbeam.report.style import ALONG, BLUE, GREY, RED, STATUS
 
 _MOST_CURVES, _MOST_PANELS = 3, 5
-STATUS = {
-    "ok": "",
-    "infeasible": "Requirements NOT met",
-    "not-converged": "NOT converged",
-    "interrupted": "INTERRUPTED",
-}
+
+
+class Sheet(Figure):
+    """It shows itself in a notebook without pyplot, which would keep it and show it twice."""
+
+    def _repr_png_(self) -> bytes:
+        return as_png(self)
 
 
 def _draw_profile(name: str, report: Report, axes: Axes) -> None:
@@ -54,12 +56,17 @@ def _draw_profile(name: str, report: Report, axes: Axes) -> None:
             bounds = np.array([np.min(variable.min), np.max(variable.max)]) / size
             axes.hlines(bounds, 0, 1, color=RED, linestyle=":", label="bounds")
     label = report.units.label(name, dimension)
-    axes.set(xlabel=ALONG, ylabel=label, xlim=(0, 1), title="Profile before and after")
+    axes.set(
+        xlabel=ALONG,
+        ylabel=label,
+        xlim=(0, 1),
+        title="Profile" + " before and after" * bool(report.before),
+    )
     axes.set_ylim(min(low, 0.0), high + 0.15 * (high - min(low, 0.0)))
     axes.legend()
 
 
-def report_png(report: Report) -> bytes:
+def report_figure(report: Report) -> Figure:
     curves, left_out = [main_curve(report)], []
     for fit in fits_of(report):
         if any(shows(report, names, fit) for names in curves):
@@ -84,7 +91,7 @@ def report_png(report: Report) -> bytes:
 
     rows = (len(panels) + 2) // 2
     heights = [4.1 * rows, 2.8 * -(-drawn_modes(report) // IN_A_ROW)]
-    whole = Figure(figsize=(11.5, sum(heights)), layout="constrained")
+    whole = Sheet(figsize=(11.5, sum(heights)), layout="constrained")
     figure: Any = whole
     if heights[1]:
         figure, below = cast(Any, whole.subfigures(2, height_ratios=heights))
@@ -107,14 +114,18 @@ def report_png(report: Report) -> bytes:
         figure.supxlabel(textwrap.fill(note, 140, max_lines=3), color=GREY, fontsize="medium")
     load_case = report.case._selected and f'load case "{report.case._selected}"'
     title = ": ".join(filter(None, (STATUS[report.status], report.case.title, load_case)))
-    return as_png(whole, title, "black" if report.status == "ok" else RED)
+    return titled(whole, title, "black" if report.status == "ok" else RED)
 
 
-def as_png(figure: Figure, title: str, colour: str = "black") -> bytes:
+def titled(figure: Figure, title: str, colour: str = "black") -> Figure:
     # Matplotlib's own wrapping would read dollar signs as mathematics.
     lines = textwrap.wrap(plain_line(title), int(8 * figure.get_figwidth()), max_lines=3)
     if lines:
         figure.suptitle("\n".join(lines), fontweight="bold", color=colour, parse_math=False)
+    return figure
+
+
+def as_png(figure: Figure) -> bytes:
     image = io.BytesIO()
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # it is drawn as a box

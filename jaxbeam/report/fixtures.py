@@ -98,3 +98,7 @@ def outlines_of(report: Report) -> dict[str, list[Pair]]:
             _carried(report, name, np.vstack([own, own[0]]), block.point) for own in rings
         ]
     return found
+
+
+def leaves_the_plane(report: Report) -> bool:
+    return abs(report.fields["z"]).max() > 1e-9 * report.steps["length"][0]

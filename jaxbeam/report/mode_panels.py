@@ -13,8 +13,7 @@ from jaxbeam.measures.frequencies import in_hertz, spectra
 from jaxbeam.measures.sampling import read_at
 from jaxbeam.measures.surveying import surveyed
 from jaxbeam.model.keys import Dimension
-from jaxbeam.report.drawing import leaves_the_plane
-from jaxbeam.report.fixtures import centerlines, fixtures_of
+from jaxbeam.report.fixtures import centerlines, fixtures_of, leaves_the_plane
 from jaxbeam.report.results import Report
 from jaxbeam.report.style import BLUE, GREY
 

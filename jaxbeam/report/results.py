@@ -23,6 +23,7 @@ from jaxbeam.model.keys import Dimension
 from jaxbeam.model.load_cases import in_load_case, load_cases_for, with_all_loads
 from jaxbeam.optimize.result import DesignResult
 from jaxbeam.report.materials import material_entry
+from jaxbeam.runtime import compiling
 from jaxbeam.runtime.modules import cached_property
 from jaxbeam.runtime.settings import with_default_settings
 from jaxbeam.studies.sensitivity import Sensitivity
@@ -58,6 +59,12 @@ class Report:
         measures |= {name: own.dimension for name, own in others.items() if own}
         return measures | field_dimensions(self.case)
 
+    @property
+    def solutions(self) -> list[Solution]:
+        """Of the load cases in which every step was reached."""
+        each = (own.solution for own in self.load_cases.values() or [self])
+        return [own for own in each if own is not None and own.ok]
+
     def is_under(self, aim: Any) -> bool:
         """Whether a requirement or a curve holds in its load case."""
         return self.case._selected in load_cases_for(self.case, aim.load_case)
@@ -78,7 +85,8 @@ def measured(solution: Solution) -> dict[str, Any]:
     reached = reached_part(solution)
     if reached is None:
         return {"steps": {name: np.zeros(0) for name in solution}}
-    prepare_measures(reached)
+    if not compiling.is_resident:
+        prepare_measures(reached)
     readout = readout_of(reached)
     return {
         "steps": {name: values + 0.0 for name, values in readout.values(reached).items()},

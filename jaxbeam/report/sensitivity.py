@@ -7,6 +7,7 @@ from rich.console import RenderableType
 
 from jaxbeam.io.units import Units, si_units
 from jaxbeam.measures.catalogue import find_measure
+from jaxbeam.model.case import Case
 from jaxbeam.optimize.variables import numeric_key
 from jaxbeam.report.results import Report, rows_as_csv
 from jaxbeam.report.terminal import new_table
@@ -21,10 +22,10 @@ def ranking(result: Sensitivity, measure: str) -> dict[str, float]:
     return {name: 0.0 if abs(share) < _NOISE else share for name, share in shares}
 
 
-def _unit(report: Report, units: Units, measure: str, parameter: str) -> tuple[str, float]:
+def _unit(case: Case, units: Units, measure: str, parameter: str) -> tuple[str, float]:
     """Of a derivative, and its size."""
-    above = find_measure(report.case, measure).dimension
-    below = numeric_key(report.case, parameter).dimension
+    above = find_measure(case, measure).dimension
+    below = numeric_key(case, parameter).dimension
     name = f"{units.name(above) or 1} per {units.name(below)}" if units.name(below) else None
     return name or units.name(above), units.size(above) / units.size(below)
 
@@ -37,7 +38,7 @@ def sensitivity_tables(report: Report, result: Sensitivity) -> Iterator[Renderab
         yield f"{measure} is {value} at load factor 1" + f' of load case "{name}"' * bool(name)
         table = new_table(["parameter", "% per %", "derivative", ""], left=(0, 3))
         for name, share in ranking(result, measure).items():
-            unit, size = _unit(report, report.units, measure, name)
+            unit, size = _unit(report.case, report.units, measure, name)
             rate = np.asarray(result[measure][name]) * (
                 share != 0 or np.ndim(result[measure][name])
             )
@@ -51,19 +52,19 @@ def sensitivity_tables(report: Report, result: Sensitivity) -> Iterator[Renderab
         yield ""
 
 
-def sensitivity_csv(report: Report, result: Sensitivity) -> str:
-    """One row for each number of each parameter, in SI."""
-    units = si_units(report.units.consistent)
+def sensitivity_rows(case: Case, result: Sensitivity) -> list[list[object]]:
+    """A header, and a row for each number of each parameter, in SI."""
+    units = si_units(not case.si)
     rows: list[list[object]] = [["measure", "parameter", "derivative", "unit", "% per %"]]
     for measure in result:
         value = float(result.solution[measure][-1])
         for name in result.relative[measure]:
-            rates, own = result[measure][name], np.ravel(report.case.get(name))
+            rates, own = result[measure][name], np.ravel(case.get(name))
             for index, rate in enumerate(np.ravel(rates)):
                 place = f"{name}.{index}" if np.ndim(rates) else name
                 share = rate * own[index] / value if value and own[index] else np.nan
-                rows.append([measure, place, rate, _unit(report, units, measure, name)[0], share])
-    return rows_as_csv(rows)
+                rows.append([measure, place, rate, _unit(case, units, measure, name)[0], share])
+    return rows
 
 
 def along_csv(result: Sensitivity) -> str:

@@ -19,7 +19,7 @@ from jaxbeam.model.keys import Dimension
 from jaxbeam.model.profile import values_at
 from jaxbeam.model.values import as_array
 from jaxbeam.optimize.result import RequirementResult
-from jaxbeam.report.drawing import leaves_the_plane
+from jaxbeam.report.fixtures import leaves_the_plane
 from jaxbeam.report.results import Report
 from jaxbeam.report.style import ALONG, BLUE, GREY, RED
 from jaxbeam.rods.stress import CRITERIA

@@ -7,9 +7,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from jaxbeam.report.figure import as_png
+from jaxbeam.report.document import Document
+from jaxbeam.report.figure import Sheet, as_png, titled
 from jaxbeam.report.sensitivity import ranking
-from jaxbeam.report.study import StudyReport, ranked_indices
+from jaxbeam.report.study import StudyReport, ranked_indices, study_tables
 from jaxbeam.report.style import ALONG, BLUE, GREY, RED
 from jaxbeam.studies.sampling import grid_axes
 from jaxbeam.studies.sensitivity import Sensitivity
@@ -19,11 +20,11 @@ _MOST_BARS, _MOST_PANELS, _MOST_CURVES = 12, 12, 6
 _ORANGE = "#e08a1e"
 
 
-def _sheet(title: str, panels: Sequence[Panel]) -> bytes:
+def _sheet(title: str, panels: Sequence[Panel]) -> Figure:
     panels = panels[:_MOST_PANELS]
     columns = min(len(panels), 2)
     rows = -(-len(panels) // columns)
-    figure = Figure(
+    figure = Sheet(
         figsize=(5.75 * columns + 0.75 * (columns == 1), 3.7 * rows), layout="constrained"
     )
     for index, draw in enumerate(panels):
@@ -32,7 +33,7 @@ def _sheet(title: str, panels: Sequence[Panel]) -> bytes:
         axes.grid(alpha=0.25)
         axes.locator_params("x", nbins=6)
         draw(axes)
-    return as_png(figure, title)
+    return titled(figure, title)
 
 
 def _draw_ranking(result: Sensitivity, measure: str, axes: Axes) -> None:
@@ -55,7 +56,7 @@ def _draw_along(result: Sensitivity, measure: str, axes: Axes) -> None:
     axes.legend()
 
 
-def sensitivity_png(title: str, result: Sensitivity) -> bytes:
+def sensitivity_figure(title: str, result: Sensitivity) -> Figure:
     draws = _draw_ranking, _draw_along
     return _sheet(title, [partial(draw, result, measure) for measure in result for draw in draws])
 
@@ -167,7 +168,7 @@ def _grid_panels(report: StudyReport, measure: str) -> list[Panel]:
     return [partial(_draw_sweep, report, measure, name) for name in swept]
 
 
-def study_png(report: StudyReport) -> bytes:
+def study_figure(report: StudyReport) -> Figure:
     panels, method = list[Panel](), report.study.method
     for measure in report.result.measures:
         if method == "grid":
@@ -178,3 +179,9 @@ def study_png(report: StudyReport) -> bytes:
     failed, solves = report.result.failed, report.result.solves
     parts = f"{failed:,} of {solves:,} solves FAILED" * bool(failed), report.case.title
     return _sheet(": ".join(part for part in parts if part), panels)
+
+
+def study_document(report: StudyReport) -> Document:
+    pictures = [as_png(study_figure(report))] if report.status == "ok" else []
+    outcome = report.result.warnings, report.status, report.message
+    return Document(report.case, report.units, study_tables(report), pictures, *outcome)

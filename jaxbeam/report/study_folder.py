@@ -5,6 +5,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from jaxbeam.model.case import Case
+from jaxbeam.runtime.notebook import notebook_progress
 from jaxbeam.runtime.settings import with_default_settings
 from jaxbeam.studies.plan import plan_of
 from jaxbeam.studies.result import StudyResult
@@ -19,7 +20,14 @@ def study(
     With `out`, every sample is kept in that folder, and a study that was stopped goes on from
     there. `scheduler` is the address of a Dask scheduler; by default all local cores are used.
     """
-    return watched_study(case, None if out is None else Path(out), scheduler, lambda *_: None)
+    with notebook_progress() as show:
+
+        def watch(done: int, total: int, is_busy: bool) -> None:
+            show(
+                f"Solved {done:,} of {total:,}" if is_busy else "Waiting for a worker", done / total
+            )
+
+        return watched_study(case, None if out is None else Path(out), scheduler, watch)
 
 
 @with_default_settings

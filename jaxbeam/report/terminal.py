@@ -15,18 +15,16 @@ from jaxbeam.model.design import AUTO
 from jaxbeam.model.fatigue import Fatigue, spans_load_cases
 from jaxbeam.model.faults import plain_line
 from jaxbeam.model.keys import Dimension
-from jaxbeam.model.load_cases import with_all_loads
 from jaxbeam.optimize.curves import in_each_load_case
-from jaxbeam.optimize.goals import scenarios_for
-from jaxbeam.optimize.result import DesignResult, RequirementResult
+from jaxbeam.optimize.result import DesignResult, RequirementResult, name_of
 from jaxbeam.optimize.scenarios import corner_in_words
 from jaxbeam.optimize.variables import numeric_key
 from jaxbeam.report.highlights import main_columns, main_rows, without_noise
 from jaxbeam.report.materials import material_lines
 from jaxbeam.report.results import Report
+from jaxbeam.report.verdicts import RELATIONS, quantity, where_judged
 
 MOST_ROWS = 21
-_RELATIONS = {"equals": "=", "min": "at least", "max": "at most"}
 
 
 def new_table(headers: list[str], left: tuple[int, ...] = ()) -> Table:
@@ -46,7 +44,7 @@ def show(title: str, parts: Iterable[RenderableType]) -> None:
     say(printed.get().removesuffix("\n"))
 
 
-def _steps_table(report: Report) -> Iterator[RenderableType]:
+def _steps_table(report: Report, rest: str) -> Iterator[RenderableType]:
     (names, left_out), dimensions = main_columns(report), report.dimensions
     table = new_table([f"{name}\n{report.units.name(dimensions[name])}" for name in names])
     columns = [without_noise(report, name) / report.units.size(dimensions[name]) for name in names]
@@ -60,7 +58,7 @@ def _steps_table(report: Report) -> Iterator[RenderableType]:
     )
     notes += [f"no room for {_some_of(left_out)}"] * bool(left_out)
     if notes:
-        yield f"({'; '.join(notes)}; --json and --out give all)"
+        yield f"({'; '.join(notes)}; {rest})"
 
 
 def _some_of(names: list[str]) -> str:
@@ -69,21 +67,17 @@ def _some_of(names: list[str]) -> str:
 
 def describe(report: Report, check: RequirementResult) -> str:
     def text(value: float) -> str:
-        measure = find_measure(with_all_loads(report.case), check.measure)
-        return report.units.text(value, measure.dimension, 6)
+        return quantity(report.case, report.units, check.measure, value)
 
-    wanted = f"{_RELATIONS[check.relation]} {text(check.target)}"
+    wanted = f"{RELATIONS[check.relation]} {text(check.target)}"
     share = f" ({check.missed_by / abs(check.target):.2%})" if check.target else ""
     outcome = "met" if check.met else f"MISSED by {text(check.missed_by)}{share}"
-    is_last = check.load_factor in (None, 1.0)
-    when = "" if is_last else f" at load factor {check.load_factor:.4g}"
-    is_own = len(scenarios_for(report.case, check.measure, None)) > 1
-    when += f' in load case "{check.load_case}"' * is_own
+    when = where_judged(report.case, check)
     corner = f" (at the worst corner: {corner_in_words(check.corner)})" * bool(check.corner)
     return f"{check.measure} is {text(check.value)}{when}, wanted {wanted}: {outcome}{corner}"
 
 
-def _design_lines(report: Report, design: DesignResult) -> list[str]:
+def design_lines(report: Report, design: DesignResult) -> list[str]:
     units, table = report.units, design.case.design
     lines = [
         f"{'Design' if design.ok else 'Best design found'}, after {design.iterations} iterations"
@@ -109,8 +103,8 @@ def _design_lines(report: Report, design: DesignResult) -> list[str]:
             misfit.points < len(fit.at)
         )
         lines += [f"    {'; '.join(notes)}"] * bool(notes)
-    if design.objective is not None and (name := str(table.minimize or table.maximize or "")):
-        value = units.text(design.objective, find_measure(design.case, name).dimension, 6)
+    if design.objective is not None and (aim := table.minimize or table.maximize):
+        value = quantity(design.case, units, name := name_of(aim), design.objective)
         lines.append(f"  {name} is {value}, {'minimised' if table.minimize else 'maximised'}")
     return [*lines, *(f"  {describe(report, check)}" for check in design.requirements), ""]
 
@@ -142,20 +136,25 @@ def _fatigue_line(report: Report) -> str:
     return f"fatigue_factor {factor:.5g} by {cycle.criterion.capitalize()}, {between}"
 
 
-def _parts(report: Report) -> Iterator[RenderableType]:
+def report_parts(report: Report, rest: str) -> Iterator[RenderableType]:
+    """`rest` tells where to find what the tables leave out."""
     if report.design is not None:
-        yield from _design_lines(report, report.design)
+        yield from design_lines(report, report.design)
     for index, own in enumerate(report.load_cases.values() or [report]):
         if name := own.case._selected:
             yield "\n" * bool(index) + f'Load case "{name}"\n'
-        yield from _solved_parts(own)
+        yield from _solved_parts(own, rest)
     yield from (f"\n{line}" for line in material_lines(report.case, report.units))
 
 
-def _solved_parts(report: Report) -> Iterator[RenderableType]:
-    if not report.fields:
-        return
-    yield from _steps_table(report)
+def _solved_parts(report: Report, rest: str) -> Iterator[RenderableType]:
+    if report.fields:
+        yield from _steps_table(report, rest)
+        yield from findings(report)
+
+
+def findings(report: Report) -> Iterator[str]:
+    """What holds for the whole part, or for its whole travel."""
     sizes = [name for name in ("length", "volume", "mass") if name in report.steps]
     texts = (report.units.text(report.steps[n][0], report.dimensions[n]) for n in sizes)
     yield "\n" + ", ".join(map(" ".join, zip(sizes, texts, strict=True)))
@@ -185,4 +184,4 @@ def _solved_parts(report: Report) -> Iterator[RenderableType]:
 
 
 def print_report(report: Report) -> None:
-    show(report.case.title, _parts(report))
+    show(report.case.title, report_parts(report, "--json and --out give all"))

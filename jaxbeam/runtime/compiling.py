@@ -86,6 +86,11 @@ def compiling_ahead(enabled: bool = True) -> Iterator[None]:
         _ahead.reset(token)
 
 
+def notice(is_kept: bool) -> str:
+    sequel = "This happens once: later runs reuse it" if is_kept else "It will not be kept"
+    return f"Compiling. {sequel}"
+
+
 def has_programs() -> bool:
     return bool(_programs)
 

@@ -4,14 +4,19 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
-from typing import Any, Protocol
+from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 
+from jaxbeam.analysis.solution import notebook
 from jaxbeam.analysis.warnings import Warning
 from jaxbeam.studies import sampling, statistics
 from jaxbeam.studies.batch import EVENTS, Columns
 from jaxbeam.studies.plan import Plan
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+    from pandas import DataFrame
 
 
 class Store(Protocol):
@@ -48,6 +53,21 @@ class StudyResult:
         if name not in self.keys():
             raise KeyError(f'"{name}" is not a column of this study; it has {self.keys()}.')
         return _column(self._store, name)
+
+    def plot(self) -> "Figure":
+        """Draw each measure: its histogram, its sweep or map, and any Sobol' indices.
+
+        Returns:
+            A figure of Matplotlib. It shows itself in a notebook; elsewhere use its `savefig`.
+        """
+        return notebook().figure_of(self)
+
+    def to_pandas(self) -> "DataFrame":
+        """A row for each solve, with its parameters and measures in SI and radians."""
+        return notebook().frame_of(self)
+
+    def _repr_html_(self) -> str:
+        return notebook().html_of(self)
 
 
 def _column(store: Store, name: str) -> np.ndarray:

@@ -4,7 +4,7 @@ import dataclasses
 import re
 from collections.abc import Iterable, Iterator, Mapping
 from itertools import groupby
-from typing import Any, cast
+from typing import TYPE_CHECKING, Any, cast
 
 import jax.numpy as jnp
 import numpy as np
@@ -12,7 +12,7 @@ from jaxtyping import Array
 
 from jaxbeam.analysis.diagnosis import explain_failure
 from jaxbeam.analysis.driving import main_measures
-from jaxbeam.analysis.solution import Solution
+from jaxbeam.analysis.solution import Solution, notebook
 from jaxbeam.analysis.solve import SolveError, physical, solution_of, solve, step_factors
 from jaxbeam.assembly import meshing
 from jaxbeam.model import parameters
@@ -32,6 +32,10 @@ from jaxbeam.optimize.tangents import Change
 from jaxbeam.optimize.variables import Layout, numeric_key, unpack
 from jaxbeam.runtime.modules import cached_property
 from jaxbeam.runtime.settings import with_default_settings
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+    from pandas import DataFrame
 
 STRETCHES = 40
 _QUANTITIES = (Form.NUMBER, Form.LIST, Form.PROFILE)
@@ -155,6 +159,21 @@ class Sensitivity(Mapping[str, dict[str, Any]]):
         layout = tuple(((name,), (STRETCHES,)) for name in names)
         values, rates = values_and_rates(case, tuple(self), _Swell(layout), layout, _zeros(layout))
         return {m: {n: _share(r, values[m]) for n, r in rates[m].items()} for m in self}
+
+    def plot(self) -> "Figure":
+        """Draw the parameters in order of their effect, and where the section matters.
+
+        Returns:
+            A figure of Matplotlib. It shows itself in a notebook; elsewhere use its `savefig`.
+        """
+        return notebook().figure_of(self)
+
+    def to_pandas(self) -> "DataFrame":
+        """A row for each measure and each number of each parameter, in SI and radians."""
+        return notebook().frame_of(self)
+
+    def _repr_html_(self) -> str:
+        return notebook().html_of(self)
 
 
 def main_parameters(case: Case) -> tuple[str, ...]:

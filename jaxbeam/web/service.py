@@ -1,0 +1,150 @@
+"""What the page may ask for. Each request runs on a thread of its own."""
+
+import threading
+from base64 import b64encode
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from jaxbeam.casefile.reader import CaseFile
+from jaxbeam.exporters.files import part_file
+from jaxbeam.model.faults import CaseError, refusal
+from jaxbeam.report.solving import get_ready
+from jaxbeam.runtime import compiling
+from jaxbeam.runtime.worker import Worker, WorkerLostError
+from jaxbeam.web import jobs
+from jaxbeam.web.answers import quick_answer
+from jaxbeam.web.drafts import Drafts
+
+Answer = dict[str, Any]
+DOWNLOADS = {"case": ".toml", "drawing": ".dxf", "solid": ".stl", "report": ".html"}
+
+
+class Question(NamedTuple):
+    draft: int
+    edits: Mapping[str, str | bool]
+    load_case: str | None
+
+
+class Service:
+    def __init__(self, path: Path, worker: Worker) -> None:
+        self._drafts, self._worker = Drafts(path), worker
+        self._here, self._there, self._designing = (threading.Lock() for _ in range(3))
+        """Held while this process solves, while the worker has a job, and during a design."""
+        self._compiling_here, self._compiling_there = list[None](), 0
+        self._iterates: list[Answer] = []
+        self._best: CaseFile | None = None
+        self._is_stopping = False
+
+    @contextmanager
+    def _announce(self, _: bool) -> Iterator[None]:
+        self._compiling_here.append(None)
+        try:
+            yield
+        finally:
+            self._compiling_here.pop()
+
+    def prepare(self) -> None:
+        """While the browser starts. The worker goes second, and finds the kernels compiled."""
+        compiling.announce = self._announce
+        file = self._drafts.edited(self._drafts.on_disk()[0], {})[1]
+        with suppress(CaseError, WorkerLostError):
+            with self._there, self._here:
+                get_ready(file.case)
+            self._in_worker(jobs.prepare, file)
+
+    def _in_worker(
+        self, job: Callable[..., Any], *arguments: Any, hear: Callable[[Any], None] | None = None
+    ) -> Any:
+        def on_news(news: Answer) -> None:
+            self._compiling_there = max(self._compiling_there + news.get("compiling", 0), 0)
+            if hear:
+                hear(news)
+
+        with self._there:
+            if hear and self._is_stopping:
+                raise WorkerLostError
+            self._worker.begin(job, *arguments)
+            try:
+                result = self._worker.finish(on_news)
+            finally:
+                self._compiling_there = 0
+        if isinstance(result, CaseError):
+            raise result
+        return result
+
+    def _file(self, question: Question) -> CaseFile:
+        return self._drafts.edited(question.draft, question.edits)[1]
+
+    def case(self) -> Answer:
+        return self._drafts.described(self._drafts.on_disk()[0])
+
+    def status(self) -> Answer:
+        number, fault = self._drafts.on_disk()
+        return {
+            "on_disk": number,
+            "fault_on_disk": fault,
+            "is_compiling": bool(self._compiling_here or self._compiling_there),
+            "is_designing": self._designing.locked(),
+            "iterates": self._iterates[:] if self._designing.locked() else [],
+        }
+
+    def _answer(self, file: CaseFile, load_case: str | None) -> Answer:
+        with self._here:
+            return quick_answer(file.case, file.units, load_case)
+
+    def solve(self, question: Question) -> Answer:
+        return self._answer(self._file(question), question.load_case)
+
+    def best(self, question: Question) -> Answer:
+        """The answer for the best part so far of the design that is running."""
+        return self._answer(self._best or self._file(question), question.load_case)
+
+    def check(self, question: Question) -> Answer:
+        return self._in_worker(jobs.checks, self._file(question), question.load_case)
+
+    def design(self, question: Question) -> Answer:
+        text, file = self._drafts.edited(question.draft, question.edits)
+
+        def hear(news: Answer) -> None:
+            if "iterate" in news:
+                self._best = file._replace(case=news["best"])
+                self._iterates.append(news["iterate"])
+
+        if not self._designing.acquire(blocking=False):
+            raise refusal("", "A design is running already; stop it first.")
+        try:
+            self._iterates, self._best, self._is_stopping = [], None, False
+            found = self._in_worker(jobs.design, file, hear=hear)
+        except WorkerLostError:
+            raise refusal("", "The design was stopped, and nothing has changed.") from None
+        finally:
+            self._designing.release()
+        number = self._drafts.add_design(text, file, found.pop("case"), found["status"])
+        return found | {"iterates": self._iterates, "case": self._drafts.described(number)}
+
+    def stop(self, _: Question) -> Answer:
+        """With the best design so far; at once if there is none, or if it is asked twice."""
+        if self._designing.locked():
+            was_asked, self._is_stopping = self._is_stopping, True
+            self._worker.ask_to_stop()
+            if was_asked or not self._iterates:
+                self._worker.kill()
+        return {}
+
+    def download(self, kind: str, question: Question) -> Answer:
+        (text, file), notes = self._drafts.edited(question.draft, question.edits), ()
+        if kind == "case":
+            content = text
+        elif kind == "report":
+            content = self._in_worker(jobs.report_page, file)
+        elif not file.case.si:
+            remedy = "Download the case, and run jaxbeam export on it with --units."
+            raise refusal("", f"The case has no units, and a part needs a size. {remedy}")
+        else:
+            with self._here:
+                content, notes = part_file(file.case, DOWNLOADS[kind], None)
+        data = content.encode(errors="replace") if isinstance(content, str) else content
+        name = self._drafts.path.stem + DOWNLOADS[kind]
+        return {"name": name, "content": b64encode(data).decode(), "notes": list(notes)}

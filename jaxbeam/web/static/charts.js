@@ -1,0 +1,83 @@
+// The force-travel curve, and the course of a design.
+"use strict";
+
+const WAYS = {
+  stable: { dash: "solid" },
+  jump: { dash: "dot", name: "jump" },
+  unstable: { dash: "dash", name: "unstable" },
+  tipped: { dash: "dash", name: "has tipped over" },
+};
+const TARGETS = {
+  equals: { name: "wanted", symbol: "x-thin" },
+  min: { name: "at least", symbol: "triangle-up-open" },
+  max: { name: "at most", symbol: "triangle-down-open" },
+};
+
+function axisOf(name, unit, more = {}) {
+  const title = { text: plainLabel(withUnit(name, unit)), standoff: 4 };
+  return { title, gridcolor: "#edf0f4", zerolinecolor: GREY, automargin: true, exponentformat: "e", ...more };
+}
+
+/** `before` is the curve of the file, if this is another. `checks` are those of this curve, if known. */
+function drawCurve(node, curve, at, before, checks) {
+  const tipsAt = checks?.tips_at ?? Infinity;
+  const lineOf = (own, wayOf, way) => {
+    const pairs = own.x.slice(1).map((_, i) => i).filter((i) => wayOf(i) === way), lines = [];
+    for (const i of pairs) {
+      if (lines.at(-1)?.at(-1) === i) lines.at(-1).push(i + 1);
+      else lines.push([i, i + 1]);
+    }
+    return columns(lines.map((line) => line.map((i) => [own.x[i], own.y[i]])));
+  };
+  const wayOf = (i) => (curve.ways[i] === "stable" && curve.loads[i + 1] > tipsAt ? "tipped" : curve.ways[i]);
+  const hovertemplate = "%{x:.4~g}, %{y:.4~g}<extra></extra>", traces = [];
+  if (before?.x_name === curve.x_name && before.y_name === curve.y_name && before.x_unit === curve.x_unit && before.y_unit === curve.y_unit) {
+    const own = lineOf(before, (i) => before.ways[i] !== "preload", true);
+    traces.push({ ...own, mode: "lines", name: "the file", line: { color: GREY, width: 2 }, hovertemplate });
+  }
+  for (const [way, { dash, name }] of Object.entries(WAYS)) {
+    const line = { color: BLUE, width: 2.5, dash };
+    traces.push({ ...lineOf(curve, wayOf, way), mode: "lines", line, name, showlegend: Boolean(name), hovertemplate });
+  }
+  // A spring pushed the negative way still reads from left to right, and upward.
+  const first = Math.max(curve.ways.findIndex((way) => way !== "preload"), 0);
+  const flips = [curve.x.at(-1) < curve.x[first], curve.y[first + 1] < curve.y[first]];
+  const targets = [...curve.points, ...(checks?.fits ?? curve.fits)];
+  for (const [kind, { name }] of Object.entries(TARGETS)) {
+    const own = targets.filter((target) => target.kind === kind), x = own.flatMap((t) => t.x), y = own.flatMap((t) => t.y);
+    const { symbol } = TARGETS[(flips[1] && { min: "max", max: "min" }[kind]) || kind];
+    const marker = { symbol, color: ORANGE, size: x.length > 60 ? 3 : 9, line: { color: ORANGE, width: x.length > 60 ? 1 : 2 } };
+    traces.push({ x, y, name, mode: "markers", marker, hovertemplate });
+  }
+  if (curve.ways[at] !== "preload") {
+    const marker = { color: "white", size: 10, line: { color: INK, width: 2 } };
+    traces.push({ x: [curve.x[at]], y: [curve.y[at]], mode: "markers", marker, showlegend: false, hoverinfo: "skip" });
+  }
+  const [xaxis, yaxis] = ["x", "y"].map((axis, i) => (
+    axisOf(curve[`${axis}_name`], curve[`${axis}_unit`], { autorange: flips[i] ? "reversed" : true, fixedrange: true })
+  ));
+  const legend = { orientation: "h", x: 0, y: 1, yanchor: "bottom", itemclick: false, itemdoubleclick: false };
+  const layout = { font: FONT, xaxis, yaxis, legend, showlegend: true, hovermode: "closest", margin: { l: 52, r: 6, t: 26, b: 38 } };
+  return Plotly.react(node, traces.filter((own) => own.x.length), layout, PLOT_OPTIONS);
+}
+
+function drawConvergence(node, iterates) {
+  node.hidden = !iterates.length;
+  if (node.hidden) return;
+  const { label } = iterates.at(-1), x = iterates.map((own) => own.iteration), traces = [];
+  const coloured = (name, color, more) => {
+    const axis = axisOf(name, "", { color, tickfont: { color }, fixedrange: true, zeroline: false, nticks: 4, ...more });
+    return { ...axis, title: { ...axis.title, font: { color } } };
+  };
+  const layout = { font: FONT, showlegend: false, margin: { l: 52, r: 52, t: 6, b: 34 }, xaxis: axisOf("iteration", "", { fixedrange: true, zeroline: false }) };
+  if (label) {
+    traces.push({ x, y: iterates.map((own) => (own.label === label ? own.value : null)), mode: "lines", line: { color: BLUE }, name: "" });
+    layout.yaxis = coloured(label, BLUE);
+  }
+  if (iterates.some((own) => own.miss > 0)) {
+    const y = iterates.map((own) => Math.max(own.miss, 1e-8)), beside = label ? { overlaying: "y", side: "right", showgrid: false } : {};
+    traces.push({ x, y, mode: "lines", line: { color: ORANGE, dash: "dot" }, yaxis: label ? "y2" : "y", name: "" });
+    layout[label ? "yaxis2" : "yaxis"] = coloured("largest miss", ORANGE, { type: "log", tickformat: ".0e", ...beside });
+  }
+  return Plotly.react(node, traces, layout, PLOT_OPTIONS);
+}

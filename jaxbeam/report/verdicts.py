@@ -1,5 +1,6 @@
 """Each requirement with its margin, in words, for the report and the page."""
 
+import math
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
@@ -61,13 +62,16 @@ def _margin(case: Case, units: Units, check: RequirementResult) -> str:
     if check.target:
         share = abs(excess / check.target)
         size = f"{share:.1%}" if share >= 1e-3 else f"{100 * share:.2g}%"
+    if check.has_opposite_sign:
+        return "of the opposite sign"
     if not check.met:
-        return f"{size} too {'high' if excess > 0 else 'low'}" if excess == excess else "unknown"
+        words = ("high", "low") if check.target >= 0 else ("small", "large")
+        return "unknown" if math.isnan(excess) else f"{size} too {words[excess < 0]}"
     if check.relation == "equals":
         return "on target"
     if abs(excess) <= 1e-5 * abs(check.target):
         return "on the limit"
-    return "unlimited" if abs(excess) == float("inf") else f"{size} to spare"
+    return "unlimited" if math.isinf(excess) else f"{size} to spare"
 
 
 def verdicts_of(

@@ -46,11 +46,11 @@ function drawCurve(node, curve, at, before, checks) {
   for (const [kind, { name }] of Object.entries(TARGETS)) {
     const own = targets.filter((target) => target.kind === kind), x = own.flatMap((t) => t.x), y = own.flatMap((t) => t.y);
     const { symbol } = TARGETS[(flips[1] && { min: "max", max: "min" }[kind]) || kind];
-    const marker = { symbol, color: ORANGE, size: x.length > 60 ? 3 : 9, line: { color: ORANGE, width: x.length > 60 ? 1 : 2 } };
+    const marker = { symbol, color: ORANGE, size: x.length > 60 ? 3 : x.length > 5 ? 7 : 12, line: { color: ORANGE, width: x.length > 60 ? 1 : 2 } };
     traces.push({ x, y, name, mode: "markers", marker, hovertemplate });
   }
   if (curve.ways[at] !== "preload") {
-    const marker = { color: "white", size: 10, line: { color: INK, width: 2 } };
+    const marker = { color: BLUE, size: 8 };
     traces.push({ x: [curve.x[at]], y: [curve.y[at]], mode: "markers", marker, showlegend: false, hoverinfo: "skip" });
   }
   const [xaxis, yaxis] = ["x", "y"].map((axis, i) => (

@@ -1,7 +1,7 @@
 // The case's numbers: each a text box and a slider.
 "use strict";
 
-const MOST_OPEN = 12;
+const MOST_OPEN = 8, FIRST = ["section", "centerline", "loads", "material", "analysis"];
 
 /** A round step, of about a hundredth of the range. */
 function stepFor(input) {
@@ -79,7 +79,7 @@ class Inputs {
     const inFile = new Map(file.map((own) => [own.name, own.value]));
     this.edits = {};
     this.rows = inputs.map((input, index) => new InputRow(input, index, (name, value) => this.edit(name, value)));
-    const groups = new Map();
+    const groups = new Map(FIRST.map((name) => [name, []]));
     for (const row of this.rows) {
       const [table, name] = row.input.path, isNamed = ["beams", "bodies", "joints"].includes(table);
       const group = isNamed ? `${table} · ${name}` : table;
@@ -87,7 +87,7 @@ class Inputs {
       row.node.classList.toggle("changed", inFile.get(row.input.name) !== row.input.value);
     }
     this.node.replaceChildren(
-      ...[...groups].map(([name, rows]) => {
+      ...[...groups].filter(([, rows]) => rows.length).map(([name, rows]) => {
         const open = wasOpen.get(name) ?? (rows.length <= MOST_OPEN || name === "section");
         return element("details", { open }, element("summary", {}, name), ...rows.map((row) => row.node));
       }),

@@ -97,8 +97,8 @@ function ring(shape, [centre, ...halves], isRound) {
 function mesh(vertices, triangles, more) {
   const [x, y, z] = [0, 1, 2].map((axis) => Float32Array.from(vertices, (point) => point[axis]));
   const [i, j, k] = [0, 1, 2].map((corner) => triangles.map((own) => own[corner]));
-  const lighting = { ambient: 0.8, diffuse: 0.4, specular: 0.05, fresnel: 0, facenormalsepsilon: 0, vertexnormalsepsilon: 0 };
-  return { type: "mesh3d", x, y, z, i, j, k, lighting, hoverinfo: "skip", showscale: false, ...more };
+  const lighting = { ambient: 0.72, diffuse: 0.45, specular: 0.05, fresnel: 0, facenormalsepsilon: 0, vertexnormalsepsilon: 0 };
+  return { type: "mesh3d", x, y, z, i, j, k, lighting, lightposition: { x: -1e4, y: 1e4, z: 1e4 }, hoverinfo: "skip", showscale: false, ...more };
 }
 
 function spaceTraces(shape, pose, ghost, stresses) {
@@ -145,13 +145,13 @@ class PartView {
       title: { text: plainLabel(withUnit("xyz"[index], shape.unit)), standoff: 4 }, range: ranges[index],
       gridcolor: "#edf0f4", zeroline: false, showspikes: false,
     });
-    const legend = { orientation: "h", x: 1, xanchor: "right", y: 0, yanchor: "bottom", bgcolor: "#fffc", itemclick: false, itemdoubleclick: false };
+    const legend = { orientation: "h", x: 1, xanchor: "right", y: 0, yref: "container", yanchor: "bottom", itemclick: false, itemdoubleclick: false };
     const common = { font: FONT, legend, showlegend: true };
     if (!this.isInSpace) {
       const [xaxis, yaxis] = [axis(0), { ...axis(1), scaleanchor: "x" }];
       return { ...common, xaxis, yaxis, margin: { l: 50, r: 4, t: 4, b: 38 }, hovermode: "closest", uirevision: String(ranges) };
     }
-    const spans = ranges.map(([low, high]) => high - low), [x, y, z] = spans.map((span) => (1.5 * span) / norm(spans));
+    const spans = ranges.map(([low, high]) => high - low), [x, y, z] = spans.map((span) => (1.32 * span) / norm(spans));
     this.camera ??= { eye: { x: 1.05, y: -1.55, z: shape.is_spatial ? 0.75 : 1.25 } };
     const [xaxis, yaxis, zaxis] = [0, 1, 2].map((i) => ({ ...axis(i), gridcolor: "#d9dee5", nticks: 2 + Math.round((5 * spans[i]) / norm(spans)) }));
     const scene = { xaxis, yaxis, zaxis, aspectmode: "manual", aspectratio: { x, y, z }, camera: this.camera, dragmode: "turntable", hovermode: false };

@@ -12,7 +12,7 @@ from pathlib import Path
 
 os.environ["JAX_COMPILATION_CACHE_DIR"] = ""  # so that a first call finds nothing compiled
 
-from experiments.benchmarks import cores, curves, gradients, leaves, shell, springs, stages
+from experiments.benchmarks import cores, curves, edits, gradients, leaves, shell, springs, stages
 from experiments.benchmarks.programs import FIRST_CALLS
 from experiments.benchmarks.table import FORMATS, machine
 from experiments.reporting import ROOT, Row, write_table
@@ -35,6 +35,7 @@ def measurements(out: Path) -> dict[str, Callable[[], list[Row]]]:
         "frequencies": stages.frequency_rows,
         "cores": cores.study_rows,
         "shell": shell.solve_rows,
+        "edits": edits.edit_rows,
         "help": shell.help_rows,
         "extras": curves.extra_rows,
     }

@@ -6,13 +6,13 @@ from importlib.resources import files
 from jaxbeam.io.console import INPUT_AT_FAULT, tell
 from jaxbeam.model.faults import suggest
 
+_ENDINGS = ".toml", ".csv", ".dxf", ".ipynb"
+
 
 def _texts() -> dict[str, str]:
-    """Cases by their names, and the files that they read by their file names."""
+    """Cases by their names, and other files by their file names."""
     found = files("jaxbeam.examples").iterdir()
-    texts = {
-        f.name: f.read_text("utf-8") for f in found if f.name.endswith((".toml", ".csv", ".dxf"))
-    }
+    texts = {f.name: f.read_text("utf-8") for f in found if f.name.endswith(_ENDINGS)}
     return {name.removesuffix(".toml"): text for name, text in sorted(texts.items())}
 
 

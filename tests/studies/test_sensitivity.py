@@ -78,6 +78,7 @@ def test_the_command_at_a_large_deflection(tmp_path):
     with (tmp_path / "sensitivity.csv").open() as file:
         rows = {row["parameter"]: float(row["derivative"]) for row in csv.DictReader(file)}
     assert rows["section.thickness.1"] == found["section.thickness"][1]
+    assert "centerline.radius</td>" in (tmp_path / "report.html").read_text("utf-8")
     assert imread(tmp_path / "report.png").std() > 0.05
 
 

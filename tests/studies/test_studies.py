@@ -142,6 +142,10 @@ def test_the_command_reports_a_sampled_study(method, words, tmp_path):
     result = run("study", tmp_path / "case.toml", "--out", tmp_path)
     assert result.exit_code == 0 and words in result.stdout
     assert (tmp_path / "sobol.csv").exists() == (method == "sobol")
+    assert words in (tmp_path / "report.html").read_text("utf-8")
+    again = jb.study(jb.load(tmp_path / "case.toml"), out=tmp_path)
+    assert_allclose(again.to_pandas()["end.ky"], again["end.ky"])
+    assert words in again._repr_html_() and again.plot().axes
     assert imread(tmp_path / "report.png").std() > 0.05
 
 

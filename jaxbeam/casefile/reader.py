@@ -34,6 +34,7 @@ class CaseFile(NamedTuple):
     """The file itself, and those that it names."""
     caution: str
     """Why its part may not be the one to make, if there is a reason."""
+    text: str
 
 
 def load(path: str | os.PathLike[str]) -> Case:
@@ -59,7 +60,7 @@ def read_case(
     case = dataclasses.replace(case, si=not units.consistent)
     if faults := broken(named_material_rules(case)):
         raise CaseError(faults, str(path))
-    return CaseFile(case, units, [path, *reader.files], caution)
+    return CaseFile(case, units, [path, *reader.files], caution, text or "")
 
 
 def case_from_text(text: str) -> Case:

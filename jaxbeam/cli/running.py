@@ -92,20 +92,22 @@ def announce(written: list[Path]) -> None:
     tell("Wrote " + ", ".join(map(str, written)))
 
 
-def _with_aims(path: Path) -> Case | str:
+def _with_aims(file: CaseFile) -> Case | str:
     try:
-        return read_case(path).case
+        return read_case(file.inputs[0], text=file.text).case
     except CaseError as error:
         return f"The requirements were not checked: {error.faults[0]}"
 
 
-def deliver(path: Path, report: Report, as_json: bool, out: Path | None, designing: bool) -> int:
+def deliver(
+    file: CaseFile, report: Report, as_json: bool, out: Path | None, designing: bool
+) -> int:
     if as_json:
         say(json_text(report))
     else:
         print_report(report)
-    exit_status = conclude(path, report.warnings, report.message)
+    exit_status = conclude(file.inputs[0], report.warnings, report.message)
     if out is not None:
-        aimed = report.case if report.design else _with_aims(path)
+        aimed = report.case if report.design else _with_aims(file)
         announce(folder.write_report(report, out, designing, aimed))
     return exit_status

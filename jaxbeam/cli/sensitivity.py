@@ -58,7 +58,7 @@ def sensitivity_command(
     if (result := report.sensitivity) is None:
         if out is not None:
             folder.write_all(out, dict.fromkeys(_SENSITIVITY_TABLES))
-        return deliver(path, report, as_json, out, False)
+        return deliver(file, report, as_json, out, False)
     if as_json:
         say(json_text(report))
     else:

@@ -21,7 +21,7 @@ def _answer(path: Path, files: Watched, worker: Worker, as_json: bool, out: Path
         folder.prepare(out, folder.RESULTS, file.inputs)
     with progress():
         report = report_together(file, worker)
-    deliver(path, report, as_json, out, False)
+    deliver(file, report, as_json, out, False)
 
 
 @command
@@ -31,8 +31,9 @@ def watch_command(
     if not path.exists():  # more likely misspelt than yet to be written
         read_case(path)
     while True:
+        files = Watched()
         try:
-            _answer(path, files := Watched(), worker, as_json, out)
+            _answer(path, files, worker, as_json, out)
         except CaseError as error:
             refuse(error, path)
         tell(f"Watching {', '.join(map(str, files.paths))}; Ctrl-C ends.")

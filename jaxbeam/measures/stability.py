@@ -159,7 +159,8 @@ def _is_plainly_upright(steps: Steps) -> bool:
 
     def is_stable(problem: LinearProblem) -> bool:
         has_moments = abs(problem.segments.jump[: problem.used, problem.freedoms :]).max() > 1e-12
-        return problem.is_resolved and not (has_moments or count_at(problem, xp.zeros(())).unstable)
+        is_countable = bool(problem.is_resolved) and not has_moments
+        return is_countable and not count_at(problem, xp.zeros(())).unstable
 
     return all(is_stable(problem) for problem, _ in small_motions(steps, True))
 

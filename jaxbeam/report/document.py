@@ -1,5 +1,6 @@
 """Results as HTML: `report.html`, and what a notebook shows. It holds no script and no link."""
 
+import re
 import tomllib
 from base64 import b64encode
 from collections.abc import Iterable, Iterator, Sequence
@@ -22,6 +23,7 @@ from jaxbeam.report.style import STATUS
 from jaxbeam.report.verdicts import Verdicts
 
 _MOST_LISTED = 24
+_LONG_NUMBER = re.compile(r"(-?\d+\.\d{7,}(?:e[-+]\d+)?)(| .*)")
 
 
 class Document(NamedTuple):
@@ -58,6 +60,8 @@ def _shortened(value: Any) -> str:
     if isinstance(value, list):
         more = f", and {len(value) - _MOST_LISTED:,} more" * (len(value) > _MOST_LISTED)
         return f"[{', '.join(map(_shortened, value[:_MOST_LISTED]))}{more}]"
+    if isinstance(value, str | float) and (found := _LONG_NUMBER.fullmatch(str(value))):
+        return f"{float(found[1]):.6g}{found[2]}"
     return str(value).lower() if isinstance(value, bool) else str(value)
 
 

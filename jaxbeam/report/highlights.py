@@ -65,6 +65,8 @@ def without_noise(report: Report, name: str) -> np.ndarray:
     travel = steps["deflection"].max()
     force = max(abs(fields[part]).max() for part in ("axial_force", "shear_force"))
     force += abs(fields["bending_moment"]).max() / length
+    if name in steps and report.dimensions[name] is Dimension.FORCE:  # as after a preload is undone
+        force = max(force, abs(steps[name]).max())
     sizes = {
         Dimension.LENGTH: travel,
         Dimension.ANGLE: travel / length,

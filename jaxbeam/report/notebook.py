@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 
 from jaxbeam.analysis.diagnosis import explain_failure
 from jaxbeam.analysis.solution import Solution, readout_of
+from jaxbeam.assembly.part import Part
 from jaxbeam.io.units import Units, si_units
 from jaxbeam.model.case import Case
 from jaxbeam.model.keys import Dimension
@@ -22,6 +23,7 @@ from jaxbeam.report.sensitivity import sensitivity_rows, sensitivity_tables
 from jaxbeam.report.study import StudyReport
 from jaxbeam.report.study_figures import sensitivity_figure, study_document, study_figure
 from jaxbeam.report.verdicts import dimension_of
+from jaxbeam.runtime.arrays import on_host
 from jaxbeam.runtime.settings import with_default_settings
 from jaxbeam.studies.result import StudyResult
 from jaxbeam.studies.sensitivity import Sensitivity
@@ -33,20 +35,19 @@ Result = Solution | DesignResult | Sensitivity | StudyResult
 _LONGEST_IN_MM = 2.0
 
 
-def _units(case: Case, solution: Solution | None = None) -> Units:
+def _units(case: Case) -> Units:
     """A case from Python names none, so they are chosen for its size."""
-    if not case.si or solution is None:
-        return Units(consistent=not case.si)
-    is_small = readout_of(solution).solved.rod.scales.length < _LONGEST_IN_MM
-    return Units({Dimension.LENGTH: "mm" if is_small else "m"})
+    if not case.si:
+        return Units(consistent=True)
+    return Units({Dimension.LENGTH: "mm" if Part(on_host(case)).length < _LONGEST_IN_MM else "m"})
 
 
 def _report(result: Solution | DesignResult) -> Report:
     if isinstance(result, DesignResult):
         status, solutions = "ok" if result.ok else "infeasible", [*result.load_cases.values()]
-        blank = Report(result.case, _units(result.case, result.solution), status, design=result)
+        blank = Report(result.case, _units(result.case), status, design=result)
         return report_of(blank, solutions or [result.solution], result.warnings)
-    report = Report(result._case, _units(result._case, result), **measured(result))
+    report = Report(result._case, _units(result._case), **measured(result))
     if result.ok:
         return report
     return replace(report, status="not-converged", message=explain_failure(result))
@@ -71,7 +72,7 @@ def figure_of(result: Result) -> Figure:
 def html_of(result: Result) -> str:
     if isinstance(result, Sensitivity):
         case, solution = result.solution._case, result.solution
-        report = Report(case, _units(case, solution))
+        report = Report(case, _units(case))
         tables = sensitivity_tables(report, result)
         document = Document(case, report.units, tables, [], solution.warnings)
     elif isinstance(result, StudyResult):

@@ -66,6 +66,8 @@ def _margin(case: Case, units: Units, check: RequirementResult) -> str:
         return "of the opposite sign"
     if not check.met:
         words = ("high", "low") if check.target >= 0 else ("small", "large")
+        if check.target < 0 and check.relation != "equals":  # "too small" would belie "at most"
+            return f"{size} beyond the limit"
         return "unknown" if math.isnan(excess) else f"{size} too {words[excess < 0]}"
     if check.relation == "equals":
         return "on target"
@@ -90,6 +92,8 @@ def verdicts_of(
         rms, worst = (quantity(case, units, own.measure, v, 3) for v in (own.rms, own.worst))
         wanted, value = f"a curve against {own.against}", f"{rms} rms off, {worst} at worst"
         where = f'in load case "{own.load_case}"' * bool(own.load_case)
+        offset = quantity(case, units, own.against, own.offset, 3)
+        where = f"{where} with the curve's offset at {offset}".strip() if own.offset else where
         rows.append(Verdict(own.measure, wanted, value, where, f"{own.relative:.2%} misfit", None))
     return Verdicts(rows, offsets=[own.offset for own in misfits])
 

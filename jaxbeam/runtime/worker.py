@@ -99,11 +99,11 @@ class Worker:
 
     def kill(self) -> None:
         """The next job starts a new process."""
-        self._process.kill()
+        (process := self._process).kill()
+        process.join()
 
     def __enter__(self) -> "Worker":
         return self
 
     def __exit__(self, *_: Any) -> None:
         self.kill()
-        self._process.join()

@@ -27,9 +27,10 @@ from jaxbeam.runtime.settings import with_default_settings
 from jaxbeam.web.scene import scene_of
 
 _MOST_FRAMES, _MOST_ON_CURVE, _MOST_TARGETS = 36, 240, 400
+_STRESS = "stress.von_mises"
 
 
-def tile(report: Report, name: str, value: float) -> dict[str, str]:
+def tile(report: Report, name: str, value: float) -> dict[str, Any]:
     units, dimension = report.units, report.dimensions[name]
     number = f"{value / units.size(dimension) + 0.0:.5g}".replace("inf", "∞")
     return {"name": name, "value": number, "unit": units.name(dimension)}
@@ -96,14 +97,14 @@ def _tiles(report: Report, readout: Readout) -> Iterator[dict[str, str]]:
     travel, force = main_curve(report)
     point = travel.rpartition(".")[0]
     beside = [own for name in MOTIONS[:3] if (own := f"{point}.{name}") in report.steps]
-    for name in dict.fromkeys([force, travel, *beside]):
-        value = without_noise(report, name)[-1]
-        if name != "load_factor" and (value or name not in beside):
-            yield tile(report, name, value)
+    moving = [name for name in beside if without_noise(report, name)[-1]]
     stiffness = (driven(report) or ())[2:]
-    for name in (*stiffness, "stress.von_mises", "mass"):
-        if not (measure := readout.measures[name]).lacking:
-            yield tile(report, name, float(measure.compute(readout.case, readout.last_step)[0]))
+    for name in dict.fromkeys([force, travel, *moving, *stiffness, _STRESS, "mass"]):
+        if name in stiffness:  # which takes a solve for each step that it is read at
+            values = readout.measures[name].compute(readout.case, readout.last_step)
+            yield tile(report, name, float(values[0]))
+        elif name in report.steps and name != "load_factor":
+            yield tile(report, name, without_noise(report, name)[-1])
 
 
 def _moment(point: Points) -> str:
@@ -122,7 +123,7 @@ def quick_answer(case: Case, units: Units, load_case: str | None) -> dict[str, A
     plain = (
         name
         for name, own in applicable(readout.case).items()
-        if not (own.worst or own.search or own.is_response or name == "energy")
+        if name == _STRESS or not (own.worst or own.search or own.is_response or name == "energy")
     )
     fields = {name: np.asarray(own) for name, own in readout.fields().items()}
     report = Report(
@@ -141,6 +142,7 @@ def quick_answer(case: Case, units: Units, load_case: str | None) -> dict[str, A
     ways = np.where([points[index].preloading for index in drawn], "preload", ways[drawn])
     curve: dict[str, Any] = {"ways": ways, "loads": [points[index].load for index in drawn]}
     for axis, name, own in zip("xy", names, values.T, strict=True):
+        own = np.where(abs(own) < 1e-11 * abs(own).max(), 0.0, own)
         curve[axis], curve[f"{axis}_name"] = _scaled(report, name, own), name
         curve[f"{axis}_unit"] = units.name(report.dimensions[name])
     return {

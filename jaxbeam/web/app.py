@@ -18,6 +18,7 @@ from starlette.types import ASGIApp
 
 from jaxbeam.model.faults import CaseError
 from jaxbeam.report.results import as_json
+from jaxbeam.runtime.worker import WorkerLostError
 from jaxbeam.web.guard import Guard
 from jaxbeam.web.service import DOWNLOADS, Answer, Question, Service
 
@@ -47,6 +48,8 @@ def _json(work: Callable[[], Answer]) -> str:
         return as_json(work())
     except CaseError as error:
         return as_json({"faults": [own._asdict() for own in error.faults[:20]]})
+    except WorkerLostError as error:
+        return as_json({"faults": [{"place": "", "message": str(error)}]})
     except Exception as error:  # one edit must not end the page
         traceback.print_exc()
         message = f"jaxbeam failed here, and the terminal has the details: {error}"

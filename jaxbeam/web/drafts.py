@@ -21,7 +21,6 @@ _MOST_KEPT = 50
 
 
 class Draft(NamedTuple):
-    text: str
     file: CaseFile
     inputs: list[Input]
 
@@ -34,10 +33,10 @@ class Drafts:
         self._kept: dict[int, Draft] = {}
         self._on_disk, self._fault = self._read(), ""
 
-    def _keep(self, text: str, file: CaseFile) -> int:
+    def _keep(self, file: CaseFile) -> int:
         with self._lock:
             self._kept = dict([*self._kept.items()][1 - _MOST_KEPT :])
-            self._kept[number := next(self._numbers)] = Draft(text, file, inputs_of(file, text))
+            self._kept[number := next(self._numbers)] = Draft(file, inputs_of(file))
         return number
 
     def _read(self) -> int:
@@ -45,7 +44,7 @@ class Drafts:
         self._files.add(self.path)
         # The reader of case files forgives spaces that were copied from a web page.
         text = read_text(self.path).replace("\N{NO-BREAK SPACE}", " ")
-        return self._keep(text, read_case(self.path, opening=self._files.add, text=text))
+        return self._keep(read_case(self.path, opening=self._files.add, text=text))
 
     def on_disk(self) -> tuple[int, str]:
         """The number of the last sound file, and what is wrong with any later one."""
@@ -65,26 +64,25 @@ class Drafts:
         with self._lock:
             return read_case(self.path, opening=self._if_named_on_disk, text=text)
 
-    def edited(self, number: int, edits: Mapping[str, str | bool]) -> tuple[str, CaseFile]:
+    def edited(self, number: int, edits: Mapping[str, str | bool]) -> CaseFile:
         if (draft := self._kept.get(number)) is None:
             raise refusal("", "This version of the case is no longer kept; load the page again.")
         if not edits:
-            return draft.text, draft.file
-        text = edited(draft.text.removeprefix(f"{DESIGNED}\n"), draft.inputs, edits)
-        return text, self._parsed(text)
+            return draft.file
+        text = edited(draft.file.text.removeprefix(f"{DESIGNED}\n"), draft.inputs, edits)
+        return self._parsed(text)
 
-    def add_design(self, text: str, before: CaseFile, after: Case, status: str) -> int:
+    def add_design(self, before: CaseFile, after: Case, status: str) -> int:
         """In the user's own words where that says the same, and otherwise as `design.toml`."""
-        whole, is_marked = case_text(after, before.units), text.startswith((DESIGNED, UNFINISHED))
-        text = text.partition("\n")[2] if is_marked else text
+        whole, text = case_text(after, before.units), before.text
+        text = text.partition("\n")[2] if text.startswith((DESIGNED, UNFINISHED)) else text
         with suppress(CaseError, LookupError, TypeError):
             own = with_changes_of(text, before, after)
             whole = own if case_text(self._parsed(own).case, before.units) == whole else whole
-        whole = f"{design_heading(status)}\n{whole}"
-        return self._keep(whole, self._parsed(whole))
+        return self._keep(self._parsed(f"{design_heading(status)}\n{whole}"))
 
     def described(self, number: int) -> dict[str, Any]:
-        _, (case, *_), inputs = self._kept[number]
+        (case, *_), inputs = self._kept[number]
         return {
             "draft": number,
             "file": self.path.name,

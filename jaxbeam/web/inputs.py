@@ -4,7 +4,6 @@ import tomllib
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from functools import reduce
-from operator import getitem
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -77,8 +76,8 @@ def _range(file: CaseFile, name: str, value: float, unit: str, key: Key | None) 
     return sorted([value / 5 * bool(key and key.positive), 2 * value]) if value else []
 
 
-def inputs_of(file: CaseFile, text: str) -> list[Input]:
-    document = tomlkit.parse(text).unwrap()
+def inputs_of(file: CaseFile) -> list[Input]:
+    document = tomlkit.parse(file.text).unwrap()
     document["analysis"] = _ALWAYS | document.get("analysis", {})
     found = []
     for path, raw in _leaves(document):
@@ -92,8 +91,7 @@ def inputs_of(file: CaseFile, text: str) -> list[Input]:
         key = _key(file.case, name := join_place(*path))
         if key and not (unit or value):  # a zero needs no unit, but what replaces it does
             unit = file.units.name(key.dimension)
-        is_whole = key.form is Form.COUNT if key else type(raw) is int and path[-1] != "at"
-        is_whole &= bool(key) or path[-1] in ("points", "starts", "seed")
+        is_whole = key.form is Form.COUNT if key else path[-1] in ("points", "starts", "seed")
         low, high = _range(file, name, value, unit, key) or (0.0, 0.0)
         found.append(Input(path, value, unit, is_whole, float(low), float(high)))
     return [own if own.low < own.high else _about_zero(own, found, file) for own in found]
@@ -156,8 +154,10 @@ def _differences(old: Any, new: Any, path: Path = ()) -> Iterator[Path]:
 
 def with_changes_of(text: str, before: CaseFile, after: Case) -> str:
     """The user's own text, with what a design has changed. It may not say the same as `after`."""
+    old: Any
+    new: Any
     old, new = (tomllib.loads(case_text(own, before.units)) for own in (before.case, after))
     document = tomlkit.parse(text)
     for path in _differences(old, new):
-        _put(document, path, reduce(getitem, path, new))
+        _put(document, path, reduce(lambda table, name: table[name], path, new))
     return tomlkit.dumps(document)

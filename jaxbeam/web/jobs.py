@@ -11,6 +11,7 @@ from jaxbeam.analysis.solution import readout_of
 from jaxbeam.analysis.solve import SolveError
 from jaxbeam.casefile.reader import CaseFile
 from jaxbeam.model.faults import CaseError, refusal
+from jaxbeam.optimize.result import LIMIT_TOLERANCE
 from jaxbeam.report import folder
 from jaxbeam.report.materials import material_lines
 from jaxbeam.report.results import Report
@@ -26,7 +27,16 @@ from jaxbeam.web.scene import modes_of
 if TYPE_CHECKING:
     from jaxbeam.optimize.design import Progress
 
-_OF_THE_TRAVEL = "max.stress.von_mises", "min.safety_factor", "min.frequency.1", "min.clearance"
+_NOT_JUDGED = "The requirements could not be checked."
+_LEAST_SOUND = {
+    "max.stress.von_mises": -np.inf,
+    "min.safety_factor": 1 - LIMIT_TOLERANCE,
+    "fatigue_factor": 1 - LIMIT_TOLERANCE,
+    "min.frequency.1": -np.inf,
+    "min.clearance": -np.inf,
+    "buckling_factor": -np.inf,
+}
+"""The measures of the whole travel that are shown. Those with no limit here have warnings."""
 
 
 def _job(work: Callable[..., Any]) -> Callable[..., Any]:
@@ -63,10 +73,12 @@ def prepare(_: Line, file: CaseFile) -> None:
     get_ready(file.case)
 
 
-def _tiles(report: Report) -> Iterator[dict[str, str]]:
-    for name in (*_OF_THE_TRAVEL, "buckling_factor", "fatigue_factor"):
+def _tiles(report: Report) -> Iterator[dict[str, Any]]:
+    for name, least in _LEAST_SOUND.items():
         if name in report.steps and np.isfinite(value := report.steps[name][-1]):
-            yield tile(report, name, value)
+            if name == "min.frequency.1" and abs(value) < 1e-4 * report.steps[name].max():
+                value = 0.0  # at a critical point, where a square root magnifies the rounding
+            yield tile(report, name, value) | {"fails": value < least}
 
 
 @_job
@@ -79,7 +91,7 @@ def checks(_: Line, file: CaseFile, load_case: str | None) -> dict[str, Any]:
         "failure": whole.message,
         "warnings": [own._asdict() for own in whole.warnings],
         "verdicts": [own._asdict() for own in verdicts.rows],
-        "unchecked": verdicts.note,
+        "unchecked": verdicts.note and (_NOT_JUDGED if whole.message else verdicts.note),
     }
     if report.solution is None:
         return found
@@ -124,4 +136,6 @@ def design(line: Line, file: CaseFile) -> dict[str, Any]:
         summary += f": {aim} is {quantity(file.case, file.units, aim, result.objective, 5)}"
     doubts = [own.message for own in result.warnings if own.code in ("unfinished", "offset")]
     message = report.message or " ".join([f"{summary}.", *doubts])
+    if report.status == "interrupted":  # what it misses is listed right below
+        message = f"Stopped after {result.iterations} iterations, with the best design so far."
     return {"case": result.case, "status": report.status, "message": message}

@@ -19,8 +19,9 @@ from jaxbeam.measures.families import MOTIONS
 from jaxbeam.measures.readout import Readout
 from jaxbeam.measures.sampling import read_at
 from jaxbeam.measures.steps import Steps
-from jaxbeam.model.assembly import moving_bodies
+from jaxbeam.model.assembly import beams_of, moving_bodies
 from jaxbeam.model.keys import Dimension
+from jaxbeam.model.load import Concentrated, Motion
 from jaxbeam.model.support import held_by
 from jaxbeam.report.fixtures import centerlines, fixtures_of, leaves_the_plane, outlines_of
 from jaxbeam.report.results import Report
@@ -141,6 +142,20 @@ def _marks(report: Report, unloaded: np.ndarray) -> tuple[dict[str, np.ndarray],
     return bodies, found
 
 
+def _load_marks(report: Report, stations: _Stations) -> Iterator[dict[str, Any]]:
+    case, size = report.case, report.units.size(Dimension.LENGTH)
+    copies = [(beam, copy) for beam in beams_of(case) for copy in range(beam.copies)]
+    for load in (own for own in case.loads if isinstance(own, Concentrated | Motion)):
+        if load.on is not None and load.on in case.bodies:
+            point = np.asarray(point_of(case, load.on)) / size
+            yield {"kind": "load", "point": point, "body": load.on}
+            continue
+        for index, (beam, copy) in enumerate(copies):
+            if copy in beam.copies_named(load.on):
+                distances = abs(stations.u - float(load.at)) + 2 * (stations.copy != index)
+                yield {"kind": "load", "station": int(distances.argmin())}
+
+
 def scene_of(report: Report, readout: Readout, points: list[Points]) -> dict[str, Any]:
     """In the units of the file. The first of the `points` is the unloaded part."""
     stations, units = _Stations(readout), report.units
@@ -170,7 +185,7 @@ def scene_of(report: Report, readout: Readout, points: list[Points]) -> dict[str
         "stresses": packed(stresses / stress),
         "bodies": list(_bodies(report, readout, held)),
         "motions": dict(zip(names, motions.swapaxes(0, 1), strict=True)),
-        "marks": marks,
+        "marks": [*marks, *_load_marks(report, stations)],
     }
 
 

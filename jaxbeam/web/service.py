@@ -48,7 +48,7 @@ class Service:
     def prepare(self) -> None:
         """While the browser starts. The worker goes second, and finds the kernels compiled."""
         compiling.announce = self._announce
-        file = self._drafts.edited(self._drafts.on_disk()[0], {})[1]
+        file = self._drafts.edited(self._drafts.on_disk()[0], {})
         with suppress(CaseError, WorkerLostError):
             with self._there, self._here:
                 get_ready(file.case)
@@ -75,7 +75,7 @@ class Service:
         return result
 
     def _file(self, question: Question) -> CaseFile:
-        return self._drafts.edited(question.draft, question.edits)[1]
+        return self._drafts.edited(question.draft, question.edits)
 
     def case(self) -> Answer:
         return self._drafts.described(self._drafts.on_disk()[0])
@@ -105,7 +105,7 @@ class Service:
         return self._in_worker(jobs.checks, self._file(question), question.load_case)
 
     def design(self, question: Question) -> Answer:
-        text, file = self._drafts.edited(question.draft, question.edits)
+        file = self._file(question)
 
         def hear(news: Answer) -> None:
             if "iterate" in news:
@@ -121,7 +121,7 @@ class Service:
             raise refusal("", "The design was stopped, and nothing has changed.") from None
         finally:
             self._designing.release()
-        number = self._drafts.add_design(text, file, found.pop("case"), found["status"])
+        number = self._drafts.add_design(file, found.pop("case"), found["status"])
         return found | {"iterates": self._iterates, "case": self._drafts.described(number)}
 
     def stop(self, _: Question) -> Answer:
@@ -134,9 +134,9 @@ class Service:
         return {}
 
     def download(self, kind: str, question: Question) -> Answer:
-        (text, file), notes = self._drafts.edited(question.draft, question.edits), ()
+        file, notes = self._file(question), ()
         if kind == "case":
-            content = text
+            content = file.text
         elif kind == "report":
             content = self._in_worker(jobs.report_page, file)
         elif not file.case.si:

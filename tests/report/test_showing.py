@@ -3,6 +3,7 @@
 import re
 from html import unescape
 
+import jax
 import numpy as np
 import pytest
 from beams import CONFIGS, EI, B, E, H, L, leaf, run
@@ -58,6 +59,13 @@ def test_a_solution_as_a_table_and_in_its_own_units():
     assert "mm" in solution._repr_html_()
     bare = jb.solve(case.replace({"si": False}))
     assert not [axes for axes in bare.plot().axes if "[" in axes.get_xlabel() + axes.get_ylabel()]
+
+
+def test_a_batch_is_not_shown_as_one_solution():
+    batch = jax.tree.map(lambda array: np.stack([array] * 2), jb.solve(leaf(jb.Force(y=1e-6))))
+    assert batch._repr_html_() is None
+    with pytest.raises(TypeError, match="for one solution"):
+        batch.to_pandas()
 
 
 def test_a_sensitivity_as_a_table():

@@ -36,6 +36,18 @@ def test_a_rolled_leaf_is_drawn_on_its_circle_with_its_stress():
     assert_allclose(answer["curve"]["x"], np.degrees(turns), atol=1e-6)
 
 
+def test_a_preload_that_is_undone_leaves_zeros():
+    case = leaf(jb.Force(y=2.0, preload=True), jb.Force(y=-2.0))
+    tiles = {own["name"]: own["value"] for own in quick_answer(case, Units(), None)["tiles"]}
+    assert [tiles[name] for name in ("end.fy", "end.uy", "stress.von_mises")] == ["0"] * 3
+
+
+def test_a_bar_that_does_not_move_still_has_its_stress():
+    case = leaf(jb.Force(x=24.0), analysis={"stretch": False})
+    tiles = {own["name"]: own["value"] for own in quick_answer(case, Units(), None)["tiles"]}
+    assert_allclose(float(tiles["stress.von_mises"]), 24 / (B * H) / 1e6)
+
+
 def test_the_curve_of_a_snap_has_its_jump():
     file = read_case(CONFIGS / "lee-frame.toml")
     case = file.case.replace({"analysis.path": "load"})
@@ -47,7 +59,7 @@ def test_the_curve_of_a_snap_has_its_jump():
 @pytest.mark.parametrize("path", sorted(CONFIGS.glob("*.toml")), ids=lambda path: path.stem)
 def test_typing_each_number_again_changes_nothing(path):
     file, text = read_case(path), path.read_text()
-    inputs = inputs_of(file, text)
+    inputs = inputs_of(file)
     assert all(own.low <= own.value <= own.high and own.low < own.high for own in inputs)
     typed = {own.name: repr(own.value).removesuffix(".0") for own in inputs}
     typed |= {own.name: own.value for own in inputs if isinstance(own.value, bool)}
@@ -63,7 +75,7 @@ def test_text_that_looks_like_a_number_is_no_input(tmp_path):
     text = LEAF.replace('"6 mm"', '{ file = "1.csv", columns = [1, 2] }')
     text = text.replace("Leaf spring", "3 mm").replace("[material]", '[material]\nname = "7075-T6"')
     (path := tmp_path / "leaf.toml").write_text(text)
-    names = [own.name for own in inputs_of(read_case(path), text)]
+    names = [own.name for own in inputs_of(read_case(path))]
     assert "section.thickness" in names
     assert not [name for name in names if name.startswith(("section.width", "title", "material.n"))]
 
@@ -73,7 +85,7 @@ def test_a_file_that_the_case_no_longer_names_is_not_read(tmp_path):
     (path := tmp_path / "leaf.toml").write_text(LEAF.replace('"6 mm"', '{ file = "b.csv" }'))
     drafts, edit = Drafts(path), {"loads.0.y": "-10"}
     old = drafts.on_disk()[0]
-    assert drafts.edited(old, edit)[1].case.get("loads.0.y") == -0.01
+    assert drafts.edited(old, edit).case.get("loads.0.y") == -0.01
     path.write_text(LEAF)
     assert drafts.on_disk()[0] != old
     with pytest.raises(jb.CaseError, match=r"b\.csv: is not named by leaf\.toml"):
@@ -83,11 +95,11 @@ def test_a_file_that_the_case_no_longer_names_is_not_read(tmp_path):
 def test_a_design_goes_into_the_users_own_text(tmp_path):
     (path := tmp_path / "leaf.toml").write_text(LEAF)
     drafts = Drafts(path)
-    text, file = drafts.edited(drafts.on_disk()[0], {})
+    file = drafts.edited(drafts.on_disk()[0], {})
     profile = jb.Profile([5e-4, 4e-4, 2e-4], interpolation="step")
     after = file.case.replace({"section.thickness": profile, "analysis.steps": 4})
-    number = drafts.add_design(text, file, after, "infeasible")
-    text, designed = drafts.edited(number, {})
+    number = drafts.add_design(file, after, "infeasible")
+    text = (designed := drafts.edited(number, {})).text
     assert text.startswith("# UNFINISHED") and "# The lightest titanium leaf" in text
     assert_allclose(designed.case.get("section.thickness"), profile.values)
     assert designed.case.section.thickness.interpolation == "step"

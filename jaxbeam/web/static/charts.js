@@ -41,7 +41,8 @@ function drawCurve(node, curve, at, before, checks) {
   }
   // A spring pushed the negative way still reads from left to right, and upward.
   const first = Math.max(curve.ways.findIndex((way) => way !== "preload"), 0);
-  const flips = [curve.x.at(-1) < curve.x[first], curve.y[first + 1] < curve.y[first]];
+  const falls = (own, to) => own.at(to) < own[first] && Math.min(...own) < -0.01 * Math.max(...own.map(Math.abs));
+  const flips = [falls(curve.x, -1), falls(curve.y, first + 1)];
   const targets = [...curve.points, ...(checks?.fits ?? curve.fits)];
   for (const [kind, { name }] of Object.entries(TARGETS)) {
     const own = targets.filter((target) => target.kind === kind), x = own.flatMap((t) => t.x), y = own.flatMap((t) => t.y);
@@ -56,8 +57,7 @@ function drawCurve(node, curve, at, before, checks) {
   const [xaxis, yaxis] = ["x", "y"].map((axis, i) => (
     axisOf(curve[`${axis}_name`], curve[`${axis}_unit`], { autorange: flips[i] ? "reversed" : true, fixedrange: true })
   ));
-  const legend = { orientation: "h", x: 0, y: 1, yanchor: "bottom", itemclick: false, itemdoubleclick: false };
-  const layout = { font: FONT, xaxis, yaxis, legend, showlegend: true, hovermode: "closest", margin: { l: 52, r: 6, t: 26, b: 38 } };
+  const layout = { font: FONT, xaxis, yaxis, legend: LEGEND, showlegend: true, hovermode: "closest", margin: { l: 52, r: 6, t: 26, b: 38 } };
   return Plotly.react(node, traces.filter((own) => own.x.length), layout, PLOT_OPTIONS);
 }
 
@@ -65,19 +65,19 @@ function drawConvergence(node, iterates) {
   node.hidden = !iterates.length;
   if (node.hidden) return;
   const { label } = iterates.at(-1), x = iterates.map((own) => own.iteration), traces = [];
-  const coloured = (name, color, more) => {
-    const axis = axisOf(name, "", { color, tickfont: { color }, fixedrange: true, zeroline: false, nticks: 4, ...more });
-    return { ...axis, title: { ...axis.title, font: { color } } };
-  };
-  const layout = { font: FONT, showlegend: false, margin: { l: 52, r: 52, t: 6, b: 34 }, xaxis: axisOf("iteration", "", { fixedrange: true, zeroline: false }) };
+  const coloured = (color, more) => axisOf("", "", { tickfont: { color }, fixedrange: true, zeroline: false, nticks: 4, ...more });
+  const xaxis = axisOf("iteration", "", { fixedrange: true, zeroline: false, tickformat: "d", dtick: x.at(-1) < 6 ? 1 : undefined });
+  const layout = { font: FONT, xaxis, legend: LEGEND, showlegend: true, margin: { l: 52, r: 40, t: 26, b: 34 } };
   if (label) {
-    traces.push({ x, y: iterates.map((own) => (own.label === label ? own.value : null)), mode: "lines", line: { color: BLUE }, name: "" });
-    layout.yaxis = coloured(label, BLUE);
+    const y = iterates.map((own) => (own.label === label ? own.value : null));
+    traces.push({ x, y, mode: "lines", line: { color: BLUE }, name: plainLabel(label) });
+    layout.yaxis = coloured(BLUE);
   }
   if (iterates.some((own) => own.miss > 0)) {
     const y = iterates.map((own) => Math.max(own.miss, 1e-8)), beside = label ? { overlaying: "y", side: "right", showgrid: false } : {};
-    traces.push({ x, y, mode: "lines", line: { color: ORANGE, dash: "dot" }, yaxis: label ? "y2" : "y", name: "" });
-    layout[label ? "yaxis2" : "yaxis"] = coloured("largest miss", ORANGE, { type: "log", tickformat: ".0e", ...beside });
+    traces.push({ x, y, mode: "lines", line: { color: ORANGE, dash: "dot" }, yaxis: label ? "y2" : "y", name: "miss" });
+    const decades = { type: "log", range: [-8.4, 0.8], tickmode: "array", tickvals: [1e-8, 1e-4, 1], ticktext: ["1e-8", "1e-4", "1"] };
+    layout[label ? "yaxis2" : "yaxis"] = coloured(ORANGE, { ...decades, ...beside });
   }
   return Plotly.react(node, traces, layout, PLOT_OPTIONS);
 }

@@ -4,6 +4,7 @@
 const BLUE = "#1f5fa8", ORANGE = "#d55e00", GREY = "#b9c0c9", INK = "#1b2430";
 const PLOT_OPTIONS = { displayModeBar: false, responsive: true, scrollZoom: false, showTips: false };
 const FONT = { family: "system-ui, sans-serif", size: 12, color: "#566170" };
+const LEGEND = { orientation: "h", x: 0, y: 1, yanchor: "bottom", itemclick: false, itemdoubleclick: false };
 
 const byId = (id) => document.getElementById(id);
 

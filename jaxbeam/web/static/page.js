@@ -26,6 +26,7 @@ function showState() {
   const rest = isOld() ? "" : "Up to date";
   byId("state").textContent = page.isLost ? "" : work && page.isCompiling ? "Compiling. This happens once…" : work || rest;
   document.body.classList.toggle("pending", page.checked !== page.version || page.isDesigning);
+  document.body.classList.toggle("solving", isSolving && !page.isDesigning);
   byId("inputs").disabled = page.isDesigning;
   byId("reset").disabled = page.isDesigning || !isEdited();
   Object.assign(byId("design"), {
@@ -103,7 +104,7 @@ const check = oneAtATime(async () => {
   const checks = await ask("check", question());
   if (version !== page.version) return;
   Object.assign(page, { checked: version, checks });
-  showChecks(checks.faults ? { unchecked: `It could not be checked. ${faultText(checks.faults)}` } : checks);
+  showChecks(checks.faults ? { unchecked: `It could not be checked. ${faultText(checks.faults)}` } : checks, page.answer.failure);
   const chosen = byId("mode").selectedIndex, labels = ["none", ...(checks.modes ?? []).map((own) => own.label)];
   byId("mode").replaceChildren(...labels.map((label) => element("option", {}, label)));
   byId("mode").selectedIndex = chosen > 0 && chosen < labels.length ? chosen : 0;

@@ -8,6 +8,7 @@ const MARKS = {
   start: { symbol: "square", color: INK, size: 9 },
   ground: { symbol: "square", color: INK, size: 9 },
   support: { symbol: "diamond", color: "#009e73", size: 11 },
+  load: { symbol: "circle", color: "#56b4e9", size: 9 },
   pin: { symbol: "circle", color: "white", size: 10 },
   ball: { symbol: "circle", color: "#f0e442", size: 10 },
   slider: { symbol: "diamond", color: "white", size: 10 },
@@ -145,17 +146,16 @@ class PartView {
       title: { text: plainLabel(withUnit("xyz"[index], shape.unit)), standoff: 4 }, range: ranges[index],
       gridcolor: "#edf0f4", zeroline: false, showspikes: false,
     });
-    const legend = { orientation: "h", x: 1, xanchor: "right", y: 0, yref: "container", yanchor: "bottom", itemclick: false, itemdoubleclick: false };
-    const common = { font: FONT, legend, showlegend: true };
+    const common = { font: FONT, legend: { ...LEGEND, x: 1, xanchor: "right" }, showlegend: true };
     if (!this.isInSpace) {
       const [xaxis, yaxis] = [axis(0), { ...axis(1), scaleanchor: "x" }];
-      return { ...common, xaxis, yaxis, margin: { l: 50, r: 4, t: 4, b: 38 }, hovermode: "closest", uirevision: String(ranges) };
+      return { ...common, xaxis, yaxis, margin: { l: 50, r: 4, t: 26, b: 40 }, hovermode: "closest", uirevision: String(ranges) };
     }
-    const spans = ranges.map(([low, high]) => high - low), [x, y, z] = spans.map((span) => (1.32 * span) / norm(spans));
+    const spans = ranges.map(([low, high]) => high - low), [x, y, z] = spans.map((span) => ((spans[2] > shape.size / 2 ? 1.32 : 1.7) * span) / norm(spans));
     this.camera ??= { eye: { x: 1.05, y: -1.55, z: shape.is_spatial ? 0.75 : 1.25 } };
     const [xaxis, yaxis, zaxis] = [0, 1, 2].map((i) => ({ ...axis(i), gridcolor: "#d9dee5", nticks: 2 + Math.round((5 * spans[i]) / norm(spans)) }));
     const scene = { xaxis, yaxis, zaxis, aspectmode: "manual", aspectratio: { x, y, z }, camera: this.camera, dragmode: "turntable", hovermode: false };
-    return { ...common, scene, margin: { l: 0, r: 0, t: 0, b: 0 } };
+    return { ...common, scene, margin: { l: 0, r: 0, t: 26, b: 0 } };
   }
 
   /** A mode swings about the loaded part, and has no stress of its own to show. */

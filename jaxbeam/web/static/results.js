@@ -2,8 +2,8 @@
 "use strict";
 
 function showTiles(node, tiles = []) {
-  node.replaceChildren(...tiles.map(({ name, value, unit }) => (
-    element("div", {}, element("dt", {}, name), element("dd", {}, `${value} `, element("small", {}, unit)))
+  node.replaceChildren(...tiles.map(({ name, value, unit, fails }) => (
+    element("div", { className: fails ? "missed" : "" }, element("dt", {}, name), element("dd", {}, `${fails ? "✗ " : ""}${value} `, element("small", {}, unit)))
   )));
 }
 
@@ -12,17 +12,18 @@ function requirementRow({ measure, wanted, value, where, margin, met }) {
   const detail = `${value}${where && ` ${where}`}; wanted ${wanted}`;
   return element(
     "li",
-    { className: met === false ? "missed" : "" },
+    { className: met === null ? "near" : met ? "" : "missed" },
     element("span", {}, measure),
     element("span", { className: "margin" }, verdict),
     element("span", { className: "detail" }, detail),
   );
 }
 
-function showChecks({ verdicts = [], warnings = [], findings = [], tiles, failure, unchecked }) {
+/** A failure that was `told` above the page is not repeated. */
+function showChecks({ verdicts = [], warnings = [], findings = [], tiles, failure, unchecked }, told) {
   const alert = (kind, ...content) => element("li", { className: `warning ${kind}` }, ...content);
   const items = [
-    ...[failure, unchecked].filter(Boolean).map((text) => alert("bad", text)),
+    ...[failure === told ? told && "It did not reach the full load." : failure, unchecked].filter(Boolean).map((text) => alert("bad", text)),
     ...warnings.map(({ code, message }) => alert("", element("b", {}, `${code}: `), message)),
   ];
   byId("warnings").replaceChildren(...(items.length ? items : [element("li", { className: "none" }, "None.")]));

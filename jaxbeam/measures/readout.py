@@ -144,4 +144,5 @@ class Readout:
         return step.remembered(lambda: mode_shapes, lambda: mode_shapes(self.case, step))
 
     def fields(self) -> dict[str, Array]:
-        return fields_of(self.case, self.last_step)
+        step = self.last_step
+        return dict(step.remembered(lambda: fields_of, lambda: fields_of(self.case, step)))

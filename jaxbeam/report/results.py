@@ -113,7 +113,13 @@ def report_of(
     return replace(next(iter(each.values())), warnings=warnings, load_cases=named)
 
 
+def _is_finite(array: np.ndarray) -> bool:
+    return array.dtype.kind == "f" and bool(np.isfinite(array).all())
+
+
 def _plain(value: Any) -> Any:
+    if isinstance(value, np.ndarray) and (value.dtype.kind in "biU" or _is_finite(value)):
+        return value.tolist()  # most are, and need no look at each entry
     if isinstance(value, np.ndarray | np.generic | jax.Array):
         value = value.tolist()
     if isinstance(value, dict):

@@ -63,14 +63,18 @@ def get_ready(case: Case) -> None:
 def _is_searched_again(readout: Readout, name: str) -> bool:
     """Whether the warnings, tables or modes are likely to need more of it than its values."""
     measure = find_measure(readout.case, name, readout.measures)
-    is_own = measure.search not in (None, stability.find_stable)
-    return is_own or (measure.running is not None and name != "min.clearance")
+    if measure.running:
+        return name != "min.clearance"  # which would leave the worker too little
+    return measure.search not in (None, stability.find_stable) or name.endswith("von_mises")
 
 
 def _share(solution: Solution, is_own: bool) -> dict[str, np.ndarray]:
     if (reached := reached_part(solution)) is None:
         return {}
     readout = readout_of(reached)
+    if is_own:
+        readout.fields()
+        readout.modes()
     return readout.values(n for n in reached if _is_searched_again(readout, n) == is_own)
 
 

@@ -38,7 +38,27 @@ class CaseFile(NamedTuple):
 
 
 def load(path: str | os.PathLike[str]) -> Case:
-    """Read a case file. Raises `CaseError`, which names each fault and its remedy."""
+    """Read a case file, with the tables and drawings that it names.
+
+    Args:
+        path: A TOML file. The names of other files in it are relative to its folder.
+
+    Returns:
+        The case, in SI and radians. A file without units keeps its numbers as they are written,
+        and the case then has `si=False`.
+
+    Raises:
+        CaseError: If a file cannot be read or is at fault. The message has a line for each fault,
+            with its place, its cause and its remedy.
+
+    Example:
+        >>> with open("wire.toml", "w") as file:
+        ...     print('material = { youngs_modulus = "200 GPa" }', file=file)
+        ...     print('section = { shape = "circle", diameter = "1 mm" }', file=file)
+        ...     print('centerline = { shape = "straight", length = "2 in" }', file=file)
+        >>> float(jb.load("wire.toml").get("centerline.length"))
+        0.0508
+    """
     return read_case(Path(path)).case
 
 

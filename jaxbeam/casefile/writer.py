@@ -41,9 +41,28 @@ _SELDOM_GIVEN = ("heading", "at", "starts", "seed")
 
 
 def save(case: Case, path: str | os.PathLike[str]) -> None:
-    """Write a case file: in SI, or without units unless `case.si`.
+    """Write a case file that `load` reads back as the same case.
 
-    Raises `CaseError` for a case that would not read back, as with a function of `u` in it.
+    Quantities are written in SI, or without units if the case has `si=False`. Points and curves
+    that came from other files are written out, so the new file needs no others.
+
+    Args:
+        case: The case, with its design and study tables if it has them.
+        path: The TOML file. Its folder must exist, and a file that is there is replaced.
+
+    Raises:
+        CaseError: If the case is at fault, if it holds what a file cannot, such as a function of
+            `u`, or if the file cannot be written.
+
+    Example:
+        >>> wire = jb.Case(
+        ...     material=jb.Material(youngs_modulus=200e9),
+        ...     section=jb.Circle(diameter=0.001),
+        ...     centerline=jb.Straight(length=0.05),
+        ... )
+        >>> jb.save(wire, "wire.toml")
+        >>> float(jb.load("wire.toml").get("section.diameter"))
+        0.001
     """
     expect_case(case, "save")
     faults = known_faults(case)

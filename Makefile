@@ -8,11 +8,15 @@ NEWEST_TESTS := tests/shooting tests/runtime/test_compiling.py tests/model/test_
 	tests/analysis/test_planar.py tests/analysis/test_stability.py \
 	tests/analysis/test_transformations.py tests/studies/test_sensitivity.py
 
-.PHONY: demo test test-slow test-slowest test-newest lint benchmark experiments
+.PHONY: demo docs test test-slow test-slowest test-newest lint benchmark experiments
 
 demo: $(INSTALLED)
 	$(BIN)/jaxbeam design configs/leaf-spring.toml --out out/leaf-spring
 	@echo "The picture is out/leaf-spring/report.png"
+
+docs: $(INSTALLED)
+	$(BIN)/mkdocs build
+	@echo "The manual is out/manual/index.html"
 
 test: $(INSTALLED)
 	$(BIN)/pytest -n auto --dist worksteal -m "not slow"
@@ -29,7 +33,7 @@ test-newest:
 	$(NEWEST)/bin/python -m pip install --quiet --upgrade jax jaxlib pytest pytest-xdist --editable .
 	$(NEWEST)/bin/python -m pytest -n auto --dist worksteal -m "not slow" $(NEWEST_TESTS)
 
-lint: $(INSTALLED)
+lint: docs
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/lint-imports --no-cache

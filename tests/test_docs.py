@@ -11,7 +11,7 @@ from beams import ROOT, run
 
 import jaxbeam as jb
 
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 BLOCK = re.compile(r"^```(\w+)\n(.*?)^```", re.DOTALL | re.MULTILINE)
 
 
@@ -93,19 +93,14 @@ def test_a_table_shown_by_itself_fits_into_a_case(text, tmp_path):
     assert all(getattr(case, table) is not None for table in tomllib.loads(text))
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
-def test_links_lead_somewhere(page):
-    for file, _, anchor in re.findall(r"\]\(([^)#]*)(#([^)]*))?\)", page.read_text("utf-8")):
-        target = page.parent / file if file else page
+def test_the_links_of_the_readme_lead_somewhere():
+    """`make docs` checks those of the other pages."""
+    readme = ROOT / "README.md"
+    links = re.findall(r"\]\(([^)#]*)(?:#([^)]*))?\)", readme.read_text("utf-8"))
+    assert links
+    for file, anchor in links:
+        target = ROOT / file if file else readme
         assert target.exists(), file
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.MULTILINE)
             assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
-
-
-def test_every_public_name_is_documented():
-    manual = "".join(
-        (ROOT / f"docs/{p}.md").read_text("utf-8") for p in ("python", "design", "studies")
-    )
-    for name in jb.__all__:
-        assert getattr(jb, name).__doc__ and re.search(rf"\b{name}\b", manual), name

@@ -1,0 +1,36 @@
+site_name: jaxbeam
+site_description: A differentiable beam solver for designing compliant springs
+site_dir: out/manual
+use_directory_urls: false  # so that the pages open straight from the disk
+strict: true
+
+theme:
+  name: material
+  font: false  # web fonts would need a network
+  features: [navigation.sections, navigation.footer, content.code.copy]
+
+validation:
+  absolute_links: warn
+  unrecognized_links: warn
+  anchors: warn
+
+markdown_extensions:
+  - pymdownx.highlight
+  - pymdownx.superfences
+  - toc:
+      permalink: true
+
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [.]
+          options:
+            docstring_style: google
+            docstring_section_style: list
+            members_order: source
+            separate_signature: true
+            show_bases: false
+            show_root_heading: true
+            show_source: false

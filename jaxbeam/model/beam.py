@@ -24,15 +24,20 @@ _POINT, _DIRECTION = point(), point(Dimension.NUMBER)
 class Copies(Table):
     """Copies of a beam, which join the same two bodies and share all its parameters.
 
+    The copies of `"leaf"` are named `"leaf.0"`, `"leaf.1"` and so on.
+
     Args:
-        count: How many there are in a row or a ring, the beam itself included.
-        step: Makes a row: from each copy to the next.
-        about: The centre of a ring about z, or a point of the mirror; the origin by default.
-        angle: Between the copies of a ring; a whole turn over `count` by default.
-        mirror: `"x"`, `"y"` or `"z"` gives the beam and its image with that axis reversed.
+        count: How many there are, the beam itself included: in a row with `step`, and otherwise in
+            a ring about z.
+        step: From each copy of a row to the next, `[x, y]` or `[x, y, z]` in m.
+        about: The centre of a ring, or a point of the mirror, in m; the origin by default.
+        angle: Between the copies of a ring, in rad; a whole turn over `count` by default.
+        mirror: In place of `count`, `"x"`, `"y"` or `"z"` gives the beam and its image with that
+            axis reversed.
 
     Example:
-        >>> pair, ring = Copies(count=2, step=[0.04, 0]), Copies(count=3)
+        >>> pair = jb.Copies(count=2, step=[0.04, 0])
+        >>> ring = jb.Copies(count=3)
     """
 
     _: KW_ONLY
@@ -62,22 +67,35 @@ def _as_copies(given: Any) -> Copies | tuple[Copies, ...] | None:
 
 
 class Beam(Table):
-    """One beam of an assembly.
+    """One beam of an assembly. A point is `[x, y]` or `[x, y, z]`, in m.
 
     Args:
-        start: The body in which that end is clamped, wherever the end lies; None leaves it free.
-        end: Likewise.
+        start: The name of the body in which the start is clamped, wherever that lies. By default
+            it is free.
+        end: Likewise for the end.
         material: A `Material`, or a mapping of the keys that differ from the case's.
         section: A section, or a mapping of the keys that differ from the case's.
-        centerline: Likewise. With none, here or in the case, the beam runs straight to `to`.
-        origin: Where the centerline's own origin lies; by default the point of the start body.
-        to: Makes the beam straight, from `origin` to here; by default the point of the end body.
-        direction: Of the centerline's own x axis.
-        normal: Of its z axis, along which the section's width lies.
-        copies: `Copies`, or a list, each of which applies to the result of those before.
+        centerline: Likewise. With none, here or in the case, the beam runs straight to the point
+            of its end body.
+        origin: The point at which the centerline's own origin lies; by default that of the start
+            body.
+        to: A point. It makes the beam straight, from `origin` to here.
+        direction: Where the centerline's own x axis points; `[1, 0, 0]` by default.
+        normal: Where its z axis points, along which the section's width lies; `[0, 0, 1]` by
+            default. It is made square to the direction.
+        copies: `Copies`, or a list of them, each of which applies to the result of those before.
 
     Example:
-        >>> leaf = Beam(start="ground", end="stage", to=[0, 0.05], section={"width": 0.006})
+        >>> pair = jb.Copies(count=2, step=[0.04, 0])
+        >>> parallelogram = jb.Case(
+        ...     material=leaf.material,
+        ...     section=leaf.section,
+        ...     bodies={"stage": jb.Body(at=[0.02, 0.1])},
+        ...     beams={"leaf": jb.Beam(start="ground", end="stage", to=[0, 0.1], copies=pair)},
+        ...     loads=[jb.Displacement(on="stage", x=0.001)],
+        ... )
+        >>> print(f"{jb.solve(parallelogram)['stage.fx'][-1]:.1f} N")  # 1 mm at 2 × 12EI / L³
+        4.8 N
     """
 
     _: KW_ONLY

@@ -19,21 +19,24 @@ _POINT = point()
 
 
 class Body(Massive):
-    """A rigid body, in which the ends of beams are clamped.
+    """A rigid body of an assembly, in which the ends of beams are clamped.
+
+    The body `"ground"` is clamped at the origin, and takes only an `outline`.
 
     Args:
-        at: Its point, `[x, y]` or `[x, y, z]`. Its support, loads and measures refer to it.
-        support: A `Support` or the name of one.
-        mass: In kg.
-        center: Its centre of mass; `at` by default.
-        inertia: `[Ixx, Iyy, Izz]` or 3 × 3, in kg·m², about `center`.
-        outline: Its shapes in the x-y plane, joined in order: `{"rectangle": [x0, y0, x1, y1]}`,
-            `{"circle": diameter, "at": [x, y]}` or `{"polygon": points}`. One with `"hole": True`
-            is cut away. The outline then gives whichever of the three above are left out.
+        at: Its point, `[x, y]` or `[x, y, z]` in m. Its support, loads and measures refer to it.
+        support: A `Support`, or the name of its type.
+        mass: In kg; 0 by default.
+        center: Its centre of mass, in m; `at` by default.
+        inertia: `[Ixx, Iyy, Izz]` or a 3 × 3 matrix about `center`, in kg·m²; 0 by default.
+        outline: Its shapes in the x-y plane, in m, which are joined in order. Each is
+            `{"rectangle": [x0, y0, x1, y1]}`, `{"circle": diameter, "at": [x, y]}` or
+            `{"polygon": points}`, and with `"hole": True` it is cut away. An outline gives
+            whichever of `mass`, `center` and `inertia` are left out.
 
     Example:
-        >>> stage = Body(at=[0.02, 0.05], mass=0.1)
-        >>> hub = Body(outline=[{"circle": 0.03}, {"circle": 0.01, "hole": True}])
+        >>> stage = jb.Body(at=[0.02, 0.05], mass=0.1)
+        >>> hub = jb.Body(outline=[{"circle": 0.03}, {"circle": 0.01, "hole": True}])
     """
 
     _: KW_ONLY
@@ -60,12 +63,14 @@ class Joint(Table):
     Args:
         type: `"pin"`, `"slider"` or `"ball"`.
         between: The names of the two bodies.
-        at: Where they are joined, `[x, y]` or `[x, y, z]`.
-        axis: By default z for a pin and x for a slider. It turns with the first body.
-        spring: A stiffness on the motion that is left free: in N·m/rad for a pin, N/m for a slider.
+        at: Where they are joined, `[x, y]` or `[x, y, z]` in m.
+        axis: The direction that a pin turns about, z by default, or that a slider moves along, x by
+            default. It turns with the first body.
+        spring: A stiffness on the motion that is left free: in N·m/rad for a pin, and in N/m for a
+            slider. By default there is none.
 
     Example:
-        >>> hinge = Joint("pin", between=["ground", "crank"], at=[0, 0], spring=0.05)
+        >>> hinge = jb.Joint("pin", between=["ground", "crank"], at=[0, 0], spring=0.05)
     """
 
     type: str = field(static=True, metadata=choice("pin", "slider", "ball"))

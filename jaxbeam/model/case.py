@@ -76,13 +76,46 @@ def _as_probes(given: Mapping[str, Any] | None) -> dict[str, Any]:
 
 
 class Case(Table):
-    """An immutable pytree that mirrors the case file. `probes` maps names to places `u`.
+    """A part, how it is held and loaded, and what is asked of it.
 
-    With `beams` it is an assembly. `material`, `section` and `centerline` are then every beam's
-    unless it says otherwise, and a probe is a mapping such as `{"on": "leaf", "at": 0.5}`.
+    A case is an immutable pytree whose arguments mirror the tables of a case file. With `beams` it
+    is an assembly. Its `material`, `section` and `centerline` are then every beam's unless that
+    says otherwise, and may be mappings that leave some keys to the beams.
 
-    `si=False` marks numbers in other consistent units, as those of a file without units may be.
-    Only saving and exporting need to know.
+    Args:
+        material: A `Material`.
+        section: A `Rectangle`, `Circle`, `Tube` or `Custom`.
+        centerline: The unloaded shape, such as a `Straight` or a `Helix`.
+        bodies: The `Body` of each name, in an assembly. The body `"ground"` is always there.
+        beams: The `Beam` of each name, which makes the case an assembly.
+        joints: The `Joint` of each name, in an assembly.
+        supports: The `Supports` of a single beam; by default it is a cantilever.
+        loads: Forces, moments and prescribed motions, such as a `Force` or a `Displacement`.
+        probes: Names for points whose motion is reported. Each is a share of a single beam's
+            length, as in `{"middle": 0.5}`. In an assembly it is `{"on": "leaf", "at": 0.5}`, or
+            a point of a body in m, `{"on": "stage", "at": [0, 0.05]}`.
+        analysis: The `Analysis`, which chooses the theory and what is reported.
+        solver: The `Solver`, which sets the accuracy.
+        fatigue: The `Fatigue` cycle; by default from load factor 0 to 1.
+        design: The `Design` that `design` carries out.
+        study: The `Study` that `study` carries out.
+        title: The heading of reports and figures.
+        si: False marks numbers in other consistent units than SI, so that saving and exporting do
+            not convert them.
+
+    Raises:
+        CaseError: For a value of the wrong kind, here and in all the parts of a case. A wrong
+            number, such as a negative length, is refused when the case is used.
+
+    Example:
+        The other examples start from this cantilever, whose stiffness 3EI/L³ is 600 N/m.
+
+        >>> leaf = jb.Case(
+        ...     material=jb.Material(youngs_modulus=200e9, density=8000),
+        ...     section=jb.Rectangle(thickness=0.001, width=0.012),
+        ...     centerline=jb.Straight(length=0.1),
+        ...     loads=[jb.Force(y=0.6)],
+        ... )
     """
 
     _: KW_ONLY
@@ -108,15 +141,44 @@ class Case(Table):
     """The load case that it is being solved in."""
 
     def get(self, parameter: str) -> Any:
-        """The value of a parameter such as `"loads.0.y"`; for a profile, its values."""
+        """Read a parameter.
+
+        Args:
+            parameter: Its place in the case file, such as `"loads.0.y"` or `"centerline.x.3"`.
+
+        Returns:
+            Its value, in SI and radians. A profile gives its values, or its function. A key that
+            was left out gives the number that it stands for, such as a `poisson_ratio` of 0.3, or
+            else None.
+
+        Raises:
+            CaseError: If the case has no such parameter.
+
+        Example:
+            >>> print(leaf.get("section.thickness"))
+            0.001
+        """
         return parameters.get(self, parameter)
 
     def replace(self, changes: Mapping[str, Any]) -> "Case":
-        """A copy with the named parameters changed.
+        """Make a copy with some parameters changed. The values may be traced by JAX.
 
-        A profile takes a scalar, a 1-D array (on the same knots if its length is unchanged, else
-        evenly spaced), a `Profile` or a JAX function of `u`. Its `.scale` multiplies it as it
-        stands, and its `.offset` then adds to it.
+        Args:
+            changes: The new value of each parameter, or of a whole table such as `"section"`.
+                A profile takes a number, a `Profile`, a JAX function of `u`, or a list. A list of
+                the same length keeps its knots, and any other is evenly spaced. The `.scale` of a
+                profile multiplies it as it stands, and its `.offset` then adds to it.
+
+        Returns:
+            The changed case.
+
+        Raises:
+            CaseError: If the case has no such parameter, or a value is of the wrong kind.
+
+        Example:
+            >>> thicker = leaf.replace({"section.thickness.scale": 2, "loads.0.y": 5.0})
+            >>> print(thicker.get("section.thickness"))
+            0.002
         """
         changes = as_mapping(changes, '{"section.width": 0.005}')
         if self._selected is not None:

@@ -27,7 +27,7 @@ _ANGLE = number(Dimension.ANGLE)
 
 
 class Centerline(Table):
-    """`heading` turns the whole curve about the origin."""
+    """The keys that all centerlines have."""
 
     _: KW_ONLY
     heading: Array = field(default=0.0, converter=as_array, metadata=_ANGLE)
@@ -37,7 +37,15 @@ class Centerline(Table):
 
 
 class Straight(Centerline):
-    """From the origin along +x. Also a piece of a `Chain`."""
+    """A line from the origin along +x, or a straight piece of a `Chain`.
+
+    Args:
+        length: In m.
+        heading: Turns the whole curve about the z axis, in rad.
+
+    Example:
+        >>> upright = jb.Straight(length=0.05, heading=np.pi / 2)
+    """
 
     _: KW_ONLY
     length: Array = field(converter=as_array, metadata=_SIZE)
@@ -47,7 +55,16 @@ class Straight(Centerline):
 
 
 class Arc(Centerline):
-    """From the origin along +x; a positive `sweep` turns left. Also a piece of a `Chain`."""
+    """A circular arc that sets out from the origin along +x, or a curved piece of a `Chain`.
+
+    Args:
+        radius: In m.
+        sweep: The angle that it turns through, in rad; positive to the left.
+        heading: Turns the whole curve about the z axis, in rad.
+
+    Example:
+        >>> semicircle = jb.Arc(radius=0.02, sweep=np.pi)
+    """
 
     _: KW_ONLY
     radius: Array = field(converter=as_array, metadata=_SIZE)
@@ -61,7 +78,15 @@ class Arc(Centerline):
 
 
 class Corner(Table):
-    """A rigid kink in a `Chain`; a positive angle turns left."""
+    """A rigid kink between two pieces of a `Chain`.
+
+    Args:
+        corner: The change of direction, in rad; positive to the left.
+
+    Example:
+        >>> leg = jb.Straight(length=0.03)
+        >>> bracket = jb.Chain(pieces=[leg, jb.Corner(np.pi / 2), leg])
+    """
 
     corner: Array = field(converter=as_array, metadata=_ANGLE)
 
@@ -70,7 +95,17 @@ Piece = Straight | Arc | Corner
 
 
 class Chain(Centerline):
-    """`Straight`, `Arc` and `Corner` pieces end to end, from the origin along +x."""
+    """Lines and arcs end to end, from the origin along +x.
+
+    Args:
+        pieces: Each is a `Straight`, an `Arc` or a `Corner`, and sets out in the direction in which
+            the one before it ends. None may have a heading, and the last may not be a corner.
+        heading: Turns the whole curve about the z axis, in rad.
+
+    Example:
+        >>> leg = jb.Straight(length=0.03)
+        >>> hairpin = jb.Chain(pieces=[leg, jb.Arc(radius=0.005, sweep=np.pi), leg])
+    """
 
     _: KW_ONLY
     pieces: tuple[Piece, ...] = field(converter=tuple_of(Piece, "a Straight, an Arc or a Corner"))
@@ -106,7 +141,17 @@ def _join(pieces: Iterable[Piece], heading: Array) -> Curve:
 
 
 class Cosine(Centerline):
-    """y = rise (1 - cos 2πx/span) / 2; `half` ends it at the crown."""
+    """The arch y = rise (1 − cos(2πx / span)) / 2 of a bistable beam.
+
+    Args:
+        span: The distance between the feet of the whole arch, in m.
+        rise: The height of its crown, in m.
+        half: Whether the beam ends at the crown.
+        heading: Turns the whole curve about the z axis, in rad.
+
+    Example:
+        >>> arch = jb.Cosine(span=0.1, rise=0.005, half=True)
+    """
 
     _: KW_ONLY
     span: Array = field(converter=as_array, metadata=_SIZE)
@@ -126,7 +171,17 @@ class Cosine(Centerline):
 
 
 class Spiral(Centerline):
-    """Archimedean, about the origin, counter-clockwise from (inner_radius, 0)."""
+    """An Archimedean spiral about the origin, counter-clockwise from (inner_radius, 0).
+
+    Args:
+        inner_radius: At the start, in m.
+        outer_radius: At the end, in m.
+        turns: How many times it goes round; any positive number.
+        heading: Turns the whole curve about the z axis, in rad.
+
+    Example:
+        >>> clock_spring = jb.Spiral(inner_radius=0.005, outer_radius=0.02, turns=3.5)
+    """
 
     _: KW_ONLY
     inner_radius: Array = field(converter=as_array, metadata=_SIZE)
@@ -155,9 +210,17 @@ def _number_or_profile(value: Any) -> Array | Varying:
 
 
 class Helix(Centerline):
-    """About the z axis, counter-clockwise from (radius, 0, 0); a negative `pitch` runs downward.
+    """A coil about the z axis, counter-clockwise from (radius, 0, 0).
 
-    `radius` and `pitch` may be profiles, over the share of the turns.
+    Args:
+        radius: To the middle of the wire, in m. It may be a profile without steps, over the share
+            of the turns.
+        pitch: The rise in one turn, in m; a negative one runs downward. It may be a profile too.
+        turns: How many times it goes round; any positive number.
+        heading: Turns the whole curve about the z axis, in rad.
+
+    Example:
+        >>> conical = jb.Helix(radius=[0.012, 0.006], pitch=0.005, turns=6)
     """
 
     _: KW_ONLY
@@ -189,10 +252,19 @@ def _are_apart(*axes: Array) -> Array:
 
 
 class Points(Centerline):
-    """A cubic spline through the points, with continuous curvature. `z` makes it a wire form.
+    """A cubic spline through points, with continuous curvature.
 
-    With a `tolerance` it is instead a fair curve within that distance of the polygon through them:
-    long straight sides stay straight, and rounding is smoothed out.
+    Args:
+        x: The x of each point, in m, from the start of the beam to its end.
+        y: The y of each point, in m.
+        z: The z of each point, in m, for a wire form that leaves the plane.
+        tolerance: A distance in m. With it, the centerline is instead a fair curve that stays this
+            near to the polygon through the points, so that long straight sides stay straight and
+            rounding is smoothed out.
+        heading: Turns the whole curve about the z axis, in rad.
+
+    Example:
+        >>> bow = jb.Points(x=[0, 0.02, 0.04, 0.06], y=[0, 0.008, 0.008, 0])
     """
 
     _: KW_ONLY
@@ -259,8 +331,19 @@ def fitted(centerline: Centerline) -> Centerline:
 class Bezier(Centerline):
     """Rational Bézier curves end to end, which hold the lines, arcs and splines of CAD exactly.
 
-    `x` and `y` list the control points: the first, and then `degree` more for each curve. The
-    `weights` are 1 by default. Two curves that meet at an angle make a rigid corner.
+    Two curves that meet at an angle make a rigid corner.
+
+    Args:
+        x: The x of the control points, in m: the first, and then `degree` more for each curve.
+        y: Their y, in m.
+        weights: A positive weight for each control point; 1 by default.
+        degree: That of every curve, from 1 to 11.
+        heading: Turns the whole curve about the z axis, in rad.
+
+    Example:
+        >>> quadrant = jb.Bezier(x=[0, 0.1, 0.1], y=[0, 0, 0.1], weights=[1, 0.5**0.5, 1], degree=2)
+        >>> print(f"{jb.solve(leaf.replace({'centerline': quadrant}))['length'][0]:.6f}")  # πr / 2
+        0.157080
     """
 
     _: KW_ONLY

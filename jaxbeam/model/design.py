@@ -68,11 +68,18 @@ def _is_share(tolerance: float) -> Rule:
 
 
 class Variable(Table):
-    """A parameter that the design may change, from `min` to `max`.
+    """A parameter that a design may change. It starts from the case's own value.
 
-    With `points`, a profile becomes that many free values; otherwise it keeps its form. For a list,
-    the bounds may be lists too; an entry whose bounds are equal is fixed. A list of parameters keep
-    one value, which starts as that of the first.
+    Args:
+        parameter: Its name, such as `"section.thickness"`. Several names keep one value, which
+            starts as that of the first.
+        min: Its least value, in SI and radians. For a list of numbers it may be a list too.
+        max: Its greatest value, likewise. An entry whose bounds are equal is fixed.
+        points: Makes a profile this many free values; by default it keeps its form.
+        interpolation: `"linear"`, `"spline"` or `"step"` for a profile; by default its own.
+
+    Example:
+        >>> taper = jb.Variable("section.thickness", min=0.0002, max=0.002, points=8)
     """
 
     parameter: str | tuple[str, ...] = field(static=True, converter=name_or_names)
@@ -95,13 +102,26 @@ def parameters_of(variable: Variable) -> tuple[str, ...]:
 
 
 class Requirement(Table):
-    """A measure, or any JAX function of the solution, `equals` a value or keeps to `min` and `max`.
+    """What a design must achieve, and what a study counts its parts against.
 
-    `at` is a load factor or several, by default 1; but limits on stress, safety factor, clearance,
-    extent and frequency then hold over the whole travel. Every entry of a function must comply.
+    Give either `equals`, or one or both of `min` and `max`, in SI and radians.
 
-    A design meets `equals` exactly. `tolerance` is the share by which a sampled part may miss it.
-    It holds in each `load_case` that it names, and by default in all.
+    Args:
+        measure: The name of a measure, or a JAX function of the `Solution`. Every entry that a
+            function gives must comply.
+        at: The load factor at which a named measure is read, or several. By default it is 1, but a
+            `max` on stress, strain or extent and a `min` on the safety factor, the clearance or a
+            frequency then hold over the whole travel.
+        equals: The value that it must have.
+        min: The least value that it may have.
+        max: The greatest value that it may have.
+        tolerance: The share of `equals`, such as 0.05, by which a part in a study may miss it. A
+            design meets `equals` exactly.
+        load_case: The name of the load case in which it holds, or several; by default all.
+
+    Example:
+        >>> stiffness = jb.Requirement("end.ky", at=0, equals=500.0)
+        >>> strength = jb.Requirement("stress.von_mises", max=400e6)
     """
 
     measure: Measure = field(static=True, converter=_as_measure)
@@ -134,16 +154,26 @@ class Requirement(Table):
 
 
 class Fit(Table):
-    """A curve to match by least squares: `measure` has the `values` where `against` is `at`.
+    """A curve that a design matches by least squares, in SI and radians.
 
-    `against` is what the case drives, such as `"end.uy"`. With a `tolerance`, such as 0.02, every
-    point must lie within that share of its value.
+    A measured curve is corrected by `scale`, `offset` and `range`, in that order.
 
-    A measured curve is put right in this order. `scale` multiplies `at` and `values`: `(-1, -1)`
-    for a machine that counts compression positive. `offset` is subtracted from `at`; `"auto"` finds
-    it. `range` keeps the points whose `at` then lies from its one value to its other.
+    Args:
+        measure: The name of the measure that is to follow the curve, such as `"end.fy"`.
+        against: The name of what the case drives: a prescribed motion such as `"end.uy"`, a force
+            or moment on a free end, or `"load_factor"`.
+        at: The value of `against` at each point of the curve.
+        values: The value of `measure` at each point.
+        tolerance: Requires each point to lie within this share of its value, such as 0.02. A value
+            under a tenth of the largest counts as that tenth.
+        scale: Two factors, for `at` and for `values`: `(-1, -1)` suits a machine that counts
+            compression positive.
+        offset: Is subtracted from `at`; `"auto"` finds the offset that fits best.
+        range: Two values of `at`; only the points between them are kept.
+        load_case: The name of the load case in which it is matched, or several; by default all.
 
-    It is matched in each `load_case` that it names, and by default in all.
+    Example:
+        >>> curve = jb.Fit("end.fy", against="end.uy", at=[0.002, 0.004], values=[1.0, 2.5])
     """
 
     measure: str = field(static=True, converter=as_text)
@@ -174,15 +204,15 @@ class Fit(Table):
 class Tolerance(Table):
     """How far a parameter of the real part may lie from its value in the design.
 
-    Every `min` and `max` then holds at the worst corner of all the tolerances. `equals`, curves and
-    the objective are for the nominal part.
+    The `min` and `max` of every requirement then hold at the worst corner of all the tolerances.
+    `equals`, curves and the objective are for the nominal part.
 
     Args:
         parameter: Its name. A profile moves as a whole.
-        plus_minus: A quantity in SI, or a share of the value such as `"3 %"`.
+        plus_minus: A quantity in SI and radians, or a share of the value such as `"3 %"`.
 
     Example:
-        >>> stock = Tolerance("section.thickness", plus_minus=2e-5)
+        >>> stock = jb.Tolerance("section.thickness", plus_minus=2e-5)
     """
 
     parameter: str = field(static=True, converter=as_text)
@@ -195,11 +225,29 @@ class Tolerance(Table):
 
 
 class Design(Table):
-    """`minimize` or `maximize` is a measure, read as a requirement's is, or a JAX function.
+    """What `design` may change, and what it must achieve.
 
-    With neither, the design matches the curves in `fit`; with none of those, it only meets its
-    requirements, changing as little as it can. `starts` beyond the first are drawn with `seed`.
-    The objective is its worst over the load cases.
+    With no objective it matches the curves in `fit`. With none of those either, it meets its
+    requirements and stays near the start.
+
+    Args:
+        minimize: The objective: the name of a measure, or a JAX function of the `Solution`. It is
+            read as that of a `Requirement` is, at its worst over the load cases.
+        maximize: An objective to raise, in place of `minimize`.
+        variables: Each `Variable` that may change.
+        requirements: Each `Requirement` that must be met.
+        fit: Each `Fit`, a curve to match.
+        tolerances: Each `Tolerance` of the real part.
+        starts: How many starting points to search from. The first is the case's own, and the others
+            are drawn within the bounds.
+        seed: For drawing them. The same seed gives the same result.
+
+    Example:
+        >>> lightest = jb.Design(
+        ...     minimize="mass",
+        ...     variables=[jb.Variable("section.thickness", min=0.0002, max=0.002, points=8)],
+        ...     requirements=[jb.Requirement("end.ky", at=0, equals=500.0)],
+        ... )
     """
 
     _: KW_ONLY

@@ -29,16 +29,24 @@ def _as_ends(value: Any) -> tuple[Any, ...]:
 
 
 class Fatigue(Table):
-    """The cycle for the measure `fatigue_factor`.
+    """The load cycle for which the measure `fatigue_factor` is worked out.
+
+    The material needs a `fatigue_strength`, and a `tensile_strength` or, for Soderberg's criterion,
+    a `yield_strength`.
 
     Args:
         between: Two load factors, with all the travel between them; or the names of two load
             cases, each at its full load.
         criterion: `"goodman"`, `"gerber"` or `"soderberg"`.
-        notch_factor: Multiplies the stress amplitude.
+        notch_factor: Multiplies the stress amplitude; at least 1.
 
     Example:
-        >>> cycle = Fatigue(between=(0.25, 1), notch_factor=1.2)
+        From 0 to 30 MPa, Goodman's line gives 1 / (2 × 15 / 300 + 15 / 600) = 8.
+
+        >>> strengths = {"material.fatigue_strength": 300e6, "material.tensile_strength": 600e6}
+        >>> cycled = leaf.replace({"fatigue": jb.Fatigue(notch_factor=2), **strengths})
+        >>> print(f"{jb.solve(cycled)['fatigue_factor'][-1]:.2f}")
+        8.00
     """
 
     _: KW_ONLY

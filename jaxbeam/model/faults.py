@@ -27,7 +27,20 @@ class Fault(NamedTuple):
 
 
 class CaseError(ValueError):
-    """The input is at fault. The message has one line a fault: its place, cause and remedy."""
+    """The input is at fault. This is a `ValueError` with one line of message for each fault.
+
+    Attributes:
+        faults: Each has a `place`, such as `"section.thickness"`, and a `message` that gives the
+            cause and the remedy.
+        source: The file that the case came from, or else empty.
+
+    Example:
+        >>> try:
+        ...     jb.solve(leaf.replace({"centerline.length": -0.1}))
+        ... except jb.CaseError as error:
+        ...     print(error.faults[0].place, error.faults[0].message)
+        centerline.length must be positive.
+    """
 
     def __init__(self, faults: Iterable[Fault], source: str = "") -> None:
         self.faults = tuple(dict.fromkeys(faults))

@@ -32,10 +32,7 @@ def _nonzero(value: Any) -> Array | None:
 
 
 class Load(Table):
-    """In an assembly it is `on` a body or a beam; on a beam it acts on each copy.
-
-    `load_case` is a name or several. A load with none acts in every load case.
-    """
+    """The keys that all loads have."""
 
     _: KW_ONLY
     on: str | None = field(default=None, static=True, converter=optional_text)
@@ -66,7 +63,23 @@ class Concentrated(Load):
 
 
 class Force(Concentrated):
-    """A force at the place `at`. A `follower` turns with the section."""
+    """A force at one place, with components along the fixed axes.
+
+    Args:
+        x: In N.
+        y: In N.
+        z: In N; 0 by default.
+        at: Its place on a beam, as a share of the length from 0 to 1.
+        follower: Whether it turns with the section that it acts on.
+        on: In an assembly, the body or beam that it acts on; on a beam, it acts on each copy.
+        preload: Whether it is applied in full beforehand, and does not grow with the load factor.
+        load_case: The name of its load case, or several; by default it acts in all.
+
+    Example:
+        >>> halfway = leaf.replace({"loads": [jb.Force(y=0.96, at=0.5)]})
+        >>> print(f"{jb.solve(halfway)['end.uy'][-1] * 1000:.2f} mm")  # 5FL³ / 48EI
+        0.50 mm
+    """
 
     _: KW_ONLY
     x: Array = field(default=0.0, converter=as_array, metadata=_FORCE)
@@ -76,7 +89,22 @@ class Force(Concentrated):
 
 
 class Moment(Concentrated):
-    """A moment at the place `at`; positive about z is counter-clockwise."""
+    """A moment at one place, with right-handed components about the fixed axes.
+
+    Args:
+        x: In N·m; 0 by default.
+        y: In N·m; 0 by default.
+        z: In N·m. A positive one is counter-clockwise in the x-y plane.
+        at: Its place on a beam, as a share of the length from 0 to 1.
+        on: In an assembly, the body or beam that it acts on; on a beam, it acts on each copy.
+        preload: Whether it is applied in full beforehand, and does not grow with the load factor.
+        load_case: The name of its load case, or several; by default it acts in all.
+
+    Example:
+        >>> curled = leaf.replace({"loads": [jb.Moment(z=2.0)]})
+        >>> print(f"{jb.solve(curled)['end.rz'][-1]:.4f} rad")  # ML / EI
+        1.0000 rad
+    """
 
     _: KW_ONLY
     x: Array | None = field(default=None, converter=_nonzero, metadata=_MOMENT)
@@ -86,7 +114,21 @@ class Moment(Concentrated):
 
 
 class Distributed(Load):
-    """Force per unloaded length; each component is a profile."""
+    """A force per unloaded length of a beam, with components along the fixed axes.
+
+    Args:
+        x: In N/m, as a profile.
+        y: In N/m, as a profile.
+        z: In N/m, as a profile; 0 by default.
+        on: In an assembly, the beam that it acts on, with each of its copies.
+        preload: Whether it is applied in full beforehand, and does not grow with the load factor.
+        load_case: The name of its load case, or several; by default it acts in all.
+
+    Example:
+        >>> even = leaf.replace({"loads": [jb.Distributed(y=16.0)]})
+        >>> print(f"{jb.solve(even)['end.uy'][-1] * 1000:.2f} mm")  # qL⁴ / 8EI
+        1.00 mm
+    """
 
     _: KW_ONLY
     x: Varying = field(default=0.0, converter=as_profile, metadata=_LINE_LOAD)
@@ -95,7 +137,21 @@ class Distributed(Load):
 
 
 class Gravity(Load):
-    """The part's own weight under an acceleration, such as `y=-9.81`. Needs a density."""
+    """The weight of all beams and bodies under an acceleration. Every beam needs a density.
+
+    Args:
+        x: In m/s².
+        y: In m/s²; -9.81 where y points up.
+        z: In m/s²; 0 by default.
+        on: Must be left out, since gravity acts on everything.
+        preload: Whether it is applied in full beforehand, and does not grow with the load factor.
+        load_case: The name of its load case, or several; by default it acts in all.
+
+    Example:
+        >>> sagging = leaf.replace({"loads": [jb.Gravity(y=-10.0)]})
+        >>> print(f"{jb.solve(sagging)['start.fy'][-1]:.4f} N")  # the weight of 9.6 g
+        0.0960 N
+    """
 
     _: KW_ONLY
     x: Array = field(default=0.0, converter=as_array, metadata=_ACCELERATION)
@@ -145,7 +201,25 @@ def directions_of(load: Load) -> list[int]:
 
 
 class Displacement(Motion):
-    """Moves the place `at`. Each component given is held at its value, whatever the support."""
+    """A prescribed movement of one place from where it lies unloaded, along the fixed axes.
+
+    Each component that is given is held at its value, whatever the support, and the others are
+    left to the support. So `y=0.0` between the ends is a roller.
+
+    Args:
+        x: In m.
+        y: In m.
+        z: In m.
+        at: Its place on a beam, as a share of the length from 0 to 1.
+        on: In an assembly, the body or beam that it acts on; on a beam, it acts on each copy.
+        preload: Whether it is applied in full beforehand, and does not grow with the load factor.
+        load_case: The name of its load case, or several; by default it acts in all.
+
+    Example:
+        >>> pushed = leaf.replace({"loads": [jb.Displacement(y=0.001)]})
+        >>> print(f"{jb.solve(pushed)['end.fy'][-1]:.2f} N")  # 1 mm at 600 N/m
+        0.60 N
+    """
 
     _: KW_ONLY
     x: Array | None = field(default=None, converter=optional_array, metadata=_LENGTH)
@@ -154,7 +228,25 @@ class Displacement(Motion):
 
 
 class Rotation(Motion):
-    """Turns the place `at`. Each component given is held at its value, whatever the support."""
+    """A prescribed turn of one place, with right-handed components about the fixed axes.
+
+    Each component that is given is held at its value, whatever the support, and the others are
+    left to the support.
+
+    Args:
+        x: In rad.
+        y: In rad.
+        z: In rad. A positive one is counter-clockwise in the x-y plane.
+        at: Its place on a beam, as a share of the length from 0 to 1.
+        on: In an assembly, the body or beam that it acts on; on a beam, it acts on each copy.
+        preload: Whether it is applied in full beforehand, and does not grow with the load factor.
+        load_case: The name of its load case, or several; by default it acts in all.
+
+    Example:
+        >>> turned = leaf.replace({"loads": [jb.Rotation(z=0.5)]})
+        >>> print(f"{jb.solve(turned)['end.mz'][-1]:.4f} N·m")  # EI θ / L
+        1.0000 N·m
+    """
 
     _: KW_ONLY
     x: Array | None = field(default=None, converter=optional_array, metadata=_ANGLE)

@@ -30,13 +30,13 @@ def _until_filled(value: Any) -> Varying:
 
 
 class Material(Table):
-    """A linear elastic material. All but `poisson_ratio` may vary along the beam.
+    """A linear elastic material. Each number but `poisson_ratio` may be a profile.
 
     Args:
         name: One that `jaxbeam materials` lists, whose typical values fill the keys not given.
         youngs_modulus: In Pa; needed unless there is a `name`.
         poisson_ratio: 0.3 by default. Give this or `shear_modulus`, not both.
-        shear_modulus: In Pa.
+        shear_modulus: In Pa; by default it follows from `poisson_ratio`.
         density: In kg/m³, for mass, gravity and frequencies.
         yield_strength: In Pa, for the safety factor.
         tensile_strength: In Pa, for the mean stress in fatigue.
@@ -44,7 +44,8 @@ class Material(Table):
             that is wanted.
 
     Example:
-        >>> titanium = Material(name="Ti-6Al-4V", fatigue_strength=400e6)
+        >>> steel = jb.Material(youngs_modulus=200e9, density=7850, yield_strength=1200e6)
+        >>> titanium = jb.Material(name="Ti-6Al-4V", fatigue_strength=400e6)
     """
 
     _: KW_ONLY

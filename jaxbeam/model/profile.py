@@ -27,12 +27,20 @@ _FORMULA_BATCH = 1024
 
 
 class Profile(Table):
-    """Values along the beam, at the places `u` or else evenly spaced.
-
-    `"linear"` joins the values with straight lines. `"spline"` joins them smoothly and never leaves
-    their range. `"step"` holds n values on n intervals, and `u` then lists the n + 1 edges.
+    """A quantity that varies along a beam, over the share `u` of its unloaded length.
 
     Wherever a profile is wanted, a number, a list or a JAX function of `u` will do too.
+
+    Args:
+        values: Up to 10,000 numbers, in the unit of the quantity.
+        u: Their places, which rise from 0 to 1; evenly spaced by default. For n steps it lists the
+            n + 1 edges.
+        interpolation: `"linear"` joins the values with straight lines. `"spline"` joins them
+            smoothly and never overshoots them (PCHIP). `"step"` holds n values on n intervals.
+
+    Example:
+        >>> stepped = jb.Profile([0.002, 0.001], u=[0, 0.3, 1], interpolation="step")
+        >>> section = jb.Rectangle(thickness=stepped, width=0.012)
     """
 
     values: Array = field(converter=as_array)
@@ -78,6 +86,18 @@ class Profile(Table):
         return pick(values, index) + pick(slopes, index) * (u - pick(knots, index))
 
     def __call__(self, u: Array) -> Array:
+        """Evaluate the profile.
+
+        Args:
+            u: A place from 0 to 1, or an array of them.
+
+        Returns:
+            The value at each place.
+
+        Example:
+            >>> print(jb.Profile([4.0, 2.0])(np.array([0, 0.25, 1])))
+            [4.  3.5 2. ]
+        """
         return jnp.asarray(self._at(u))
 
 

@@ -30,10 +30,7 @@ _SECOND_MOMENT = profile(Dimension.SECOND_MOMENT, positive=True)
 
 
 class Section(Table):
-    """`shear_factor` is the share of the area that resists shear; by default that of the shape.
-
-    `twist` turns the section about the centerline.
-    """
+    """The keys that all cross-sections have."""
 
     _: KW_ONLY
     shear_factor: Array | None = field(
@@ -48,9 +45,19 @@ class Section(Table):
 
 
 class Rectangle(Section):
-    """`thickness` lies in the plane of the centerline, and `width` along z.
+    """A solid rectangle, as of a leaf or a strip.
 
-    `fillet` is the radius on both sides where the beam meets the outline of a body.
+    Args:
+        thickness: In m, as a profile. It lies in the plane of the centerline, and on a helix along
+            the radius.
+        width: In m, as a profile. It lies square to the thickness: along z for a plane centerline.
+        fillet: The radius, in m, on both sides where the beam meets the outline of a body; by
+            default there is none.
+        shear_factor: The share of the area that resists shear; 5/6 by default.
+        twist: The angle of the section about the centerline, in rad, as a profile; 0 by default.
+
+    Example:
+        >>> tapered = jb.Rectangle(thickness=[0.0006, 0.0003], width=0.008)
     """
 
     _: KW_ONLY
@@ -69,7 +76,18 @@ class Rectangle(Section):
 
 
 class Circle(Section):
-    """A solid round bar or wire."""
+    """A solid round bar or wire.
+
+    Args:
+        diameter: In m, as a profile.
+        shear_factor: The share of the area that resists shear; 9/10 by default.
+        twist: An angle about the centerline, in rad, which changes nothing in a round section.
+
+    Example:
+        >>> wire = leaf.replace({"section": jb.Circle(diameter=0.002)})
+        >>> print(f"{jb.solve(wire)['end.ky'][0]:.0f} N/m")  # 3E (π d⁴ / 64) / L³
+        471 N/m
+    """
 
     _: KW_ONLY
     diameter: Varying = field(converter=as_profile, metadata=_SIZE)
@@ -79,7 +97,18 @@ class Circle(Section):
 
 
 class Tube(Section):
-    """A round tube; `diameter` is the outer one."""
+    """A round tube.
+
+    Args:
+        diameter: The outer one, in m, as a profile.
+        wall: Its thickness, in m, as a profile; at most half of the diameter.
+        shear_factor: The share of the area that resists shear. By default it falls from 9/10 for
+            a solid bar to 1/2 for a thin wall.
+        twist: An angle about the centerline, in rad, which changes nothing in a round section.
+
+    Example:
+        >>> tube = jb.Tube(diameter=0.006, wall=0.0005)
+    """
 
     _: KW_ONLY
     diameter: Varying = field(converter=as_profile, metadata=_SIZE)
@@ -97,9 +126,21 @@ class Tube(Section):
 
 
 class Custom(Section):
-    """Any section, by its properties. It has no stresses.
+    """Any section, by its properties, each of which is a profile. It has no stresses.
 
-    Without `i_out_of_plane` and `torsion_constant` the part is judged in its plane only.
+    Args:
+        area: In m².
+        i_in_plane: The second moment of area for bending in the plane of the centerline, in m⁴.
+        i_out_of_plane: That for bending out of it, in m⁴.
+        torsion_constant: Saint-Venant's J, in m⁴. Without both this and `i_out_of_plane`, the part
+            can be loaded and judged in its plane only.
+        shear_factor: The share of the area that resists shear; 5/6 by default.
+        twist: The angle of the section about the centerline, in rad, as a profile; 0 by default.
+
+    Example:
+        >>> bar = leaf.replace({"section": jb.Custom(area=2e-5, i_in_plane=1e-12)})
+        >>> print(f"{jb.solve(bar)['end.ky'][0]:.0f} N/m")  # 3EI / L³
+        600 N/m
     """
 
     _: KW_ONLY

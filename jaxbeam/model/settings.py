@@ -23,17 +23,30 @@ MAX_MODES = 500
 
 
 class Analysis(Table):
-    """Results are given at `steps` equal load steps, and fields at `samples` stations.
+    """The choice of theory, and how much is reported.
 
-    With `stretch` and `shear` both off the beam is an elastica. `linear` is small-deflection
-    theory. `plane_strain` bends in the plane with E / (1 - ν²), the limit of a wide blade.
-    `plate` makes a flat rectangle stiffer where it cannot curl across, and where it cannot warp.
-    `curvature_correction` raises the stress on the inside of a curved bar.
-    `model = "auto"` takes the planar equations unless something acts out of the x-y plane, and
-    judges stiffness, stability and frequencies in space; `"planar"` says that something keeps the
-    part in its plane. `modes` is how many natural frequencies to report.
-    `path = "load"` gives the stable states that the part passes through, and `"arclength"` the
-    whole equilibrium path.
+    Args:
+        steps: How many equal load steps to report. They do not affect the accuracy.
+        samples: How many evenly spaced stations of each beam the fields have.
+        modes: How many natural frequencies to report, up to 500.
+        stretch: Whether the centerline can change its length.
+        shear: Whether the section deforms in shear. With `stretch` and `shear` both off, the beam
+            is an elastica.
+        linear: Whether to use small-deflection theory.
+        plane_strain: Whether to bend in the plane with E / (1 − ν²), the limit of a wide blade.
+        plate: Whether to treat a flat rectangle as a plate, which is stiffer where it cannot curl
+            across or warp. It cannot go with `plane_strain`.
+        curvature_correction: Whether to raise the stress on the inside of a curved bar.
+        model: `"auto"` follows the part in the x-y plane unless something leads out of it, and
+            judges its stiffness, stability and frequencies in space. `"planar"` says that something
+            keeps it in the plane, and `"spatial"` always follows it in space.
+        path: `"load"` gives the stable states that the part passes through. `"arclength"` gives
+            the whole equilibrium path, with as many rows as that takes.
+
+    Example:
+        >>> textbook = leaf.replace({"analysis": jb.Analysis(steps=2, linear=True, shear=False)})
+        >>> print((jb.solve(textbook)["end.uy"][1:] * 1000).round(6))  # FL³ / 3EI, in mm
+        [0.5 1. ]
     """
 
     _: KW_ONLY
@@ -95,11 +108,20 @@ def _as_bounds(value: Bounds | Mapping[str, Any] | None) -> Bounds | None:
 
 
 class Solver(Table):
-    """`tolerance` is the error allowed, relative to the largest value of each quantity.
+    """What is asked of the numerical method. The defaults need no tuning.
 
-    `method` is a Runge-Kutta solver of diffrax, or its name in lower case.
-    `segments` is the least number of shooting segments; the solver adds what accuracy needs.
-    `bounds` boxes the states, and so picks a branch: `{"rotation": (-math.pi, 0)}`.
+    Args:
+        tolerance: The error that is allowed, from 1e-13 to 0.1, relative to the largest
+            displacement, rotation, force or moment in the part.
+        segments: The least number of shooting segments. The solver adds what the tolerance needs.
+        bounds: Picks a branch of a single beam by a (least, greatest) pair for any of its states:
+            the loaded position `"x"` and `"y"` in m, `"rotation"` in rad, `"force_x"` and
+            `"force_y"` in N, and `"moment"` in N·m.
+        method: The Runge-Kutta solver of diffrax that crosses each segment, such as
+            `diffrax.Tsit5()`, or its name, such as `"tsit5"`.
+
+    Example:
+        >>> downward = jb.Solver(tolerance=1e-10, bounds={"rotation": (-np.pi, 0)})
     """
 
     _: KW_ONLY

@@ -44,12 +44,24 @@ def is_positive_spread(spread: float | str | None) -> bool:
 
 
 class Sampled(Table):
-    """A parameter that is uniform from `min` to `max`, normal with `std`, or one of `values`.
+    """A parameter that a study varies, and its distribution, in SI and radians.
 
-    `mean` is the case's own value by default, and `min` or `max` cut a normal distribution off. In
-    a grid, `points` values run from `min` to `max`.
+    It is uniform with `min` and `max` or with `plus_minus`, normal with `std`, or one of `values`.
 
-    `plus_minus` is uniform about the mean. It and `std` may be in per cent of that, as `"3 %"`.
+    Args:
+        parameter: Its name. To keep the shape of a profile, name its `.scale` or its `.offset`.
+        min: The least value. With `std` it cuts the normal distribution off.
+        max: The greatest value, likewise.
+        mean: The middle for `std` or `plus_minus`; by default the case's own value.
+        std: The standard deviation, or a share of the mean such as `"3 %"`. Not in a grid.
+        plus_minus: Half the width of a uniform distribution, or a share of the mean likewise.
+        values: Values that are equally likely, or the points of a grid.
+        points: In a grid, how many evenly spaced values it takes. By default the parameters share
+            out the `samples` of the study, or else take 11 each.
+
+    Example:
+        >>> rolled = jb.Sampled("section.thickness.offset", std=1e-5)
+        >>> modulus = jb.Sampled("material.youngs_modulus", plus_minus="3 %")
     """
 
     parameter: str = field(static=True, converter=as_text)
@@ -85,9 +97,23 @@ class Sampled(Table):
 
 
 class Study(Table):
-    """`method` is `"monte-carlo"`, `"grid"` or `"sobol"`; `measures` are read at load factor 1.
+    """Which parameters `study` varies, and what it collects.
 
-    They are those of `load_case`, by default the first. Requirements hold in their own.
+    Args:
+        method: `"monte-carlo"` draws random parts, `"grid"` takes every combination, and `"sobol"`
+            gives the Sobol' indices, each parameter's share of the variance.
+        samples: How many to draw; 1,024 by default. For `"sobol"` it is rounded up to a power of
+            two, and each takes two solves more than there are parameters.
+        seed: For drawing them. The same seed gives the same samples.
+        measures: The names of those to collect, at load factor 1. By default they are those that
+            `sensitivity` takes, and those of the requirements.
+        load_case: The one in which the measures are read; by default the first. Requirements hold
+            in their own.
+        parameters: A `Sampled` for each parameter that varies.
+
+    Example:
+        >>> rolled = jb.Sampled("section.thickness.offset", std=1e-5)
+        >>> scatter = jb.Study(samples=4096, measures=["end.ky"], parameters=[rolled])
     """
 
     _: KW_ONLY

@@ -64,11 +64,35 @@ def _as_directions(value: Iterable[str] | None) -> tuple[str, ...] | None:
 
 
 class Support(Massive):
-    """One end: a `type` such as `"pinned"`, or the directions to `hold`; free with neither.
+    """How a body or the end of a single beam is held, in fixed axes.
 
-    `spring` maps free directions to stiffnesses. `about` is a point joined rigidly to the end, such
-    as the hub of a spiral; the support, loads and measures of that end then refer to that point.
-    `mass`, `center`, `inertia` and `outline` are those of what is fixed there, as for a `Body`.
+    | type | free to move in |
+    | --- | --- |
+    | `"clamped"` | nothing |
+    | `"pinned"` | `rz` |
+    | `"sliding-x"`, `"sliding-y"` | that axis and `rz` |
+    | `"guided-x"`, `"guided-y"`, `"guided-z"` | that axis alone |
+    | `"parallel"` | `x`, `y` and `z`, as one leaf of a parallelogram is |
+    | `"free"` | everything |
+
+    The support of a `Body` takes only `type`, `hold` and `spring`.
+
+    Args:
+        type: One of the names above. With neither this nor `hold`, it is free.
+        hold: In place of `type`, the directions that are held, out of `"x"`, `"y"`, `"z"`, `"rx"`,
+            `"ry"` and `"rz"`.
+        spring: A stiffness for any of the free directions, in N/m or N·m/rad: `{"y": 200.0}`.
+        about: A point, in m, that is joined rigidly to the end, such as the hub of a spiral. The
+            support, loads and measures of the end then refer to it.
+        mass: That of what is fixed to the end, in kg.
+        center: Its centre of mass, in m; by default `about`, or else the end.
+        inertia: Its `[Ixx, Iyy, Izz]` or 3 × 3 matrix about `center`, in kg·m².
+        outline: Its shapes, as for a `Body`.
+
+    Example:
+        >>> propped = leaf.replace({"supports.end": jb.Support(spring={"y": 600.0})})
+        >>> print(f"{jb.solve(propped)['end.uy'][-1] * 1000:.2f} mm")  # 0.6 N on 2 × 600 N/m
+        0.50 mm
     """
 
     type: str | None = field(default=None, static=True, metadata=choice(*FREE_DIRECTIONS))
@@ -108,7 +132,17 @@ def as_support(value: Support | str) -> Support:
 
 
 class Supports(Table):
-    """Each end is a `Support` or the name of one."""
+    """How the two ends of a single beam are held.
+
+    Args:
+        start: A `Support`, or the name of its type.
+        end: Likewise.
+
+    Example:
+        >>> guided = leaf.replace({"supports": jb.Supports(start="clamped", end="parallel")})
+        >>> print(f"{jb.solve(guided)['end.ky'][0] / 1000:.2f} N/mm")  # 12EI / L³
+        2.40 N/mm
+    """
 
     _: KW_ONLY
     start: Support = field(default="clamped", converter=as_support)

@@ -11,48 +11,37 @@ from jaxbeam.model import assembly, parameters
 from jaxbeam.model.assembly import MAX_BODIES, MAX_JOINTS, beams_of, named_tables
 from jaxbeam.model.beam import MAX_BEAMS, Beam
 from jaxbeam.model.body import Body, Joint, Probe
+from jaxbeam.model.case_rules import case_rules
 from jaxbeam.model.centerline import Centerline
 from jaxbeam.model.design import Design
-from jaxbeam.model.fatigue import Fatigue, spans_load_cases, strengths_for
+from jaxbeam.model.fatigue import Fatigue
 from jaxbeam.model.faults import CaseError, join_place, refusal, under
 from jaxbeam.model.inheritance import INHERITED, Partial, as_top_table, inherited_keys
 from jaxbeam.model.keys import flag
 from jaxbeam.model.load import (
-    Gravity,
-    Idle,
     Load,
-    Motion,
-    components,
-    directions_of,
-    is_between_ends,
 )
 from jaxbeam.model.load_cases import (
-    MAX_LOAD_CASES,
     in_load_case,
-    load_cases_of,
-    unknown_load_case,
     with_all_loads,
 )
 from jaxbeam.model.material import Material
-from jaxbeam.model.planarity import coupling_inertias, out_of_plane_inputs
+from jaxbeam.model.planarity import coupling_inertias, keys_lacking_across, out_of_plane_inputs
 from jaxbeam.model.profile import Formula, Varying
 from jaxbeam.model.schema import Rule, Table, children, tables_in
-from jaxbeam.model.section import Section, has_stresses, lacking_across
+from jaxbeam.model.section import Section
 from jaxbeam.model.settings import Analysis, Solver
 from jaxbeam.model.study import Study
-from jaxbeam.model.support import DIRECTIONS, ENDS, NOT_HELD, Supports, held_by
+from jaxbeam.model.support import Supports
 from jaxbeam.model.values import (
     as_array,
     as_mapping,
-    as_names,
     as_text,
     is_zero,
     refuse_too_many,
     tuple_of,
 )
 
-_RESERVED_NAMES = (*ENDS, "stress")
-_A_SHARE = "must lie from 0 to 1: it is a share of the length."
 _as_beams = named_tables(Beam, MAX_BEAMS)
 _LEFT_OUT = cast(Any, None)
 """As only an assembly may leave a top table."""
@@ -228,106 +217,14 @@ class Case(Table):
             raise CaseError(faults)
 
     def _rules(self) -> Iterator[Rule]:
-        for name, probe in self.probes.items():
-            if isinstance(probe, Probe):
-                u = 0.0 if probe.at.ndim else probe.at
-                yield Rule(f"probes.{name}.at", (u >= 0) & (u <= 1), _A_SHARE)
-                continue
-            usable = assembly.is_usable(name) and name not in _RESERVED_NAMES
-            message = (
-                "needs another name: letters, digits, _ and any - after the first, "
-                "and not start, end or stress."
-            )
-            yield Rule(f"probes.{name}", usable, message)
-            yield Rule(f"probes.{name}", probe.ndim == 0 and (probe >= 0) & (probe <= 1), _A_SHARE)
-        for index, load in enumerate(self.loads):
-            if not isinstance(load, Idle):
-                yield from _load_rules(self, f"loads.{index}", load)
-        yield from _load_case_rules(self)
-        yield from _fatigue_rules(self)
+        yield from case_rules(self)
         yield from named_material_rules(self)
-        if not self.beams:
-            yield Rule("supports", _may_be_held(self), NOT_HELD)
-        if self.solver.bounds is not None:
-            message = "cannot go with a support between the ends; pick a branch with a small load."
-            yield Rule("solver.bounds", not any(map(is_between_ends, self.loads)), message)
-        for beam in beams_of(self) if self.analysis.modes else ():
-            own = join_place(beam.place, "material.density")
-            yield Rule(own, beam.material.density is not None, "is needed for analysis.modes.")
-        lacking, model = keys_lacking_across(self), self.analysis.model
-        for place in lacking:
-            yield Rule(place, model != "spatial", 'is needed for analysis.model = "spatial".')
-        if model == "planar" or (lacking and model == "auto"):
-            remedy = 'set analysis.model to "auto" or "spatial"'
-            remedy = remedy if model == "planar" else f"give {' and '.join(lacking[:2])}"
-            for place, value in out_of_plane_inputs(self).items():
-                numbers = getattr(value, "values", value)
-                is_flat = not isinstance(value, Formula) and (numbers == 0).all()
-                yield Rule(place, is_flat, f"acts out of the x-y plane; {remedy}.")
-
-
-def _load_rules(case: Case, place: str, load: Load) -> Iterator[Rule]:
-    yield Rule(place, bool(components(load)), "needs a component x, y or z.")
-    message = "needs another name: letters, digits, _ and any - after the first."
-    yield Rule(
-        f"{place}.load_case", all(map(_is_folder_name, as_names(load.load_case or ()))), message
-    )
-    if load.on in case.bodies:
-        message = "is for a load on a beam; one on a body acts at the body's point."
-        yield Rule(f"{place}.at", getattr(load, "at", 1) == 1, message)
-    for beam in beams_of(case) if isinstance(load, Gravity) else ():
-        own, message = join_place(beam.place, "material.density"), "is needed for the gravity of"
-        yield Rule(own, beam.material.density is not None, f"{message} {place}.")
-
-
-def _is_folder_name(name: str) -> bool:
-    return assembly.is_usable(name) and len(name) <= 60
-
-
-def _load_case_rules(case: Case) -> Iterator[Rule]:
-    names, first = load_cases_of(case), dict[str, str]()
-    message = f"name {len(names):,} load cases, and the limit is {MAX_LOAD_CASES}."
-    yield Rule("loads", len(names) <= MAX_LOAD_CASES, message)
-    for name in names:
-        if (other := first.setdefault(name.casefold(), name)) != name:
-            yield Rule(
-                "loads", False, f'name both "{other}" and "{name}"; spell a load case one way.'
-            )
-
-
-def _fatigue_rules(case: Case) -> Iterator[Rule]:
-    if (fatigue := case.fatigue) is None:
-        return
-    for name in fatigue.between if spans_load_cases(fatigue) else ():
-        yield Rule("fatigue.between", not (fault := unknown_load_case(case, name)), fault)
-    beams = [beam for beam in beams_of(case) if has_stresses(beam.section)]
-    yield Rule("fatigue", bool(beams), "needs stresses, and a custom section has none.")
-    for beam in beams:
-        name = beam.material.name
-        message = "is needed for [fatigue]" + f", and the table has none for {name}" * bool(name)
-        for key in strengths_for(fatigue):
-            place = join_place(beam.place, "material", key)
-            yield Rule(place, getattr(beam.material, key) is not None, f"{message}; give it.")
 
 
 def named_material_rules(case: Case) -> Iterator[Rule]:
     message = 'has its values in SI, and this case has no units; write them, as in "0.4 mm".'
     for beam in () if case.si else beams_of(case):
         yield Rule(join_place(beam.place, "material.name"), not beam.material.name, message)
-
-
-def _may_be_held(case: Case) -> bool:
-    """False where no shape of beam would be held in its plane, which needs no geometry to tell."""
-    held: dict[Any, set[int]] = {}
-    for index, support in enumerate(getattr(case.supports, end) for end in ENDS):
-        sprung = [name for name, k in children(support.spring).items() if k is not None]
-        held[index] = set(map(DIRECTIONS.index, (*held_by(support), *sprung)))
-    for index, load in enumerate(case.loads):
-        if isinstance(load, Motion):
-            place = f"loads.{index}" if is_between_ends(load) else load.at
-            held.setdefault(place, set()).update(directions_of(load))
-    x, y, rz = (sum(direction in own for own in held.values()) for direction in (0, 1, 5))
-    return bool(x and y and x + y + rz >= 3)
 
 
 def is_spatial(case: Case) -> bool:
@@ -338,14 +235,6 @@ def is_spatial(case: Case) -> bool:
         return False
     inputs = (*out_of_plane_inputs(case).values(), *coupling_inertias(case))
     return any(isinstance(value, Formula) or not is_zero(value) for value in inputs)
-
-
-def keys_lacking_across(case: Case) -> list[str]:
-    return [
-        join_place(beam.place, "section", name)
-        for beam in beams_of(case)
-        for name in lacking_across(beam.section)
-    ]
 
 
 def is_judged_across(case: Case) -> bool:

@@ -14,11 +14,12 @@ from jaxbeam.model.curves import Arcs, Curve, Line, Parametric, Screw
 from jaxbeam.model.fairing import Fairing, fair_curve
 from jaxbeam.model.faults import refusal
 from jaxbeam.model.keys import Dimension, count, flag, number, numbers, profile
+from jaxbeam.model.plane_curves import bezier, cosine, spiral
 from jaxbeam.model.profile import Profile, Varying, as_profile
 from jaxbeam.model.schema import Rule, Table
 from jaxbeam.model.space_curves import WireForm, coil
 from jaxbeam.model.values import as_array, optional_array, tuple_of
-from jaxbeam.runtime.arrays import is_traced, pick, stack_last, xp
+from jaxbeam.runtime.arrays import is_traced, xp
 
 MAX_DEGREE = 11
 """Of a Bézier curve. CAD splines seldom pass 5."""
@@ -159,15 +160,7 @@ class Cosine(Centerline):
     half: bool = field(default=False, static=True, metadata=flag())
 
     def _curve(self) -> Curve:
-        def derivatives(t: Array) -> tuple[Array, Array, Array]:
-            phase = np.pi * t
-            return (
-                stack_last(self.span * t, self.rise * xp.sin(phase) ** 2),
-                stack_last(self.span, np.pi * self.rise * xp.sin(2 * phase)),
-                stack_last(0.0, 2 * np.pi**2 * self.rise * xp.cos(2 * phase)),
-            )
-
-        return Parametric(derivatives, xp.array([0.0, 0.5 if self.half else 1.0]), self.heading)
+        return cosine(self.span, self.rise, self.half, self.heading)
 
 
 class Spiral(Centerline):
@@ -189,19 +182,7 @@ class Spiral(Centerline):
     turns: Array = field(converter=as_array, metadata=number(positive=True))
 
     def _curve(self) -> Curve:
-        growth, sweep = self.outer_radius - self.inner_radius, 2 * np.pi * self.turns
-
-        def derivatives(t: Array) -> tuple[Array, Array, Array]:
-            radius = (self.inner_radius + t * growth)[..., None]
-            cos, sin = xp.cos(sweep * t), xp.sin(sweep * t)
-            outward, onward = stack_last(cos, sin), stack_last(-sin, cos)
-            return (
-                radius * outward,
-                growth * outward + radius * sweep * onward,
-                2 * growth * sweep * onward - radius * sweep**2 * outward,
-            )
-
-        return Parametric(derivatives, xp.array([0.0, 1.0]), self.heading)
+        return spiral(self.inner_radius, self.outer_radius, self.turns, self.heading)
 
 
 def _number_or_profile(value: Any) -> Array | Varying:
@@ -371,30 +352,7 @@ class Bezier(Centerline):
 
     def _curve(self) -> Curve:
         weights = xp.ones_like(self.x) if self.weights is None else xp.asarray(self.weights)
-        own = np.arange(0, self.x.size - 1, self.degree)[:, None] + np.arange(self.degree + 1)
-        controls = xp.stack([self.x, self.y], axis=1)[own]
-        # From each curve's own start, so that a drawing far from its origin loses no digits.
-        starts, weights = controls[:, 0], weights[own][..., None]
-        homogeneous = xp.concatenate([(controls - starts[:, None]) * weights, weights], axis=-1)
-        knots = xp.arange(len(own) + 1.0)
-
-        def derivatives(t: Array) -> tuple[Array, Array, Array]:
-            index = cubic.locate(knots, t)
-            rows, share = pick(homogeneous, index), (t - index)[..., None, None]
-            value, slope, bend = rows, xp.zeros(3), xp.zeros(3)
-            for left in range(self.degree, 0, -1):  # de Casteljau's algorithm
-                sides = value[..., 1:, :] - value[..., :-1, :]
-                if left == 2:
-                    bend = self.degree * (self.degree - 1) * (sides[..., 1, :] - sides[..., 0, :])
-                value, slope = value[..., :-1, :] + share * sides, self.degree * sides[..., 0, :]
-            # The quotient rule, twice.
-            weight = value[..., 0, 2:]
-            point = value[..., 0, :2] / weight
-            velocity = (slope[..., :2] - point * slope[..., 2:]) / weight
-            curving = bend[..., :2] - 2 * velocity * slope[..., 2:] - point * bend[..., 2:]
-            return pick(starts, index) + point, velocity, curving / weight
-
-        return Parametric(derivatives, knots, self.heading)
+        return bezier(self.x, self.y, weights, self.degree, self.heading)
 
 
 CENTERLINES: dict[str, type[Centerline]] = {

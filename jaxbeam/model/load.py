@@ -5,6 +5,7 @@ from dataclasses import KW_ONLY
 from typing import Any, ClassVar
 
 import jax
+import numpy as np
 from equinox import field
 from jaxtyping import Array
 
@@ -31,6 +32,11 @@ def _nonzero(value: Any) -> Array | None:
     return None if is_zero(array) else array
 
 
+def place_rule(key: str, u: Any) -> Rule:
+    inside = np.ndim(u) == 0 and (u >= 0) & (u <= 1)
+    return Rule(key, inside, "must lie from 0 to 1: it is a share of the length.")
+
+
 class Load(Table):
     """The keys that all loads have."""
 
@@ -54,12 +60,13 @@ class Idle(Load):
 
 
 class Concentrated(Load):
+    """A force or a moment at one place."""
+
     _: KW_ONLY
     at: Array = field(default=1.0, converter=as_array, metadata=number())
 
     def _rules(self) -> Iterator[Rule]:
-        message = "must lie from 0 to 1: it is a share of the length."
-        yield Rule("at", (self.at >= 0) & (self.at <= 1), message)
+        yield place_rule("at", self.at)
 
 
 class Force(Concentrated):
@@ -174,6 +181,8 @@ def _as_place(value: Any) -> Any:
 
 
 class Motion(Load):
+    """A prescribed displacement or rotation of one place."""
+
     _: KW_ONLY
     at: Any = field(default=1, converter=_as_place, metadata=number())
 
@@ -230,8 +239,8 @@ class Displacement(Motion):
 class Rotation(Motion):
     """A prescribed turn of one place, with right-handed components about the fixed axes.
 
-    Each component that is given is held at its value, whatever the support, and the others are
-    left to the support.
+    Each component of the rotation vector that is given is held at its value, whatever the support,
+    and the others are left to the support.
 
     Args:
         x: In rad.

@@ -15,6 +15,8 @@ from jaxbeam.model.values import optional_array, optional_point
 
 
 class Massive(Table):
+    """The keys that a `Body` and a `Support` share."""
+
     _: KW_ONLY
     mass: Array | None = field(
         default=None, converter=optional_array, metadata=number(Dimension.MASS, implied=0.0)

@@ -18,6 +18,8 @@ from jaxbeam.runtime.arrays import is_traced
 
 USUAL_POISSON_RATIO = 0.3
 EITHER = {"poisson_ratio", "shear_modulus"}
+_ROUNDING = 1e-12
+"""What a conversion of units may change, as a share."""
 _STRESS = profile(Dimension.STRESS, positive=True)
 
 
@@ -105,6 +107,13 @@ class Material(Table):
         if isinstance(fatigue, Profile) and isinstance(tensile, Profile):
             message = "must not be more than tensile_strength."
             yield Rule("fatigue_strength", fatigue.values.max() <= tensile.values.max(), message)
+        if isinstance(self.yield_strength, Profile) and isinstance(tensile, Profile):
+            ordered = self.yield_strength.values.max() <= tensile.values.max() * (1 + _ROUNDING)
+            # A name's figure may be the least of all gauges, which a thin wire's yield passes.
+            figures = material_named(self.name).figures if self.name else {}
+            if typical := figures.get("tensile_strength"):
+                ordered |= (abs(tensile.values / typical.value - 1) <= _ROUNDING).all()
+            yield Rule("yield_strength", ordered, "must not be more than tensile_strength.")
 
 
 def typical_figures(material: Material) -> dict[str, Figure]:
@@ -115,7 +124,7 @@ def typical_figures(material: Material) -> dict[str, Figure]:
         own = own.values if isinstance(own, Profile) else own
         if own is None or callable(own) or is_traced(own):
             return False
-        return np.allclose(own, figure.value, rtol=1e-12, atol=0)
+        return np.allclose(own, figure.value, rtol=_ROUNDING, atol=0)
 
     figures = material_named(material.name).figures if material.name else {}
     return {key: figure for key, figure in figures.items() if has(key, figure)}

@@ -33,6 +33,8 @@ def _step(node: Any, name: str, walked: str) -> Any:
     if name in parts:
         return parts[name]
     remedy = suggest(name, parts) if parts else f"{walked} has no parts."
+    if node is None:
+        remedy = f"it has no {walked}, so give that as a whole first."
     raise refusal(join_place(walked, name), f"is not a parameter of this case; {remedy}")
 
 

@@ -1,4 +1,4 @@
-"""The parameters that take a part out of the x-y plane unless they are zero."""
+"""The parameters that take a part out of the x-y plane unless they are zero, or keep it there."""
 
 from typing import TYPE_CHECKING, Any
 
@@ -7,7 +7,7 @@ from jaxbeam.model.beam import FullBeam, copying_rules
 from jaxbeam.model.centerline import Helix, Points
 from jaxbeam.model.faults import join_place
 from jaxbeam.model.load import out_of_plane_components
-from jaxbeam.model.section import is_twisted
+from jaxbeam.model.section import is_twisted, lacking_across
 from jaxbeam.model.support import ENDS
 
 if TYPE_CHECKING:
@@ -61,3 +61,11 @@ def coupling_inertias(case: "Case") -> list[Any]:
     """The products of inertia by which a body that turns in the plane tilts out of it."""
     tables = case.supports.start, case.supports.end, *case.bodies.values()
     return [t.inertia[2, :2] for t in tables if t.inertia is not None and t.inertia.ndim == 2]
+
+
+def keys_lacking_across(case: "Case") -> list[str]:
+    return [
+        join_place(beam.place, "section", name)
+        for beam in beams_of(case)
+        for name in lacking_across(beam.section)
+    ]

@@ -32,6 +32,8 @@ _ROTARY = number(Dimension.ROTARY_STIFFNESS, implied=0.0)
 
 
 class Springs(Table):
+    """The stiffness of a support in each direction. Users give it as a mapping."""
+
     _: KW_ONLY
     x: Array | None = field(default=None, converter=optional_array, metadata=_LINEAR)
     y: Array | None = field(default=None, converter=optional_array, metadata=_LINEAR)

@@ -9,6 +9,7 @@ from case_files import assert_same_case
 
 import jaxbeam as jb
 from jaxbeam.model.named_materials import material_named, named_materials
+from jaxbeam.model.schema import known_faults
 
 
 @pytest.mark.parametrize("material", named_materials(), ids=lambda own: own.name)
@@ -30,6 +31,22 @@ def test_a_key_that_is_given_wins_and_survives_another_name():
     other = case.replace({"material.name": "7075"})
     keys = "youngs_modulus", "shear_modulus", "yield_strength"
     assert [other.get(f"material.{key}") for key in keys] == [71.7e9, 40e9, 700e6]
+
+
+@pytest.mark.parametrize(
+    ("keys", "is_refused"),
+    [
+        ({"youngs_modulus": 2e11, "yield_strength": 9e8, "tensile_strength": 8e8}, True),
+        ({"youngs_modulus": 2e11, "yield_strength": [7e8, 9e8], "tensile_strength": 8e8}, True),
+        ({"youngs_modulus": 2e11, "yield_strength": 8e8, "tensile_strength": 8e8}, False),
+        ({"name": "Ti-6Al-4V", "tensile_strength": 5e8}, True),
+        ({"name": "music wire", "yield_strength": 2.2e9}, False),  # a thin gauge
+        ({"name": "music wire", "yield_strength": 2.2e9, "tensile_strength": 2.1e9}, True),
+    ],
+)
+def test_yield_strength_may_not_pass_a_tensile_strength_that_is_given(keys, is_refused):
+    faults = [str(fault) for fault in known_faults(jb.Material(**keys))]
+    assert faults == ["yield_strength: must not be more than tensile_strength."] * is_refused
 
 
 def test_a_misspelt_name_is_refused_with_the_right_one():

@@ -10,6 +10,7 @@ from scipy.interpolate import CubicSpline, PchipInterpolator
 
 import jaxbeam as jb
 from jaxbeam.model.centerline import curve_of
+from jaxbeam.model.schema import known_faults
 
 U = np.linspace(0, 1, 401)
 
@@ -97,6 +98,8 @@ def test_every_kind_of_place_can_be_named():
     [
         ({"section.thicknes": 1.0}, 'section.thicknes: .* did you mean "thickness"'),
         ({"loads.3.y": 1.0}, "loads.3: is not a parameter"),
+        ({"fatigue.notch_factor": 1.2}, "fatigue.notch_factor: .* it has no fatigue, so give"),
+        ({"solver.bounds.x": [0, 1]}, "it has no solver.bounds, so give"),
         ({"section.thickness": "0.4 mm"}, "section.thickness: .* not a plain number"),
         ({"section.thickness": np.ones((2, 2))}, "section.thickness: must be one value"),
         ({"centerline.length": [1.0, 2.0]}, "centerline.length: must be a single number"),
@@ -113,3 +116,34 @@ def test_every_kind_of_place_can_be_named():
 def test_faults_from_python_are_named(changes, words):
     with pytest.raises(jb.CaseError, match=words):
         jb.solve(leaf(jb.Force(y=1.0)).replace(changes))
+
+
+def faults_of_a_beam(tops, own):
+    arc = jb.Arc(radius=L, sweep=1.0)
+    tables = {"material": leaf().material, "section": leaf().section, "centerline": arc} | tops
+    case = jb.Case(**tables, beams={"arm": jb.Beam(start="ground", **own)})
+    return [fault.place for fault in known_faults(case)]
+
+
+@pytest.mark.parametrize(
+    ("table", "keys", "fault"),
+    [
+        ("material", {"poisson_ratio": 0.9}, "poisson_ratio"),
+        ("material", {"yield_strength": 2e9}, "yield_strength"),
+        ("material", {"tensile_strength": 1e8}, "yield_strength"),
+        ("section", {"fillet": -H}, "fillet"),
+        ("centerline", {"sweep": 0.0}, "sweep"),
+    ],
+)
+def test_the_keys_of_a_beam_are_checked_with_those_that_it_inherits(table, keys, fault):
+    steel = {"material": jb.Material(youngs_modulus=2e11, yield_strength=8e8, tensile_strength=1e9)}
+    assert faults_of_a_beam(steel, {}) == []
+    assert faults_of_a_beam(steel, {table: keys}) == [f"beams.arm.{table}.{fault}"]
+
+
+def test_a_fault_of_a_top_table_is_named_once():
+    own = {"material": {"youngs_modulus": 1e11}}
+    whole = jb.Material(youngs_modulus=2e11, poisson_ratio=0.9)
+    assert faults_of_a_beam({"material": whole}, own) == ["material.poisson_ratio"]
+    unfinished = {"material": {"poisson_ratio": 0.9}}
+    assert faults_of_a_beam(unfinished, own) == ["beams.arm.material.poisson_ratio"]

@@ -1,5 +1,8 @@
 """A differentiable beam solver for designing compliant springs.
 
+Describe a part as a `Case`, or `load` one from a file. Then `solve` it, `design` it, find its
+`sensitivity`, `study` its scatter, or `export` it. Numbers are in SI and radians.
+
 Importing jaxbeam turns on JAX's 64-bit floats for the whole process.
 """
 

@@ -2,8 +2,7 @@
 
 import weakref
 from collections.abc import Callable, Iterator
-from importlib import import_module
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import Any, TypeVar
 
 import equinox as eqx
 import jax
@@ -12,6 +11,7 @@ import numpy as np
 from jax.core import eval_context
 from jaxtyping import Array, Float
 
+from jaxbeam.analysis.display import Displayable
 from jaxbeam.analysis.driving import reported_measures
 from jaxbeam.analysis.warnings import Warning, find_warnings
 from jaxbeam.continuation.path import Outcome
@@ -30,23 +30,21 @@ from jaxbeam.runtime.arrays import is_traced
 from jaxbeam.runtime.settings import with_default_settings
 from jaxbeam.runtime.tracing import is_outermost, known
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-    from pandas import DataFrame
-
 Result = TypeVar("Result")
 
 
-def notebook() -> Any:
-    """It shows every kind of result, and so can be imported only after them all."""
-    return import_module("jaxbeam.report.notebook")
+class Solution(eqx.Module, Displayable):
+    """The part at each load step, as `solve` returns it. It is a pytree.
 
+    Measures and fields are worked out when they are read. `plot` draws the part, its force-travel
+    curve, its stress and any modes. `to_pandas` has a row for each step and a column for each
+    measure. Those two, `modes`, `warnings` and `critical_points` are for one solution outside
+    `jit` and `vmap`, and otherwise raise a `TypeError`.
 
-class Solution(eqx.Module):
-    """The part at each load step; a pytree.
-
-    `solution["end.uy"]` is a measure, with one value a step, and iterating gives the names of the
-    measures that apply. Measures and fields are worked out when asked for.
+    Example:
+        >>> solution = jb.solve(leaf)
+        >>> print(f"{solution['stress.von_mises'][-1] / 1e6:.1f} MPa")  # 6FL / (w t²)
+        30.0 MPa
     """
 
     _case: Case
@@ -63,13 +61,33 @@ class Solution(eqx.Module):
     @property
     @with_default_settings
     def ok(self) -> Array:
-        """Whether every step was reached within the tolerance."""
+        """Whether every step was reached within the tolerance; traced under `jit` and `vmap`.
+
+        Example:
+            >>> print(solution.ok)
+            True
+        """
         if is_traced(self._outcome):
             return jnp.equal(self._outcome, np.int64(Outcome.FINISHED))
         return jax.device_put(np.asarray(self._outcome) == Outcome.FINISHED)
 
     @with_default_settings
     def __getitem__(self, name: str) -> Array:
+        """Read a measure, as `solution[name]`.
+
+        Args:
+            name: Such as `"end.uy"`, `"max.stress.von_mises"` or `"frequency.1"`.
+
+        Returns:
+            One value for each step, in SI and radians. The first is at load factor 0.
+
+        Raises:
+            KeyError: If there is no such measure, or the case lacks something that it needs.
+
+        Example:
+            >>> print(solution["end.fy"][::5].round(6))
+            [0.  0.3 0.6]
+        """
         expect_64_bits()
         measure = measures.find_measure(self._case, name)
         if self._is_plain:
@@ -77,6 +95,15 @@ class Solution(eqx.Module):
         return self._for_each(lambda one: jnp.asarray(measure.compute(one._case, steps_of(one))))
 
     def keys(self) -> list[str]:
+        """List the measures that the commands report. Iterating over a solution gives the same.
+
+        Returns:
+            Their names. Other extremes and frequencies can be read too.
+
+        Example:
+            >>> "end.ky" in solution.keys()
+            True
+        """
         return reported_measures(self._case)
 
     def __iter__(self) -> Iterator[str]:
@@ -87,7 +114,12 @@ class Solution(eqx.Module):
     def fields(self) -> dict[str, Any]:
         """The last step at `analysis.samples` evenly spaced stations of each beam.
 
-        Outside `jit` and `vmap`, which take no text, an assembly has the column `beam` too.
+        It maps names such as `"u"`, `"uy"` and `"bending_moment"` to one value for each station,
+        in SI. Outside `jit` and `vmap`, which take no text, an assembly has `"beam"` too.
+
+        Example:
+            >>> print(f"{solution.fields['bending_moment'][0]:.3f} N·m")  # FL
+            0.060 N·m
         """
         expect_64_bits()
         if self._is_plain:
@@ -103,16 +135,20 @@ class Solution(eqx.Module):
         What its supports hold, or a load prescribes, does not move; their springs count.
 
         Args:
-            body: The name of a body, or of a free end such as "leaf.end". For a single beam,
-                "start" or "end".
+            body: The name of a body, or of a free end such as `"leaf.end"`. For a single beam it is
+                `"start"` or `"end"`.
 
         Returns:
-            One matrix a step. It takes (fx, fy, fz, mx, my, mz), in N and N·m, to displacements in
-            m and small turns in rad, along the global axes. Across the plane it is 0 with
-            `model = "planar"`, and NaN if the part cannot be judged there.
+            One 6 × 6 matrix for each step. It takes (fx, fy, fz, mx, my, mz), in N and N·m, to
+            displacements in m and small turns in rad, along the fixed axes. Across the plane it is
+            0 with `model="planar"`, and NaN if the part cannot be judged there.
+
+        Raises:
+            KeyError: If there is no such body or end.
 
         Example:
-            >>> sag = solution.compliance("stage")[-1, 2, 2] * weight
+            >>> print(f"{solution.compliance('end')[0, 5, 5]:.3f} rad/(N·m)")  # L / EI
+            0.500 rad/(N·m)
         """
         expect_64_bits()
         ends = measures.stiffened_ends(self._case)
@@ -128,42 +164,46 @@ class Solution(eqx.Module):
     @property
     @with_default_settings
     def modes(self) -> dict[str, Any]:
-        """The shapes of the lowest `analysis.modes` at the last step. Not under `jit` or `vmap`.
+        """The lowest `analysis.modes` modes of vibration at the last step, by name.
 
-        `frequency` has one value a mode. `ux`, `uy`, `uz`, `rx`, `ry` and `rz` have a row for each
-        mode, at the stations of `fields`; `stage.ux` and so on are those of a body. Each mode has a
-        modal mass of 1.
+        `"frequency"` has one value for each mode, in Hz. `"ux"`, `"uy"`, `"uz"`, `"rx"`, `"ry"` and
+        `"rz"` have a row for each mode, at the stations of `fields`; `"stage.ux"` and so on are
+        those of a body. Each mode has a modal mass of 1.
+
+        Example:
+            >>> modes = jb.solve(leaf.replace({"analysis.modes": 2})).modes
+            >>> print(f"{modes['frequency'][0]:.1f} Hz")  # 3.516 √(EI / ρAL⁴) / 2π
+            80.8 Hz
         """
         return jax.device_put(self._read("modes", Readout.modes))
 
     @property
     @with_default_settings
     def warnings(self) -> list[Warning]:
-        """Reasons for doubt, each with a `code` and a `message`. Not under `jit` or `vmap`."""
+        """The reasons to doubt the result, each with a `code` and a `message`.
+
+        Example:
+            >>> soft = jb.solve(leaf.replace({"material.yield_strength": 20e6}))
+            >>> "yield" in [warning.code for warning in soft.warnings]
+            True
+        """
         return self._read("warnings", find_warnings)
 
     @property
     @with_default_settings
     def critical_points(self) -> list[CriticalPoint]:
-        """In the order met, each with its `kind` and `load_factor`. Not under `jit` or `vmap`."""
-        return critical_points(self._alone("critical_points"))
+        """Where the path loses or regains its stability, in the order met.
 
-    def plot(self) -> "Figure":
-        """Draw the part, its force-travel curve, its stress and any modes.
+        Each has a `load_factor` and a `kind`: `"limit"` where the load turns back, and
+        `"bifurcation"` where the path branches.
 
-        Returns:
-            A figure of Matplotlib. It shows itself in a notebook; elsewhere use its `savefig`.
+        Example:
+            >>> column = leaf.replace({"loads": [jb.Force(x=-100.0)]})
+            >>> point = jb.solve(column).critical_points[0]
+            >>> print(point.kind, f"{100 * point.load_factor:.1f} N")  # π²EI / 4L²
+            bifurcation 49.3 N
         """
-        self._alone("plot")
-        return notebook().figure_of(self)
-
-    def to_pandas(self) -> "DataFrame":
-        """A row for each step and a column for each measure, in SI and radians."""
-        self._alone("to_pandas")
-        return notebook().frame_of(self)
-
-    def _repr_html_(self) -> str | None:
-        return notebook().html_of(self) if self._is_plain else None
+        return critical_points(self._alone("critical_points"))
 
     def _read(self, what: str, read: Callable[[Readout], Result]) -> Result:
         solved = self._alone(what)

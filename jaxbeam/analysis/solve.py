@@ -22,7 +22,21 @@ from jaxbeam.runtime.tracing import known
 
 
 class SolveError(RuntimeError):
-    """No equilibrium was found. `solution` holds the steps reached, and NaN for the rest."""
+    """No equilibrium was found. This is a `RuntimeError`, whose message says where and why.
+
+    Attributes:
+        solution: The `Solution`, which holds the steps that were reached, and NaN for the rest.
+
+    Example:
+        A leaf that cannot stretch reaches no farther than its length of 0.1 m.
+
+        >>> elastica = jb.Analysis(steps=2, stretch=False, shear=False)
+        >>> try:
+        ...     jb.solve(leaf.replace({"loads": [jb.Displacement(y=0.15)], "analysis": elastica}))
+        ... except jb.SolveError as error:
+        ...     print(error.solution["end.uy"].round(6))
+        [0.    0.075   nan]
+    """
 
     def __init__(self, message: str, solution: Solution) -> None:
         super().__init__(message, solution)
@@ -34,11 +48,26 @@ class SolveError(RuntimeError):
 
 @with_default_settings
 def solve(case: Case, *, load_case: str | None = None) -> Solution:
-    """Follow the beam from load factor 0 to 1, in one `load_case`: by default the first.
+    """Follow the part from load factor 0 to 1, where its loads are applied in full.
 
-    Works under `jit`, `vmap`, `grad`, `jacfwd` and `hessian`. Called plainly, it raises `CaseError`
-    for a faulty case and `SolveError` where it finds no equilibrium. Under a transformation it
-    gives `ok = False` instead, and NaN for the steps not reached.
+    It works under `jit`, `vmap`, `grad`, `jacfwd` and `hessian`. Where it cannot raise an error
+    there, it gives `ok = False`, and NaN for the steps that were not reached.
+
+    Args:
+        case: The part and its loads.
+        load_case: The name of the load case to solve; by default the first that the loads name.
+
+    Returns:
+        The part at each load step.
+
+    Raises:
+        CaseError: For a faulty case.
+        SolveError: If no equilibrium is found at some step.
+
+    Example:
+        >>> solution = jb.solve(leaf)
+        >>> print(f"{solution['end.uy'][-1] * 1000:.2f} mm")  # FL³ / 3EI
+        1.00 mm
     """
     expect_case(case, "solve")
     expect_64_bits()

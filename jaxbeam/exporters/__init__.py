@@ -27,17 +27,18 @@ def export(
         case: The part.
         path: `.dxf` or `.svg` for its outline at 1:1; `.stl` or `.step` for the solid; `.inp` for
             a CalculiX model with the supports and loads. STEP needs the extra `jaxbeam[cad]`.
-        units: Of the file: `"mm"`, the default, or `"in"`. Unless `case.si`, nothing is
-            converted, and this must say what the case's lengths are.
-        load_case: Whose loads a CalculiX model has; by default the first.
+        units: Those of the file: `"mm"`, the default, or `"in"`. For a case with `si=False`,
+            nothing is converted, and this must say what its lengths are.
+        load_case: The one whose loads a CalculiX model has; by default the first.
         kerf: The width of the cut, in m. The outline moves outward by half of it.
         flat: Whether to draw the flat blank of a bent strip, with its bend lines.
 
     Raises:
-        CaseError: For a part that cannot be made, or that the format cannot express.
+        CaseError: For a part that cannot be made or that the format cannot express, or a file that
+            cannot be written.
 
     Example:
-        >>> export(case, "stage.dxf", kerf=0.2e-3)
+        >>> jb.export(leaf, "leaf.dxf", kerf=0.0002)
     """
     from jaxbeam.exporters.files import part_file  # its libraries are slow to import
 

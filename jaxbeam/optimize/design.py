@@ -61,9 +61,29 @@ def design(
 ) -> DesignResult:
     """Change the variables of `case.design` until its requirements are met and its objective best.
 
-    The default optimiser needs no tuning. Any optax `optimizer` may take its place: it sees
-    coordinates that span about 1 between the bounds, and its last point is moved the shortest way
-    onto the requirements. Where they cannot be met, the result has `ok = False`.
+    Args:
+        case: The part to start from, with a `Design`.
+        optimizer: Any optimiser of optax, in place of the default sequential quadratic programming,
+            which needs no tuning. It sees coordinates that span about 1 between the bounds, and its
+            last point is moved the shortest way onto the requirements.
+        max_iterations: The most that one search may take.
+
+    Returns:
+        The best design found. If the requirements cannot be met, it has `ok = False`.
+
+    Raises:
+        CaseError: For a faulty case, or one without a `Design`.
+
+    Example:
+        Eight times the stiffness takes twice the thickness.
+
+        >>> stiffer = jb.Design(
+        ...     variables=[jb.Variable("section.thickness", min=0.0005, max=0.003)],
+        ...     requirements=[jb.Requirement("end.ky", at=0, equals=4800.0)],
+        ... )
+        >>> result = jb.design(leaf.replace({"design": stiffer}))
+        >>> print(result.ok, f"{result.variables['section.thickness'] * 1000:.2f} mm")
+        True 2.00 mm
     """
     faults = []
     if optimizer is not None and not all(hasattr(optimizer, name) for name in ("init", "update")):

@@ -2,11 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxbeam.analysis.solution import Solution, extreme_point, notebook
+from jaxbeam.analysis.display import Displayable
+from jaxbeam.analysis.solution import Solution, extreme_point
 from jaxbeam.analysis.warnings import Warning
 from jaxbeam.model.case import Case
 from jaxbeam.model.design import Fit, Measure
@@ -14,10 +15,6 @@ from jaxbeam.optimize.evaluation import FreshSolutions
 from jaxbeam.optimize.fitting import Match
 from jaxbeam.optimize.goals import Goal, final_values, running_of
 from jaxbeam.optimize.scenarios import signs_of
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-    from pandas import DataFrame
 
 EQUALITY_TOLERANCE, LIMIT_TOLERANCE = 1e-5, 1e-6
 """Relative: far above what the optimiser leaves, and far below what a part is made to."""
@@ -83,8 +80,44 @@ class _OnDemand:
 
 
 @dataclass(frozen=True)
-class DesignResult:
-    """The best design found, solved afresh. `ok` says whether it meets every requirement."""
+class DesignResult(Displayable):
+    """The best design that `design` found, solved afresh. Its numbers are in SI and radians.
+
+    `plot` draws the designed part, its curve with any target, its stress and its profiles.
+    `to_pandas` has a row for each number of a variable, the objective, each requirement and each
+    curve's misfit, as its column `kind` says.
+
+    Attributes:
+        case: The designed part, to solve, save or export.
+        solution: Its `Solution`, in the first load case.
+        variables: The value of each parameter that was varied, by name.
+        objective: The value of the objective. Without one it is the relative misfit of the curves,
+            and without those None.
+        requirements: How each requirement fares where it does worst, and after them each curve that
+            has a tolerance. An entry has the `measure` and its `value`; the `relation`, which is
+            `"equals"`, `"min"` or `"max"`, and its `target`; whether it is `met`, and how far it is
+            `missed_by`; and the `load_factor`, `load_case` and `corner` at which that is so. A
+            corner maps each parameter with a tolerance to 1 for high or -1 for low.
+        fit: How far each curve is missed. An entry has its `measure`, `against` and `load_case`;
+            the `rms` and the `worst` miss; `relative`, which is `rms` over that of the curve; the
+            `offset` that was given or found; and the number of `points` that count.
+        iterations: How many the search took.
+        starts: How many starting points were tried, those that were not asked for included.
+        starts_agreeing: How many of them did as well as this one, itself included.
+        conflicting: If it failed, the indices of the `requirements` that cannot be met together.
+        load_cases: The `Solution` in each load case by name, if the loads name any.
+        warnings: The reasons to doubt the design, each with a `code` and a `message`.
+
+    Example:
+        >>> shortest = jb.Design(
+        ...     minimize="length",
+        ...     variables=[jb.Variable("centerline.length", min=0.05, max=0.3)],
+        ...     requirements=[jb.Requirement("end.ky", at=0, max=75.0)],
+        ... )
+        >>> result = jb.design(leaf.replace({"design": shortest}))
+        >>> print(f"{result.objective:.3f} m, {result.requirements[0].value:.1f} N/m")
+        0.200 m, 75.0 N/m
+    """
 
     case: Case
     solution: Solution
@@ -94,37 +127,23 @@ class DesignResult:
     fit: tuple[Misfit, ...]
     iterations: int
     starts_agreeing: int
-    """How many of the starts did as well as this one, itself included."""
     warnings: _OnDemand = _OnDemand()
-    """Worked out when they are first read, as those of a solution are."""
     starts: int = 1
-    """How many were tried, those that were not asked for included."""
     conflicting: tuple[int, ...] = ()
-    """If it failed, the indices of the `requirements` that cannot be met together."""
     load_cases: dict[str, Solution] = field(default_factory=dict)
-    """The nominal part in each, if the loads name any. `solution` is the first."""
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"warnings": self.warnings}
 
     @property
     def ok(self) -> bool:
-        return bool(self.solution.ok) and all(check.met for check in self.requirements)
+        """Whether the design was solved and meets every requirement.
 
-    def plot(self) -> "Figure":
-        """Draw the designed part, its curve with any target, its stress and its profiles.
-
-        Returns:
-            A figure of Matplotlib. It shows itself in a notebook; elsewhere use its `savefig`.
+        Example:
+            >>> result.ok
+            True
         """
-        return notebook().figure_of(self)
-
-    def to_pandas(self) -> "DataFrame":
-        """A row for each number of the variables, the objective, each requirement and curve."""
-        return notebook().frame_of(self)
-
-    def _repr_html_(self) -> str:
-        return notebook().html_of(self)
+        return bool(self.solution.ok) and all(check.met for check in self.requirements)
 
 
 def name_of(measure: Measure) -> str:

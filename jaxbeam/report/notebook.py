@@ -63,13 +63,17 @@ def figure_of(result: Result) -> Figure:
         return sensitivity_figure("", result)
     if isinstance(result, StudyResult):
         return study_figure(_study_report(result))
+    if isinstance(result, Solution):
+        result._alone("plot")
     if not (report := _report(result)).fields:
         raise ValueError(f"There is nothing to draw. {report.message}")
     return report_figure(report)
 
 
 @with_default_settings
-def html_of(result: Result) -> str:
+def html_of(result: Result) -> str | None:
+    if isinstance(result, Solution) and not result._is_plain:
+        return None  # a notebook then shows its repr
     if isinstance(result, Sensitivity):
         case, solution = result.solution._case, result.solution
         report = Report(case, _units(case))
@@ -115,4 +119,5 @@ def frame_of(result: Result) -> "pd.DataFrame":
         return pd.DataFrame(rows, columns=pd.Index(header))
     if isinstance(result, StudyResult):
         return pd.DataFrame({name: result[name] for name in result.keys()})  # noqa: SIM118
+    result._alone("to_pandas")
     return pd.DataFrame(readout_of(result).values(result)).rename_axis("step")

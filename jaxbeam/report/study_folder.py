@@ -17,8 +17,27 @@ def study(
 ) -> StudyResult:
     """Sample the parameters of `case.study`, and collect its measures.
 
-    With `out`, every sample is kept in that folder, and a study that was stopped goes on from
-    there. `scheduler` is the address of a Dask scheduler; by default all local cores are used.
+    Any requirements of `case.design` are the specification that each sampled part is checked
+    against. A sample that is impossible or finds no equilibrium is counted, and raises no error.
+
+    Args:
+        case: The nominal part, with a `Study`.
+        out: A folder in which every sample is kept. A study that was stopped goes on from there.
+        scheduler: The address of a Dask scheduler, which needs the extra `jaxbeam[cluster]`. By
+            default the cores of this machine are used.
+
+    Returns:
+        The statistics and the samples.
+
+    Raises:
+        CaseError: For a faulty case or one without a `Study`, a folder of another case, or a
+            scheduler that cannot be reached.
+
+    Example:
+        >>> widths = jb.Sampled("section.width", values=[0.006, 0.012, 0.024])
+        >>> sweep = jb.Study(method="grid", measures=["end.ky"], parameters=[widths])
+        >>> print(jb.study(leaf.replace({"study": sweep}))["end.ky"].round(-1))  # 3EI / L³
+        [ 300.  600. 1200.]
     """
     with notebook_progress() as show:
 

@@ -4,19 +4,15 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
-from jaxbeam.analysis.solution import notebook
+from jaxbeam.analysis.display import Displayable
 from jaxbeam.analysis.warnings import Warning
 from jaxbeam.studies import sampling, statistics
 from jaxbeam.studies.batch import EVENTS, Columns
 from jaxbeam.studies.plan import Plan
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-    from pandas import DataFrame
 
 
 class Store(Protocol):
@@ -29,45 +25,83 @@ class Store(Protocol):
 
 
 @dataclass(frozen=True, eq=False)
-class StudyResult:
-    """The statistics of a study. `result[name]` is a column of its samples, as a NumPy array."""
+class StudyResult(Displayable):
+    """The statistics and the samples of a `study`, in SI and radians.
+
+    `plot` draws each measure as a histogram, a sweep or a map, with any Sobol' indices. `to_pandas`
+    has a row for each solve, with the columns that `keys` lists.
+
+    Attributes:
+        samples: How many were drawn.
+        solves: How many parts were solved. For Sobol' indices each sample takes several.
+        failed: How many of those were impossible or found no equilibrium. The statistics of the
+            measures leave them out.
+        failures: Each kind of failure, as a dictionary of its `"reason"` and its `"count"`.
+        measures: For each measure, a dictionary of its `"count"`, `"mean"`, `"std"`, `"min"` and
+            `"max"`, and but for a grid its `"quantiles"`. Monte Carlo adds the `"first_order"`
+            estimate from the gradient. Sobol' adds `"sobol_first"` and `"sobol_total"` by
+            parameter, their 95% intervals `"sobol_first_interval"` and `"sobol_total_interval"`,
+            and the number of `"sobol_samples"` that they rest on.
+        requirements: For each that is counted, a dictionary of its `"measure"`, `"min"`, `"max"`
+            and `"share_met"`.
+        share_met: The share of all solves, failed ones included, that meets every requirement; None
+            if there are no requirements.
+        share_met_interval: Its 95% confidence interval, for Monte Carlo only.
+        warnings: The reasons to doubt the statistics, each with a `code` and a `message`.
+
+    Example:
+        >>> widths = jb.Sampled("section.width", values=[0.006, 0.012, 0.024])
+        >>> sweep = jb.Study(method="grid", measures=["end.ky"], parameters=[widths])
+        >>> result = jb.study(leaf.replace({"study": sweep}))
+        >>> print(result.solves, result.failed, f"{result.measures['end.ky']['mean']:.0f} N/m")
+        3 0 700 N/m
+    """
 
     samples: int
     solves: int
     failed: int
     failures: list[dict[str, Any]]
-    """Each kind of `reason`, with its `count`."""
     measures: dict[str, dict[str, Any]]
     requirements: list[dict[str, Any]]
     share_met: float | None
-    """Of all the solves, failed ones included, the share that meets every requirement."""
     share_met_interval: list[float] | None
     warnings: list[Warning]
     _plan: Plan = field(repr=False)
     _store: Store = field(repr=False)
 
     def keys(self) -> list[str]:
+        """List the columns of the samples.
+
+        Returns:
+            `"sample"`, the parameters, the measures, `"ok"`, the `"reason"` of a failure,
+            `"buckled"`, `"snapped"` and `"yielded"`. With requirements there are `"met"` for all of
+            them, and `"met.0"` and so on for each.
+
+        Example:
+            >>> result.keys()[:4]
+            ['sample', 'section.width', 'end.ky', 'ok']
+        """
         return self._store.names()
 
     def __getitem__(self, name: str) -> np.ndarray:
+        """Read a column of the samples, as `result[name]`.
+
+        Args:
+            name: One of `keys`.
+
+        Returns:
+            One value for each solve. A measure is NaN where the solve failed.
+
+        Raises:
+            KeyError: If there is no such column.
+
+        Example:
+            >>> print(result["section.width"])
+            [0.006 0.012 0.024]
+        """
         if name not in self.keys():
             raise KeyError(f'"{name}" is not a column of this study; it has {self.keys()}.')
         return _column(self._store, name)
-
-    def plot(self) -> "Figure":
-        """Draw each measure: its histogram, its sweep or map, and any Sobol' indices.
-
-        Returns:
-            A figure of Matplotlib. It shows itself in a notebook; elsewhere use its `savefig`.
-        """
-        return notebook().figure_of(self)
-
-    def to_pandas(self) -> "DataFrame":
-        """A row for each solve, with its parameters and measures in SI and radians."""
-        return notebook().frame_of(self)
-
-    def _repr_html_(self) -> str:
-        return notebook().html_of(self)
 
 
 def _column(store: Store, name: str) -> np.ndarray:

@@ -4,15 +4,16 @@ import dataclasses
 import re
 from collections.abc import Iterable, Iterator, Mapping
 from itertools import groupby
-from typing import TYPE_CHECKING, Any, cast
+from typing import Any, cast
 
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
 from jaxbeam.analysis.diagnosis import explain_failure
+from jaxbeam.analysis.display import Displayable
 from jaxbeam.analysis.driving import main_measures
-from jaxbeam.analysis.solution import Solution, notebook
+from jaxbeam.analysis.solution import Solution
 from jaxbeam.analysis.solve import SolveError, physical, solution_of, solve, step_factors
 from jaxbeam.assembly import meshing
 from jaxbeam.model import parameters
@@ -32,10 +33,6 @@ from jaxbeam.optimize.tangents import Change
 from jaxbeam.optimize.variables import Layout, numeric_key, unpack
 from jaxbeam.runtime.modules import cached_property
 from jaxbeam.runtime.settings import with_default_settings
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-    from pandas import DataFrame
 
 STRETCHES = 40
 _QUANTITIES = (Form.NUMBER, Form.LIST, Form.PROFILE)
@@ -113,8 +110,21 @@ def _share(change: Any, value: float) -> Any:
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
-class Sensitivity(Mapping[str, dict[str, Any]]):
-    """`result[measure][parameter]` is a derivative; an array where the parameter is a list."""
+class Sensitivity(Mapping[str, dict[str, Any]], Displayable):
+    """The derivatives that `sensitivity` found, as a read-only mapping.
+
+    `result[measure][parameter]` is a derivative in SI and radians, or an array of them where the
+    parameter is a list. `plot` draws the parameters in order of their effect, and where along the
+    beam the section matters. `to_pandas` has a row for each measure and each number of a parameter.
+
+    Attributes:
+        solution: The `Solution` at which the derivatives hold.
+
+    Example:
+        >>> slopes = jb.sensitivity(leaf, of="end.uy")
+        >>> print(f"{1 / slopes['end.uy']['loads.0.y']:.0f} N/m")  # the stiffness
+        600 N/m
+    """
 
     solution: Solution
     _derivatives: dict[str, dict[str, Any]]
@@ -135,9 +145,14 @@ class Sensitivity(Mapping[str, dict[str, Any]]):
     @cached_property
     @with_default_settings
     def relative(self) -> dict[str, dict[str, float]]:
-        """Per cent for per cent, the largest first; a list is scaled as a whole.
+        """The per cent that each measure changes for one per cent of each parameter.
 
-        NaN where the measure or the parameter is zero.
+        It is indexed as the derivatives are, with the largest effect first. A list is scaled as a
+        whole. It is NaN where the measure or the parameter is zero.
+
+        Example:
+            >>> print(f"{slopes.relative['end.uy']['section.thickness']:.2f}")  # as 1 / t³
+            -3.00
         """
 
         def ranked(measure: str) -> dict[str, float]:
@@ -153,27 +168,21 @@ class Sensitivity(Mapping[str, dict[str, Any]]):
     @cached_property
     @with_default_settings
     def along(self) -> dict[str, dict[str, np.ndarray]]:
-        """Per cent for per cent of each section dimension, in each of 40 equal stretches of `u`."""
+        """Where along the beam the section matters.
+
+        For each measure and each dimension of a section, it has 40 values: the per cent that the
+        measure changes for one per cent of the dimension within each of 40 equal stretches of `u`.
+
+        Example:
+            >>> shares = slopes.along["end.uy"]["section.width"]
+            >>> print(f"{shares[:20].sum():.3f}")  # the first half gives 7/8 of the deflection
+            -0.875
+        """
         case = self.solution._case
         names = [name for name in profiles_of(case) if _SECTION_SIZE.fullmatch(name)]
         layout = tuple(((name,), (STRETCHES,)) for name in names)
         values, rates = values_and_rates(case, tuple(self), _Swell(layout), layout, _zeros(layout))
         return {m: {n: _share(r, values[m]) for n, r in rates[m].items()} for m in self}
-
-    def plot(self) -> "Figure":
-        """Draw the parameters in order of their effect, and where the section matters.
-
-        Returns:
-            A figure of Matplotlib. It shows itself in a notebook; elsewhere use its `savefig`.
-        """
-        return notebook().figure_of(self)
-
-    def to_pandas(self) -> "DataFrame":
-        """A row for each measure and each number of each parameter, in SI and radians."""
-        return notebook().frame_of(self)
-
-    def _repr_html_(self) -> str:
-        return notebook().html_of(self)
 
 
 def main_parameters(case: Case) -> tuple[str, ...]:
@@ -214,11 +223,27 @@ def sensitivity(
     wrt: str | Iterable[str] = (),
     load_case: str | None = None,
 ) -> Sensitivity:
-    """The exact derivatives of the measures `of` with respect to the parameters `wrt`.
+    """Find the exact derivatives of measures with respect to parameters, at load factor 1.
 
-    They hold at load factor 1 of the `load_case`, by default the first. By default the measures are
-    what answers the loads, its stiffness and the stress, and the parameters are all the quantities
-    that the case gives.
+    Args:
+        case: The part and its loads.
+        of: The name of a measure, or several. By default they are the force or motion that answers
+            the loads, its stiffness, the von Mises stress and, with a `Fatigue`, its factor.
+        wrt: The name of a parameter, or several. By default they are all the quantities that the
+            case gives and that are not zero.
+        load_case: The name of the load case; by default the first.
+
+    Returns:
+        The derivative of each measure by each parameter.
+
+    Raises:
+        CaseError: For a faulty case, or a name that it does not have.
+        SolveError: If no equilibrium is found.
+
+    Example:
+        >>> slopes = jb.sensitivity(leaf, of="end.uy", wrt="centerline.length")
+        >>> print(f"{slopes['end.uy']['centerline.length']:.3f}")  # FL² / EI
+        0.030
     """
     expect_case(case, "sensitivity")
     expect_64_bits()

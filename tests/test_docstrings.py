@@ -40,7 +40,7 @@ def shortcomings(thing, title="Args"):
     names = {name for name in names - {"self"} if not name.startswith("_")}
     if thing is jb.SolveError:
         names.remove("message")  # which is its `str`
-    listed = set(re.findall(r"^    (\w+): \S", section(docstring, title), re.MULTILINE))
+    listed = set(re.findall(r"^    (\w+)(?: \(.+\))?: \S", section(docstring, title), re.MULTILINE))
     found += [f"{title} lacks {name}" for name in sorted(names - listed)]
     found += [f"{title} has no use for {name}" for name in sorted(listed - names)]
     gives = inspect.isfunction(thing) and inspect.signature(thing).return_annotation is not None

@@ -50,8 +50,8 @@ class SolveError(RuntimeError):
 def solve(case: Case, *, load_case: str | None = None) -> Solution:
     """Follow the part from load factor 0 to 1, where its loads are applied in full.
 
-    It works under `jit`, `vmap`, `grad`, `jacfwd` and `hessian`. Where it cannot raise an error
-    there, it gives `ok = False`, and NaN for the steps that were not reached.
+    It works under `jit`, `vmap`, `grad`, `jacfwd` and `hessian`. A solve that fails there gives
+    `ok = False` in place of a `SolveError`, and NaN for the steps that were not reached.
 
     Args:
         case: The part and its loads.

@@ -72,7 +72,7 @@ class Case(Table):
     says otherwise, and may be mappings that leave some keys to the beams.
 
     Args:
-        material: A `Material`.
+        material: A `Material`. A single beam needs this, a section and a centerline.
         section: A `Rectangle`, `Circle`, `Tube` or `Custom`.
         centerline: The unloaded shape, such as a `Straight` or a `Helix`.
         bodies: The `Body` of each name, in an assembly. The body `"ground"` is always there.

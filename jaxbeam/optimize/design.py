@@ -66,7 +66,7 @@ def design(
         optimizer: Any optimiser of optax, in place of the default sequential quadratic programming,
             which needs no tuning. It sees coordinates that span about 1 between the bounds, and its
             last point is moved the shortest way onto the requirements.
-        max_iterations: The most that one search may take.
+        max_iterations: The most that one search may take; 1,000 by default.
 
     Returns:
         The best design found. If the requirements cannot be met, it has `ok = False`.

@@ -106,7 +106,7 @@ class DesignResult(Displayable):
         starts_agreeing: How many of them did as well as this one, itself included.
         conflicting: If it failed, the indices of the `requirements` that cannot be met together.
         load_cases: The `Solution` in each load case by name, if the loads name any.
-        warnings: The reasons to doubt the design, each with a `code` and a `message`.
+        warnings (list[Warning]): The reasons for doubt, each with a `code` and a `message`.
 
     Example:
         >>> shortest = jb.Design(

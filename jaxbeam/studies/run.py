@@ -16,9 +16,9 @@ from jaxbeam.optimize.evaluation import Assign
 from jaxbeam.optimize.result import name_of
 from jaxbeam.runtime.settings import with_default_settings
 from jaxbeam.studies import sampling
+from jaxbeam.studies.derivatives import values_and_rates
 from jaxbeam.studies.plan import Plan
 from jaxbeam.studies.result import Store, StudyResult, result_of
-from jaxbeam.studies.sensitivity import values_and_rates
 from jaxbeam.studies.workers import cluster_workers, finished_batches, local_workers
 
 Progress = Callable[[int, bool], None]

@@ -1,21 +1,19 @@
-"""Exact derivatives of measures at load factor 1."""
+"""The entry point of a sensitivity analysis, and its result."""
 
 import dataclasses
 import re
 from collections.abc import Iterable, Iterator, Mapping
 from itertools import groupby
-from typing import Any, cast
+from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from jaxbeam.analysis.diagnosis import explain_failure
 from jaxbeam.analysis.display import Displayable
 from jaxbeam.analysis.driving import main_measures
 from jaxbeam.analysis.solution import Solution
-from jaxbeam.analysis.solve import SolveError, physical, solution_of, solve, step_factors
-from jaxbeam.assembly import meshing
+from jaxbeam.analysis.solve import physical, solve
 from jaxbeam.model import parameters
 from jaxbeam.model.case import Case, expect_case, is_spatial, profiles_of
 from jaxbeam.model.fatigue import spans_load_cases
@@ -26,13 +24,10 @@ from jaxbeam.model.profile import Formula, Profile, breaks_of
 from jaxbeam.model.schema import known_faults, tables_in
 from jaxbeam.model.values import as_array, as_names, expect_64_bits, is_zero
 from jaxbeam.optimize.checks import measure_faults
-from jaxbeam.optimize.cycle_rates import TrialReader
-from jaxbeam.optimize.goals import Reading
-from jaxbeam.optimize.locating import Locator
-from jaxbeam.optimize.tangents import Change
 from jaxbeam.optimize.variables import Layout, numeric_key, unpack
 from jaxbeam.runtime.modules import cached_property
 from jaxbeam.runtime.settings import with_default_settings
+from jaxbeam.studies.derivatives import values_and_rates
 
 STRETCHES = 40
 _QUANTITIES = (Form.NUMBER, Form.LIST, Form.PROFILE)
@@ -52,7 +47,7 @@ _PARTS = (
 
 
 @dataclasses.dataclass(frozen=True)
-class _Nudge:
+class _Increments:
     """Adds to parameters. One within another, such as an entry of a list, adds to it in turn."""
 
     layout: Layout
@@ -65,40 +60,18 @@ class _Nudge:
 
 
 @dataclasses.dataclass(frozen=True)
-class _Swell:
-    """Adds a share to dimensions of the section, in each of many stretches."""
+class _LocalScaling:
+    """Adds a share to the dimensions of the section, in each of many stretches."""
 
     layout: Layout
 
     def __call__(self, case: Case, values: Array) -> Case:
-        def swollen(name: str, shares: Array) -> Formula:
+        def scaled(name: str, shares: Array) -> Formula:
             own, factor = parameters.find(case, name)[0], Profile(1 + shares, interpolation="step")
             breaks = jnp.concatenate([breaks_of(own), breaks_of(factor)])
             return Formula(lambda u: own(u) * factor(u), breaks)
 
-        return case.replace({n: swollen(n, v) for n, v in unpack(self.layout, values).items()})
-
-
-def values_and_rates(
-    case: Case, measures: tuple[str, ...], change: Change, layout: Layout, at: np.ndarray
-) -> tuple[dict[str, float], dict[str, dict[str, Any]]]:
-    """The measures of `change(case, at)` at load factor 1, and their derivatives by `at`."""
-    changed, stops = change(case, cast(Array, at)), cast(Array, step_factors(case))
-    found, structure = meshing.follow_known(changed, stops)
-    if not (solution := solution_of(changed, found, structure, stops)).ok:
-        raise SolveError(explain_failure(solution), solution)
-    if case.analysis.path == "arclength":  # it has more rows than stops, and only its ends count
-        found = found.with_rows(np.append(np.zeros(stops.size - 1, int), found.path.reached - 1))
-    readings = tuple(Reading(name, (-1,)) for name in measures)
-    numbers, rates = TrialReader(case, change, stops, readings)(at, found, Locator(solution))
-    values = {name: float(number[0]) for name, number in zip(measures, numbers, strict=True)}
-    rows = (
-        np.where(np.isfinite(n), r[0], np.nan) + 0.0 for n, r in zip(numbers, rates, strict=True)
-    )
-    return values, {
-        measure: {name: rate[()] for name, rate in unpack(layout, row).items()}
-        for measure, row in zip(measures, rows, strict=True)
-    }
+        return case.replace({n: scaled(n, v) for n, v in unpack(self.layout, values).items()})
 
 
 def _zeros(layout: Layout) -> np.ndarray:
@@ -181,7 +154,9 @@ class Sensitivity(Mapping[str, dict[str, Any]], Displayable):
         case = self.solution._case
         names = [name for name in profiles_of(case) if _SECTION_SIZE.fullmatch(name)]
         layout = tuple(((name,), (STRETCHES,)) for name in names)
-        values, rates = values_and_rates(case, tuple(self), _Swell(layout), layout, _zeros(layout))
+        values, rates = values_and_rates(
+            case, tuple(self), _LocalScaling(layout), layout, _zeros(layout)
+        )
         return {m: {n: _share(r, values[m]) for n, r in rates[m].items()} for m in self}
 
 
@@ -267,5 +242,5 @@ def sensitivity(
     case = physical(case, is_spatial(with_all_loads(moved)))
     solution = solve(case)
     layout = tuple(((name,), np.shape(case.get(name))) for name in names)
-    values, rates = values_and_rates(case, measures, _Nudge(layout), layout, _zeros(layout))
+    values, rates = values_and_rates(case, measures, _Increments(layout), layout, _zeros(layout))
     return Sensitivity(solution, rates, values)

@@ -7,7 +7,9 @@ tolerance at a time is turned round, until none makes it worse. That takes about
 there are tolerances, and also finds one that acts only to second order, as a misalignment may.
 """
 
-from functools import cache
+from collections.abc import Callable
+from functools import cache, partial
+from itertools import product
 
 import numpy as np
 
@@ -19,6 +21,21 @@ _MOST_CORNERS = 8
 """For one limit in one round. Its parts may each have their own."""
 _NOISE = 1e-8
 """Of a constraint, which reads as a relative miss."""
+
+
+def locally_worst(
+    scenario: Scenario, badness: Callable[[Scenario], float], noise: float = 0.0
+) -> Scenario:
+    """Coordinate ascent over the corners from that of `scenario`, by gains of more than `noise`."""
+    start = None
+    while start != scenario:
+        start = scenario
+        for which, sign in product(range(len(start.corner)), (-1, 1)):
+            corner = scenario.corner
+            other = scenario._replace(corner=(*corner[:which], sign, *corner[which + 1 :]))
+            if badness(other) > badness(scenario) + noise:
+                scenario = other
+    return scenario
 
 
 def worst_corners(program: Program, x: np.ndarray) -> tuple[list[list[Scenario]], bool]:
@@ -42,23 +59,10 @@ def worst_corners(program: Program, x: np.ndarray) -> tuple[list[list[Scenario]]
         table = constraints(index, nominal, True)
         rates = np.nan_to_num(table[:, -count:], posinf=0, neginf=0)
         signs = (np.sign(rates) * (abs(rates) > _NOISE)).astype(int)
-        hopes = table[:, 0] + abs(rates).sum(axis=1)
-        rows = np.argsort(-hopes, kind="stable")[: max((hopes > -0.01).sum(), 1)]
+        estimates = table[:, 0] + abs(rates).sum(axis=1)
+        rows = np.argsort(-estimates, kind="stable")[: max((estimates > -0.01).sum(), 1)]
         corners = dict.fromkeys(tuple(own) for own in signs[rows].tolist())
         return [nominal._replace(corner=corner) for corner in corners][:_MOST_CORNERS]
-
-    def confirmed(index: int, scenario: Scenario) -> Scenario:
-        start = None
-        while start != scenario:
-            start = scenario
-            for which, sign in ((i, s) for i in range(count) for s in (-1, 1)):
-                corner = (*scenario.corner[:which], sign, *scenario.corner[which + 1 :])
-                if (
-                    miss(index, other := start._replace(corner=corner))
-                    > miss(index, scenario) + _NOISE
-                ):
-                    scenario = other
-        return scenario
 
     new, is_passed = [], False
     for index, goal in enumerate(program.aims.limits, start=first):
@@ -66,7 +70,7 @@ def worst_corners(program: Program, x: np.ndarray) -> tuple[list[list[Scenario]]
         for nominal in (own for own in goal.reading.scenarios if count and goal.sense):
             tried = [] if nominal.corner else candidates(index, nominal)
             tried.sort(key=lambda own, index=index: -miss(index, own))
-            found += [confirmed(index, own) for own in tried[:1]]
+            found += [locally_worst(own, partial(miss, index), _NOISE) for own in tried[:1]]
             found += [own for own in tried[1:] if miss(index, own) > 0]
         known = goal.reading.scenarios
         new.append([own for own in dict.fromkeys(found) if any(own.corner) and own not in known])

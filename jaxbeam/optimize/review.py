@@ -12,6 +12,7 @@ from jaxbeam.measures.catalogue import applicable, find_measure
 from jaxbeam.model.case import Case, is_spatial
 from jaxbeam.model.design import AUTO, Fit
 from jaxbeam.optimize import fitting, goals
+from jaxbeam.optimize.corners import locally_worst
 from jaxbeam.optimize.curves import in_each_load_case
 from jaxbeam.optimize.evaluation import FreshSolutions
 from jaxbeam.optimize.goals import Goal, final_values
@@ -27,7 +28,7 @@ from jaxbeam.optimize.variables import Space, UnitBox
 from jaxbeam.runtime.settings import with_default_settings
 
 _ALL_CORNERS_UP_TO = 3
-"""Tolerances. With more, one at a time is turned round, until none makes it worse."""
+"""Tolerances. With more, solving every corner would take longer than searching among them."""
 
 
 class Review(NamedTuple):
@@ -38,18 +39,14 @@ class Review(NamedTuple):
 
 
 def _worst_corner(goal: Goal, nominal: Scenario, solutions: FreshSolutions) -> Scenario:
-    def badness(corner: tuple[int, ...]) -> float:
-        values = final_values(goal.reading, solutions[nominal._replace(corner=corner)])
+    def badness(scenario: Scenario) -> float:
+        values = final_values(goal.reading, solutions[scenario])
         return float(np.nan_to_num(goal.sense * values, nan=np.inf).max())
 
-    if (count := len(solutions.space.shifts)) <= _ALL_CORNERS_UP_TO:
-        return nominal._replace(corner=max(product((-1, 1), repeat=count), key=badness))
-    last, corner = None, (1,) * count
-    while corner != last:
-        last = corner
-        for i in range(count):
-            corner = max(corner, (*corner[:i], -corner[i], *corner[i + 1 :]), key=badness)
-    return nominal._replace(corner=corner)
+    if (count := len(solutions.space.shifts)) > _ALL_CORNERS_UP_TO:
+        return locally_worst(nominal._replace(corner=(1,) * count), badness)
+    corners = (nominal._replace(corner=own) for own in product((-1, 1), repeat=count))
+    return max(corners, key=badness)
 
 
 def _at_its_corners(goal: Goal, solutions: FreshSolutions) -> Goal:

@@ -28,30 +28,6 @@ def tell(message: str) -> None:
     print(message, file=sys.stderr)
 
 
-class _CompilingNotice:
-    """A line of the progress display, which shows while the compiler works on any thread."""
-
-    def __init__(self, bar: Progress) -> None:
-        self._bar, self._task = bar, bar.add_task("", total=None, visible=False)
-        self._busy, self._lock = 0, threading.Lock()
-
-    def _count(self, change: int, is_kept: bool) -> None:
-        from jaxbeam.runtime.compiling import notice
-
-        with self._lock:
-            self._busy += change
-            self._bar.update(self._task, description=notice(is_kept), visible=self._busy > 0)
-        self._bar.refresh()  # now, since tracing keeps the display's own thread waiting
-
-    @contextmanager
-    def __call__(self, is_kept: bool) -> Iterator[None]:
-        self._count(1, is_kept)
-        try:
-            yield
-        finally:
-            self._count(-1, is_kept)
-
-
 @contextmanager
 def progress(first: str = "Solving") -> Iterator[Status]:
     from jaxbeam.runtime import compiling  # it imports JAX, which not every command needs
@@ -62,7 +38,13 @@ def progress(first: str = "Solving") -> Iterator[Status]:
         *columns, console=console, transient=True, disable=not console.is_terminal
     ) as bar:
         task = bar.add_task(first, total=None)
-        earlier, compiling.announce = compiling.announce, _CompilingNotice(bar)
+        notice_line = bar.add_task("", total=None, visible=False)
+
+        def announce(notice: str) -> None:
+            # It is drawn at once, since tracing keeps the display's own thread waiting.
+            bar.update(notice_line, description=notice, visible=bool(notice), refresh=True)
+
+        earlier, compiling.announce = compiling.announce, announce
         try:
             yield lambda text, **work: bar.update(task, description=text, **work)
         finally:

@@ -11,7 +11,7 @@ import secrets
 import threading
 from collections.abc import Callable, Hashable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
 from functools import wraps
@@ -65,8 +65,8 @@ class ProgramStore(Protocol):
 
 
 store: ProgramStore | None = None
-announce: Callable[[bool], AbstractContextManager[object]] | None = None
-"""Entered, on any thread, while a kernel is traced or compiled. Told whether it will be kept."""
+announce: Callable[[str], object] | None = None
+"""Given, on any thread, a notice for the user while kernels compile, and "" when none does."""
 is_resident = False
 """Whether this process stays to answer many cases, so that running matters more than compiling."""
 _programs: dict[Hashable, Kernel] = {}
@@ -74,6 +74,7 @@ _uses = count(1)
 _tracing = threading.RLock()
 _compilers = ThreadPoolExecutor(os.cpu_count(), "compiler")
 _ahead = ContextVar("ahead", default=False)
+_running_compiles, _counting = 0, threading.Lock()
 
 
 @contextmanager
@@ -86,9 +87,27 @@ def compiling_ahead(enabled: bool = True) -> Iterator[None]:
         _ahead.reset(token)
 
 
-def notice(is_kept: bool) -> str:
+def is_compiling() -> bool:
+    return _running_compiles > 0
+
+
+def _count_compiles(change: int, notice: str) -> None:
+    global _running_compiles
+    with _counting:  # held while announcing, so that the notices arrive in order
+        _running_compiles += change
+        if announce is not None:
+            announce(notice if _running_compiles else "")
+
+
+@contextmanager
+def announced(is_kept: bool) -> Iterator[None]:
+    """Around the tracing or the compiling of one kernel, which `is_kept` on disk or not."""
     sequel = "This happens once: later runs reuse it" if is_kept else "It will not be kept"
-    return f"Compiling. {sequel}"
+    try:
+        _count_compiles(1, f"Compiling. {sequel}")
+        yield
+    finally:
+        _count_compiles(-1, f"Compiling. {sequel}")
 
 
 def has_programs() -> bool:
@@ -136,7 +155,7 @@ def _is_plain(leaf: Any) -> bool:
     return isinstance(leaf, jax.Array) and not leaf.committed  # pyright: ignore[reportAttributeAccessIssue]
 
 
-def _outline(array: Any) -> jax.ShapeDtypeStruct:
+def _abstract(array: Any) -> jax.ShapeDtypeStruct:
     return jax.ShapeDtypeStruct(array.shape, array.dtype)
 
 
@@ -152,24 +171,20 @@ def _start(key: Hashable, lower: _Lower, level: int) -> Kernel:
     if store and (kept := store.find(key)):
         return kept
     is_kept = bool(store and store.can_keep(key))
-    with _announced(is_kept):
+    with announced(is_kept):
         # What comes from JAX's own cache would be kept without its code. A new name is not there.
         has_own_cache = jax.config.jax_compilation_cache_dir  # pyright: ignore[reportAttributeAccessIssue]
         lowered, results = lower(f"_{secrets.token_hex(8)}" if is_kept and has_own_cache else "")
         options = compiler_options(level)
 
     def finish() -> Compiled:
-        with _announced(is_kept):
+        with announced(is_kept):
             compiled = lowered.compile(options)
         if store:
             store.save(key, compiled, results)
         return compiled
 
     return Kernel(in_background(finish), results)
-
-
-def _announced(is_kept: bool) -> AbstractContextManager[object]:
-    return nullcontext() if announce is None else announce(is_kept)
 
 
 def _program(key: Hashable, lower: _Lower, level: int) -> Kernel:
@@ -216,8 +231,8 @@ def _jit(
                 return arrays
 
             flat.__name__ = function.__name__ + suffix
-            lowered = jax.jit(flat).lower([_outline(leaf) for leaf in leaves])
-            return lowered, results[0].unflatten(map(_outline, lowered.out_info))
+            lowered = jax.jit(flat).lower([_abstract(leaf) for leaf in leaves])
+            return lowered, results[0].unflatten(map(_abstract, lowered.out_info))
 
         program = _program(key, lower, level)
         if _ahead.get():

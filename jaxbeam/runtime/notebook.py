@@ -1,7 +1,6 @@
 """Show in a notebook that long work goes on. Anywhere else this does nothing."""
 
 import sys
-import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -57,20 +56,6 @@ def notebook_progress() -> Iterator[Callable[..., None]]:
 
 
 def announce_compiling_in_notebook() -> None:
-    bar, lock, busy = _Bar(), threading.Lock(), 0
-
-    @contextmanager
-    def notice(is_kept: bool) -> Iterator[None]:
-        nonlocal busy
-        with lock:
-            busy += 1
-            bar.show(compiling.notice(is_kept))
-        try:
-            yield
-        finally:
-            with lock:
-                if not (busy := busy - 1):
-                    bar.clear()
-
     if _is_in_notebook():
-        compiling.announce = notice
+        bar = _Bar()
+        compiling.announce = lambda notice: bar.show(notice) if notice else bar.clear()

@@ -1,7 +1,6 @@
 """What takes too long to keep an edit waiting, and so is done by the page's second process."""
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from functools import wraps
 from typing import TYPE_CHECKING, Any
 
@@ -44,15 +43,7 @@ def _job(work: Callable[..., Any]) -> Callable[..., Any]:
 
     @wraps(work)
     def run(line: Line, *arguments: Any) -> Any:
-        @contextmanager
-        def announce(_: bool) -> Iterator[None]:
-            line.tell({"compiling": 1})
-            try:
-                yield
-            finally:
-                line.tell({"compiling": -1})
-
-        compiling.announce = announce
+        compiling.announce = lambda notice: line.tell({"is_compiling": bool(notice)})
         try:
             return with_default_settings(work)(line, *arguments)
         except CaseError as error:

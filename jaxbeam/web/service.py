@@ -2,8 +2,8 @@
 
 import threading
 from base64 import b64encode
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -30,27 +30,19 @@ class Question(NamedTuple):
 class Service:
     def __init__(self, path: Path, worker: Worker) -> None:
         self._drafts, self._worker = Drafts(path), worker
-        self._here, self._there, self._designing = (threading.Lock() for _ in range(3))
-        """Held while this process solves, while the worker has a job, and during a design."""
-        self._compiling_here, self._compiling_there = list[None](), 0
+        self._solver_lock = threading.Lock()  # held while this process solves or exports
+        self._worker_lock = threading.Lock()  # held while the worker has a job
+        self._design_lock = threading.Lock()  # held while a design runs, or waits for the worker
+        self._is_worker_compiling = False
         self._iterates: list[Answer] = []
         self._best: CaseFile | None = None
         self._is_stopping = False
 
-    @contextmanager
-    def _announce(self, _: bool) -> Iterator[None]:
-        self._compiling_here.append(None)
-        try:
-            yield
-        finally:
-            self._compiling_here.pop()
-
     def prepare(self) -> None:
         """While the browser starts. The worker goes second, and finds the kernels compiled."""
-        compiling.announce = self._announce
         file = self._drafts.edited(self._drafts.on_disk()[0], {})
         with suppress(CaseError, WorkerLostError):
-            with self._there, self._here:
+            with self._worker_lock, self._solver_lock:
                 get_ready(file.case)
             self._in_worker(jobs.prepare, file)
 
@@ -58,18 +50,18 @@ class Service:
         self, job: Callable[..., Any], *arguments: Any, hear: Callable[[Any], None] | None = None
     ) -> Any:
         def on_news(news: Answer) -> None:
-            self._compiling_there = max(self._compiling_there + news.get("compiling", 0), 0)
+            self._is_worker_compiling = news.get("is_compiling", self._is_worker_compiling)
             if hear:
                 hear(news)
 
-        with self._there:
-            if hear and self._is_stopping:
+        with self._worker_lock:
+            if hear and self._is_stopping:  # a design that was stopped while it waited its turn
                 raise WorkerLostError
             self._worker.begin(job, *arguments)
             try:
                 result = self._worker.finish(on_news)
             finally:
-                self._compiling_there = 0
+                self._is_worker_compiling = False
         if isinstance(result, CaseError):
             raise result
         return result
@@ -85,13 +77,13 @@ class Service:
         return {
             "on_disk": number,
             "fault_on_disk": fault,
-            "is_compiling": bool(self._compiling_here or self._compiling_there),
-            "is_designing": self._designing.locked(),
-            "iterates": self._iterates[:] if self._designing.locked() else [],
+            "is_compiling": compiling.is_compiling() or self._is_worker_compiling,
+            "is_designing": self._design_lock.locked(),
+            "iterates": self._iterates[:] if self._design_lock.locked() else [],
         }
 
     def _answer(self, file: CaseFile, load_case: str | None) -> Answer:
-        with self._here:
+        with self._solver_lock:
             return quick_answer(file.case, file.units, load_case)
 
     def solve(self, question: Question) -> Answer:
@@ -112,7 +104,7 @@ class Service:
                 self._best = file._replace(case=news["best"])
                 self._iterates.append(news["iterate"])
 
-        if not self._designing.acquire(blocking=False):
+        if not self._design_lock.acquire(blocking=False):
             raise refusal("", "A design is running already; stop it first.")
         try:
             self._iterates, self._best, self._is_stopping = [], None, False
@@ -120,13 +112,13 @@ class Service:
         except WorkerLostError:
             raise refusal("", "The design was stopped, and nothing has changed.") from None
         finally:
-            self._designing.release()
+            self._design_lock.release()
         number = self._drafts.add_design(file, found.pop("case"), found["status"])
         return found | {"iterates": self._iterates, "case": self._drafts.described(number)}
 
     def stop(self, _: Question) -> Answer:
         """With the best design so far; at once if there is none, or if it is asked twice."""
-        if self._designing.locked():
+        if self._design_lock.locked():
             was_asked, self._is_stopping = self._is_stopping, True
             self._worker.ask_to_stop()
             if was_asked or not self._iterates:
@@ -143,7 +135,7 @@ class Service:
             remedy = "Download the case, and run jaxbeam export on it with --units."
             raise refusal("", f"The case has no units, and a part needs a size. {remedy}")
         else:
-            with self._here:
+            with self._solver_lock:
                 content, notes = part_file(file.case, DOWNLOADS[kind], None)
         data = content.encode(errors="replace") if isinstance(content, str) else content
         name = self._drafts.path.stem + DOWNLOADS[kind]

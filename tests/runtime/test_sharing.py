@@ -5,7 +5,7 @@ import os
 import re
 import subprocess
 import sys
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager
 
 import jax
 import numpy as np
@@ -121,17 +121,30 @@ def test_a_terminal_says_when_the_compiler_works(is_kept, words, monkeypatch, ca
     with progress():
         pass
     assert "Compiling" not in capsys.readouterr().err
-    with progress(), compiling.announce(is_kept):
+    with progress(), compiling.announced(is_kept):
         pass
     assert words in capsys.readouterr().err
 
 
+def test_the_notice_stays_until_the_last_compile_ends(monkeypatch):
+    told = []
+    compiling.finish_compiling()
+    monkeypatch.setattr(compiling, "announce", told.append)
+    with compiling.announced(True):
+        with compiling.announced(True):
+            pass
+        assert compiling.is_compiling() and all(told)
+    assert not compiling.is_compiling() and told[-1] == ""
+
+
 def test_a_kernel_announces_its_compiling_but_not_its_reuse(monkeypatch):
     told = []
+    compiling.finish_compiling()
     monkeypatch.setattr(compiling, "store", None)
-    monkeypatch.setattr(compiling, "announce", lambda kept: nullcontext(told.append(kept)))
+    monkeypatch.setattr(compiling, "announce", told.append)
     kernel = compiling.jit_light(lambda x: x + 1)
-    assert kernel(np.ones(3)).sum() == 6 and told and not any(told)
+    assert kernel(np.ones(3)).sum() == 6
+    assert set(told) == {"Compiling. It will not be kept", ""} and told[-1] == ""
     told.clear()
     assert kernel(np.zeros(3)).sum() == 3 and not told
 

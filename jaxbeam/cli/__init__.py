@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from jaxbeam.runtime.worker import Worker
 
 # Importing and tracing make millions of lasting objects, which need no sweeping for cycles.
-_SELDOM = 200_000, 50, 100
+_GC_THRESHOLDS = 200_000, 50, 100
 
 app = typer.Typer(
     help="Solve and design compliant beams and springs.",
@@ -52,11 +52,11 @@ def _preloading() -> AbstractContextManager[None]:
     return preloading()
 
 
-def _settle_in() -> None:
+def _set_up_resident() -> None:
     from jaxbeam.cli.running import set_up
     from jaxbeam.runtime import compiling
 
-    gc.set_threshold(*_SELDOM)
+    gc.set_threshold(*_GC_THRESHOLDS)
     set_up()
     compiling.is_resident = True
 
@@ -66,8 +66,8 @@ def _resident() -> Iterator["Worker"]:
     """For a command that stays. Its second process starts first, so that both import at once."""
     from jaxbeam.runtime.worker import Worker
 
-    with Worker(_settle_in) as worker:
-        _settle_in()
+    with Worker(_set_up_resident) as worker:
+        _set_up_resident()
         yield worker
 
 
@@ -242,7 +242,7 @@ def _warm_up() -> None:
 
 
 def main() -> None:
-    gc.set_threshold(*_SELDOM)
+    gc.set_threshold(*_GC_THRESHOLDS)
     if isinstance(sys.stdout, io.TextIOWrapper):  # a pipe on Windows lacks most of Unicode
         sys.stdout.reconfigure(errors="backslashreplace")
     try:

@@ -44,7 +44,7 @@ def design_command(path: Path, interruption: Interruption, as_json: bool, out: P
     if out is not None:
         folder.prepare(out, (*folder.RESULTS, folder.DESIGN), file.inputs)
     report = reported(file, lambda status: _design(file, interruption, out, status))
-    exit_status = deliver(file, report, as_json, out, True)
+    exit_status = deliver(file, report, as_json, out)
     if report.design and not (interruption.signal or file.case.analysis.plate):
         interruption.patient = False
         is_spatial = report.design.solution._case.analysis.model == "spatial"

@@ -23,7 +23,8 @@ from jaxbeam.model.case import Case
 from jaxbeam.model.faults import CaseError
 from jaxbeam.model.load_cases import in_load_case
 from jaxbeam.report import folder
-from jaxbeam.report.results import Report, json_text, measured
+from jaxbeam.report.formats import json_text
+from jaxbeam.report.results import Report, measured
 from jaxbeam.report.terminal import print_report
 from jaxbeam.runtime.cache import keep_compiled_programs
 
@@ -88,7 +89,7 @@ def note_caution(file: CaseFile, of_any_kind: bool = True) -> None:
         tell(f"note: {file.caution}")
 
 
-def announce(written: list[Path]) -> None:
+def tell_written(written: list[Path]) -> None:
     tell("Wrote " + ", ".join(map(str, written)))
 
 
@@ -99,9 +100,7 @@ def _with_aims(file: CaseFile) -> Case | str:
         return f"The requirements were not checked: {error.faults[0]}"
 
 
-def deliver(
-    file: CaseFile, report: Report, as_json: bool, out: Path | None, designing: bool
-) -> int:
+def deliver(file: CaseFile, report: Report, as_json: bool, out: Path | None) -> int:
     if as_json:
         say(json_text(report))
     else:
@@ -109,5 +108,5 @@ def deliver(
     exit_status = conclude(file.inputs[0], report.warnings, report.message)
     if out is not None:
         aimed = report.case if report.design else _with_aims(file)
-        announce(folder.write_report(report, out, designing, aimed))
+        tell_written(folder.write_report(report, out, aimed))
     return exit_status

@@ -4,11 +4,12 @@ from dataclasses import replace
 from pathlib import Path
 
 from jaxbeam.casefile.reader import read_case
-from jaxbeam.cli.running import announce, command, conclude, deliver, note_caution, reported
+from jaxbeam.cli.running import command, conclude, deliver, note_caution, reported, tell_written
 from jaxbeam.io.console import Interruption, Status, progress, say
 from jaxbeam.model.load_cases import in_load_case
 from jaxbeam.report import folder
-from jaxbeam.report.results import Report, json_text, measured, rows_as_csv
+from jaxbeam.report.formats import json_text, rows_as_csv
+from jaxbeam.report.results import Report, measured
 from jaxbeam.report.sensitivity import along_csv, sensitivity_rows, sensitivity_tables
 from jaxbeam.report.terminal import show
 from jaxbeam.studies.sensitivity import Sensitivity, sensitivity
@@ -58,12 +59,12 @@ def sensitivity_command(
     if (result := report.sensitivity) is None:
         if out is not None:
             folder.write_all(out, dict.fromkeys(_SENSITIVITY_TABLES))
-        return deliver(file, report, as_json, out, False)
+        return deliver(file, report, as_json, out)
     if as_json:
         say(json_text(report))
     else:
         show(file.case.title, sensitivity_tables(report, result))
     exit_status = conclude(path, report.warnings, report.message)
     if out is not None:
-        announce(folder.write_all(out, _contents(report, result)))
+        tell_written(folder.write_all(out, _contents(report, result)))
     return exit_status

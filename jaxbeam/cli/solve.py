@@ -24,4 +24,4 @@ def solve_command(path: Path, _: Interruption, as_json: bool, out: Path | None) 
         status("Measuring")
         return report_with(file, solutions)
 
-    return deliver(file, reported(file, work), as_json, out, False)
+    return deliver(file, reported(file, work), as_json, out)

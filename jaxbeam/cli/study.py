@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from jaxbeam.casefile.reader import read_case
-from jaxbeam.cli.running import announce, command, conclude, note_caution
+from jaxbeam.cli.running import command, conclude, note_caution, tell_written
 from jaxbeam.io.console import Interruption, progress, say, tell
 from jaxbeam.report import folder
 from jaxbeam.report.study import StudyReport, study_csvs, study_json, study_tables
@@ -62,5 +62,5 @@ def study_command(
         show(file.case.title, study_tables(report))
     exit_status = conclude(path, result.warnings, report.message)
     if out is not None:
-        announce([*folder.write_all(out, _contents(report)), out / "samples"])
+        tell_written([*folder.write_all(out, _contents(report)), out / "samples"])
     return exit_status

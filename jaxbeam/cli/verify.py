@@ -1,6 +1,5 @@
 """`jaxbeam verify`."""
 
-import json
 import math
 import tempfile
 from contextlib import nullcontext
@@ -10,7 +9,7 @@ from jaxbeam.analysis.preparing import prepare_solve
 from jaxbeam.analysis.solve import SolveError, physical, solve
 from jaxbeam.analysis.warnings import Warning
 from jaxbeam.casefile.reader import read_case
-from jaxbeam.cli.running import announce, command, conclude, note_caution
+from jaxbeam.cli.running import command, conclude, note_caution, tell_written
 from jaxbeam.exporters.calculix import running
 from jaxbeam.exporters.calculix.comparison import Row, rows_of
 from jaxbeam.exporters.calculix.solid_deck import SolidDeck
@@ -19,7 +18,7 @@ from jaxbeam.io.console import Interruption, Status, progress, say
 from jaxbeam.io.units import Units
 from jaxbeam.model.case import Case
 from jaxbeam.model.load_cases import in_load_case
-from jaxbeam.report import folder
+from jaxbeam.report import folder, formats
 from jaxbeam.report.terminal import new_table, show
 from jaxbeam.runtime.settings import with_default_settings
 
@@ -63,21 +62,13 @@ def _print_table(case: Case, units: Units, deck: SolidDeck, rows: list[Row]) -> 
 
 
 def _json(deck: SolidDeck, rows: list[Row], warnings: list[Warning]) -> str:
-    def entry(row: Row) -> dict[str, str | float | None]:
+    def entry(row: Row) -> dict[str, str | float]:
         numbers = row.load_factor, row.ours, row.theirs, row.difference
         keys = "load_factor", "jaxbeam", "calculix", "difference"
-        finite = (float(own) if math.isfinite(own) else None for own in numbers)
-        return {"measure": row.name} | dict(zip(keys, finite, strict=True))
+        return {"measure": row.name} | dict(zip(keys, numbers, strict=True))
 
-    told = [own._asdict() for own in warnings]
-    return json.dumps(
-        {
-            "status": "ok",
-            "elements": deck.element_count,
-            "rows": [*map(entry, rows)],
-            "warnings": told,
-        }
-    )
+    head = {"status": "ok", "elements": deck.element_count, "rows": [*map(entry, rows)]}
+    return formats.as_json(head | {"warnings": [own._asdict() for own in warnings]})
 
 
 @command
@@ -101,12 +92,12 @@ def verify_command(
             )
             message += f" It cannot follow a part that buckles or snaps. {kept}"
         if as_json:
-            say(json.dumps({"status": "not-converged", "message": message}))
+            say(formats.as_json({"status": "not-converged", "message": message}))
         return conclude(path, [], message)
     if as_json:
         say(_json(deck, rows, warnings))
     else:
         _print_table(case, file.units, deck, rows)
     if out is not None:
-        announce([out / name for name in running.FILES[:3]])
+        tell_written([out / name for name in running.FILES[:3]])
     return conclude(path, warnings, "")

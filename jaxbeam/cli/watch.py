@@ -10,7 +10,7 @@ from jaxbeam.io.console import Interruption, progress, tell
 from jaxbeam.io.watching import Watched
 from jaxbeam.model.faults import CaseError
 from jaxbeam.report import folder
-from jaxbeam.report.solving import report_together
+from jaxbeam.report.parallel import report_together
 from jaxbeam.runtime.worker import Worker
 
 
@@ -21,7 +21,7 @@ def _answer(path: Path, files: Watched, worker: Worker, as_json: bool, out: Path
         folder.prepare(out, folder.RESULTS, file.inputs)
     with progress():
         report = report_together(file, worker)
-    deliver(file, report, as_json, out, False)
+    deliver(file, report, as_json, out)
 
 
 @command

@@ -3,15 +3,12 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from jaxbeam.analysis.driving import drives
 from jaxbeam.analysis.solution import readout_of
 from jaxbeam.continuation.extremes import first_places
 from jaxbeam.continuation.survey import point_at
 from jaxbeam.measures.catalogue import EXTREMES, find_measure
 from jaxbeam.measures.surveying import surveyed
-from jaxbeam.model.design import Fit
-from jaxbeam.optimize.curves import in_each_load_case, target_curve
-from jaxbeam.report.highlights import main_curve
+from jaxbeam.report.curves import designed_curves, main_curve
 from jaxbeam.report.results import Report
 from jaxbeam.report.style import BLUE, RED
 from jaxbeam.runtime.arrays import xp
@@ -20,43 +17,12 @@ _SMOOTHING = 3
 """Points of a curve to each step of the survey."""
 
 
-def _shown(report: Report, name: str, values: np.ndarray) -> tuple[np.ndarray, str]:
-    dimension = report.dimensions[name]
-    return values / report.units.size(dimension), report.units.label(name, dimension)
-
-
-def _offsets(report: Report) -> dict[Fit, float]:
-    """Of the curves in its load case."""
-    if not (report.design and report.case.design):
-        return {}
-    pairs = zip(
-        in_each_load_case(report.case, report.case.design.fit), report.design.fit, strict=True
-    )
-    return {fit: misfit.offset for fit, misfit in pairs if report.is_under(fit)}
-
-
-def fits_of(report: Report) -> list[Fit]:
-    return list(_offsets(report))
-
-
-def _wanted(report: Report, fit: Fit) -> dict[str, np.ndarray]:
-    """The points of a curve that count, against all that the case drives."""
-    curve = target_curve(report.case, fit, _offsets(report)[fit])
-    points = {name: d.first + curve.factors * d.change for name, d in drives(report.case).items()}
-    return points | {fit.measure: curve.values}
-
-
-def shows(report: Report, names: tuple[str, str], fit: Fit) -> bool:
-    return fit.measure in names and set(names) <= set(_wanted(report, fit))
-
-
 def _draw_wanted(report: Report, names: tuple[str, str], axes: Axes) -> None:
-    for fit in fits_of(report):
-        if shows(report, names, fit):
-            x, y = (_shown(report, name, _wanted(report, fit)[name])[0] for name in names)
-            size, alpha = (8, 1.0) if x.size <= 100 else (2, 0.4)
-            label = "wanted" + f": {x.size:,} of {len(fit.at):,} points" * (x.size < len(fit.at))
-            axes.plot(x, y, "x", color=RED, label=label, zorder=1.5, ms=size, alpha=alpha)
+    for fit, points in (own for own in designed_curves(report) if own.lies_on(names)):
+        x, y = (report.shown(name, points[name]) for name in names)
+        size, alpha = (8, 1.0) if x.size <= 100 else (2, 0.4)
+        label = "wanted" + f": {x.size:,} of {len(fit.at):,} points" * (x.size < len(fit.at))
+        axes.plot(x, y, "x", color=RED, label=label, zorder=1.5, ms=size, alpha=alpha)
 
 
 def _draw_rows(report: Report, travel: np.ndarray, force: np.ndarray, axes: Axes) -> None:
@@ -82,7 +48,7 @@ def _draw_travel(names: tuple[str, str], report: Report, axes: Axes) -> None:
     )
     points = [point_at(readout.solved.rod, survey, place) for place in places[places < np.inf]]
     points = [point for point in points if not point.preloading]
-    travel, force = (_shown(report, name, readout.at_points(name, points))[0] for name in names)
+    travel, force = (report.shown(name, readout.at_points(name, points)) for name in names)
     loads, tipping = np.array([point.load for point in points]), readout.buckling().tipping
     is_tipped = loads > (tipping.load if tipping else np.inf)
     jumps = np.flatnonzero(np.diff(loads) == 0)
@@ -97,13 +63,13 @@ def _draw_travel(names: tuple[str, str], report: Report, axes: Axes) -> None:
     for name in (own for side in EXTREMES if (own := f"{side}.{names[1]}") in report.steps):
         point, value = readout.extreme_point(name, -1), report.steps[name][-1]
         if not point.preloading and 0 < point.load < loads[-1]:
-            peak = (_shown(report, own, readout.at_points(own, [point]))[0] for own in names)
+            peak = (report.shown(own, readout.at_points(own, [point])) for own in names)
             label = f"{name} = {report.units.text(value, report.dimensions[name], 4)}"
             axes.plot(*peak, "D", markersize=5, markerfacecolor="white", label=label)
 
 
 def draw_curve(names: tuple[str, str], report: Report, axes: Axes) -> None:
-    (travel, x_label), (force, y_label) = (_shown(report, n, report.steps[n]) for n in names)
+    travel, force = (report.shown(name, report.steps[name]) for name in names)
     _draw_wanted(report, names, axes)
     loads, whole_path = report.steps["load_factor"], report.case.analysis.path == "arclength"
     is_plain = (
@@ -129,9 +95,9 @@ def draw_curve(names: tuple[str, str], report: Report, axes: Axes) -> None:
     if axes.get_legend_handles_labels()[0]:
         axes.legend()
     axes.set(
-        xlabel=x_label,
-        ylabel=y_label,
-        title="Force and travel" if names == main_curve(report) else "The curve to match",
+        xlabel=report.label(names[0]),
+        ylabel=report.label(names[1]),
+        title="Force and travel" if names == main_curve(report).axes else "The curve to match",
     )
     # A spring pushed the negative way still reads from left to right, and upward.
     if travel[-1] < travel[0]:

@@ -35,7 +35,12 @@ def has_cycle(report: Report) -> bool:
 
 
 def worst_point(report: Report) -> WorstPoint:
-    """How the factor answers to the fatigue strength tells the amplitude's share in it."""
+    """The measure gives only the usage, which is one over the factor, and not its two terms.
+
+    With a and m the amplitude and the mean over their strengths, Goodman and Soderberg have
+    usage = a + m, and Gerber has usage² = a usage + m². Weakening the fatigue strength a little
+    scales a alone, so the rate at which the usage then grows gives a, and from that m.
+    """
     assert report.solution is not None
     readout, table = readout_of(report.solution), report.case.fatigue or Fatigue()
     span, cycle = find_measure(readout.case, "fatigue_factor").inputs(

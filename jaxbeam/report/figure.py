@@ -19,16 +19,17 @@ from jaxbeam.model.keys import Form
 from jaxbeam.model.profile import Varying
 from jaxbeam.model.values import as_array
 from jaxbeam.optimize.variables import numeric_key
-from jaxbeam.report.curve_panel import draw_curve, fits_of, shows
+from jaxbeam.report.curve_panel import draw_curve
+from jaxbeam.report.curves import NO_CURVE, designed_curves, growing_loads, main_curve
 from jaxbeam.report.drawing import draw_part
 from jaxbeam.report.fatigue_panel import draw_fatigue, has_cycle
 from jaxbeam.report.fixtures import leaves_the_plane
-from jaxbeam.report.highlights import main_curve
 from jaxbeam.report.mode_panels import IN_A_ROW, draw_frequencies, draw_modes, drawn_modes
 from jaxbeam.report.results import Report
 from jaxbeam.report.stress_panel import draw_stress
 from jaxbeam.report.style import ALONG, BLUE, GREY, RED, STATUS
 
+Panel = Callable[[Report, Axes], None]
 _MOST_CURVES, _MOST_PANELS = 3, 5
 
 
@@ -66,16 +67,20 @@ def _draw_profile(name: str, report: Report, axes: Axes) -> None:
     axes.legend()
 
 
-def report_figure(report: Report) -> Figure:
-    curves, left_out = [main_curve(report)], []
-    for fit in fits_of(report):
-        if any(shows(report, names, fit) for names in curves):
+def _panels(report: Report) -> tuple[list[Panel], list[str]]:
+    """All but the part and its modes; and in words, what is left out."""
+    has_curve = bool(growing_loads(report.case))
+    curves = [main_curve(report).axes] if has_curve else []
+    left_out = [] if has_curve else [f"force against travel, since {NO_CURVE}"]
+    for wanted in designed_curves(report):
+        if any(map(wanted.lies_on, curves)):
             continue
+        fit = wanted.fit
         if fit.measure in report.steps and len(curves) < _MOST_CURVES:
             curves.append((fit.against, fit.measure))
         else:
             left_out.append(f"the curve of {fit.measure}")
-    panels: list[Callable[[Report, Axes], None]] = [partial(draw_curve, names) for names in curves]
+    panels: list[Panel] = [partial(draw_curve, names) for names in curves]
     panels += [
         draw_stress,
         *[draw_fatigue] * has_cycle(report),
@@ -88,7 +93,11 @@ def report_figure(report: Report) -> Figure:
             panels.append(partial(_draw_profile, name))
         else:
             left_out.append(f"the profile {name}")
+    return panels, left_out
 
+
+def report_figure(report: Report) -> Figure:
+    panels, left_out = _panels(report)
     rows = (len(panels) + 2) // 2
     heights = [4.1 * rows, 2.8 * -(-drawn_modes(report) // IN_A_ROW)]
     whole = Sheet(figsize=(11.5, sum(heights)), layout="constrained")

@@ -16,6 +16,7 @@ from jaxbeam.measures.families import MOTIONS
 from jaxbeam.model import load as loads
 from jaxbeam.model.assembly import beams_of, moving_bodies
 from jaxbeam.model.body import GROUND
+from jaxbeam.model.faults import join_place
 from jaxbeam.model.inheritance import given_keys
 from jaxbeam.model.support import held_by
 from jaxbeam.report.results import Report
@@ -98,6 +99,11 @@ def outlines_of(report: Report) -> dict[str, list[Pair]]:
             _carried(report, name, np.vstack([own, own[0]]), block.point) for own in rings
         ]
     return found
+
+
+def mode_motions(report: Report, mode: int, body: str = "") -> np.ndarray:
+    """The six motions of a body in a mode; with no body, those of each station of the beams."""
+    return np.stack([report.modes[join_place(body, name)][mode] for name in MOTIONS], axis=-1)
 
 
 def leaves_the_plane(report: Report) -> bool:

@@ -11,7 +11,8 @@ from jaxbeam.casefile.writer import case_text
 from jaxbeam.io.text import check_writable, writing
 from jaxbeam.io.units import Units
 from jaxbeam.model.case import Case
-from jaxbeam.report.results import Report, csv_text, json_text
+from jaxbeam.report.formats import csv_text, json_text
+from jaxbeam.report.results import Report
 from jaxbeam.report.terminal import report_parts
 from jaxbeam.report.verdicts import Verdicts, verdicts_as_it_stands, verdicts_of
 from jaxbeam.runtime.drafts import write_whole
@@ -110,11 +111,11 @@ def report_html(report: Report, pictures: list[bytes | None], aimed: Case | str)
     return html_page(document)
 
 
-def write_report(report: Report, folder: Path, designing: bool, aimed: Case | str) -> list[Path]:
+def write_report(report: Report, folder: Path, aimed: Case | str) -> list[Path]:
     pictures = pictures_of(report)
     contents = tables_of(report) | {"report.png": pictures[0]}
     contents["report.html"] = report_html(report, pictures, aimed)
-    if designing and report.design:  # a failure leaves the last design in place
+    if report.design:  # a failure leaves the last design in place
         contents[DESIGN] = (
             f"{design_heading(report.status)}\n{case_text(report.case, report.units)}"
         )

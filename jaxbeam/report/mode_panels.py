@@ -13,7 +13,8 @@ from jaxbeam.measures.frequencies import in_hertz, spectra
 from jaxbeam.measures.sampling import read_at
 from jaxbeam.measures.surveying import surveyed
 from jaxbeam.model.keys import Dimension
-from jaxbeam.report.fixtures import centerlines, fixtures_of, leaves_the_plane
+from jaxbeam.report.fixtures import centerlines, fixtures_of, leaves_the_plane, mode_motions
+from jaxbeam.report.noise import without_noise
 from jaxbeam.report.results import Report
 from jaxbeam.report.style import BLUE, GREY
 
@@ -42,10 +43,9 @@ def draw_frequencies(report: Report, axes: Axes) -> None:
         if (rows := report.steps["load_factor"]).size <= 41:
             at_rows = report.steps[f"frequency.{rank}"] / size
             axes.plot(rows, at_rows, "o", markersize=3, color=line.get_color())
-    lowest = report.units.text(report.steps["min.frequency.1"][-1], Dimension.FREQUENCY)
-    title = (
-        f"Natural frequencies, down to {lowest}" if "nan" not in lowest else "Natural frequencies"
-    )
+    title, lowest = "Natural frequencies", without_noise(report, "min.frequency.1")[-1]
+    if not np.isnan(lowest):
+        title += f", down to {report.units.text(lowest, Dimension.FREQUENCY)}"
     axes.set(
         xlabel="load_factor",
         ylabel=report.units.label("frequency", Dimension.FREQUENCY),
@@ -58,9 +58,6 @@ def draw_frequencies(report: Report, axes: Axes) -> None:
 def _lines(report: Report, mode: int) -> list[tuple[np.ndarray, np.ndarray]]:
     """Points of the loaded part with their motions: each beam, and the arms of each body."""
 
-    def motion(owner: str) -> np.ndarray:
-        return np.stack([report.modes[f"{owner}{name}"][mode] for name in MOTIONS], axis=-1)
-
     def carried(points: np.ndarray, own: np.ndarray, arms: np.ndarray) -> tuple[Any, Any]:
         return points + arms, own[..., :3] + np.cross(own[..., 3:], arms)
 
@@ -69,13 +66,13 @@ def _lines(report: Report, mode: int) -> list[tuple[np.ndarray, np.ndarray]]:
     widths = np.nan_to_num(report.fields.get("section.width", 0 * report.fields["u"]))
     halves = (widths * (not leaves_the_plane(report)) / 2).reshape(*beams.shape[:2], 1) * [0, 0, 1]
     for points, own, half in zip(
-        beams, motion("").reshape(*beams.shape[:2], 6), halves, strict=True
+        beams, mode_motions(report, mode).reshape(*beams.shape[:2], 6), halves, strict=True
     ):
         sides = zip(carried(points, own, half), carried(points, own, -half), strict=True)
         lines.append(tuple(np.concatenate([one, other[::-1], one[:1]]) for one, other in sides))
     for name, (_, points) in fixtures_of(report).bodies.items():
         arms = np.stack([0 * points, points - points[0]], axis=1).reshape(-1, 3)
-        lines.append(carried(points[0], motion(f"{name}."), arms))
+        lines.append(carried(points[0], mode_motions(report, mode, name), arms))
     return lines
 
 

@@ -1,20 +1,14 @@
-"""The results of a command as plain data, and as JSON and CSV."""
+"""The results of a command as plain data, from which every table, figure and file is made."""
 
-import csv
-import io
-import json
-from collections.abc import Iterable
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
-import jax
 import numpy as np
 
 from jaxbeam.analysis.preparing import prepare_measures
 from jaxbeam.analysis.solution import Solution, reached_part, readout_of
 from jaxbeam.analysis.warnings import Warning, find_warnings, of_load_cases
-from jaxbeam.casefile.document import FORMAT
-from jaxbeam.io.units import Units, si_units
+from jaxbeam.io.units import Units
 from jaxbeam.measures.catalogue import catalogue
 from jaxbeam.measures.fields import beam_column, field_dimensions
 from jaxbeam.measures.stability import CriticalPoint
@@ -22,7 +16,6 @@ from jaxbeam.model.case import Case
 from jaxbeam.model.keys import Dimension
 from jaxbeam.model.load_cases import in_load_case, load_cases_for, with_all_loads
 from jaxbeam.optimize.result import DesignResult
-from jaxbeam.report.materials import material_entry
 from jaxbeam.runtime import compiling
 from jaxbeam.runtime.modules import cached_property
 from jaxbeam.runtime.settings import with_default_settings
@@ -58,6 +51,19 @@ class Report:
         others = {name: known.named(name) for name in (*self.steps, *self.asked)}
         measures |= {name: own.dimension for name, own in others.items() if own}
         return measures | field_dimensions(self.case)
+
+    def values(self, name: str) -> np.ndarray:
+        """A design may name a measure that is not among the `steps`, as one across the plane."""
+        if name in self.steps or self.solution is None:
+            return self.steps[name]
+        return np.asarray(self.solution[name])
+
+    def shown(self, name: str, values: Any) -> np.ndarray:
+        """Values of a measure or a field, in the units of the file."""
+        return np.asarray(values) / self.units.size(self.dimensions[name])
+
+    def label(self, name: str) -> str:
+        return self.units.label(name, self.dimensions[name])
 
     @property
     def solutions(self) -> list[Solution]:
@@ -111,74 +117,3 @@ def report_of(
         warnings = of_load_cases({name: own.warnings for name, own in each.items()})
     named = {name: own for name, own in each.items() if name}
     return replace(next(iter(each.values())), warnings=warnings, load_cases=named)
-
-
-def _is_finite(array: np.ndarray) -> bool:
-    return array.dtype.kind == "f" and bool(np.isfinite(array).all())
-
-
-def _plain(value: Any) -> Any:
-    if isinstance(value, np.ndarray) and (value.dtype.kind in "biU" or _is_finite(value)):
-        return value.tolist()  # most are, and need no look at each entry
-    if isinstance(value, np.ndarray | np.generic | jax.Array):
-        value = value.tolist()
-    if isinstance(value, dict):
-        return {name: _plain(entry) for name, entry in value.items()}
-    if isinstance(value, list | tuple):
-        return [_plain(entry) for entry in value]
-    return None if isinstance(value, float) and not np.isfinite(value) else value
-
-
-def as_json(document: dict[str, Any]) -> str:
-    return json.dumps(_plain(document), allow_nan=False)
-
-
-def rows_as_csv(rows: Iterable[Iterable[Any]]) -> str:
-    """A number that is not finite leaves its cell empty."""
-    text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows(_plain(list(row)) for row in rows)
-    return text.getvalue()
-
-
-def _solved_part(report: Report) -> dict[str, Any]:
-    return {
-        "steps": report.steps
-        | {
-            "stable": [None if np.isnan(flag) else bool(flag) for flag in report.steps["stable"]],
-            "iterations": report.steps["iterations"].astype(int),
-        },
-        "fields": report.fields,
-        "critical_points": [point._asdict() for point in report.critical_points],
-    } | ({"modes": report.modes} if report.modes else {})
-
-
-def json_text(report: Report) -> str:
-    document: dict[str, Any] = {"format": FORMAT, "status": report.status}
-    if report.message:
-        document["message"] = report.message
-    document["warnings"] = [warning._asdict() for warning in report.warnings]
-    document |= _solved_part(report) | material_entry(report.case)
-    if report.case._selected:
-        each = report.load_cases or {report.case._selected: report}
-        document["load_cases"] = {name: _solved_part(own) for name, own in each.items()}
-    if (design := report.design) is not None:
-        document["design"] = {
-            "variables": design.variables,
-            "objective": design.objective,
-            "iterations": design.iterations,
-            "requirements": [asdict(check) for check in design.requirements],
-            "fit": [asdict(misfit) for misfit in design.fit],
-            "starts_agreeing": design.starts_agreeing,
-            "starts": design.starts,
-            "conflicting": design.conflicting,
-        }
-    if (sensitivity := report.sensitivity) is not None:
-        document |= {"sensitivity": dict(sensitivity), "relative_sensitivity": sensitivity.relative}
-    return as_json(document)
-
-
-def csv_text(report: Report, columns: dict[str, np.ndarray]) -> str:
-    """In SI, like the JSON, with the unit in each header."""
-    units, dimensions = si_units(report.units.consistent), report.dimensions
-    header = [units.label(name, dimensions.get(name, Dimension.NUMBER)) for name in columns]
-    return rows_as_csv([header, *zip(*columns.values(), strict=True)])

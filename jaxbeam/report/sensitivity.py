@@ -1,4 +1,4 @@
-"""Showing a sensitivity: its table, CSV and figure."""
+"""Showing a sensitivity: its tables and its CSV."""
 
 from collections.abc import Iterator
 
@@ -9,7 +9,8 @@ from jaxbeam.io.units import Units, si_units
 from jaxbeam.measures.catalogue import find_measure
 from jaxbeam.model.case import Case
 from jaxbeam.optimize.variables import numeric_key
-from jaxbeam.report.results import Report, rows_as_csv
+from jaxbeam.report.formats import rows_as_csv
+from jaxbeam.report.results import Report
 from jaxbeam.report.terminal import new_table
 from jaxbeam.studies.sensitivity import Sensitivity
 

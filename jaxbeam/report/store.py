@@ -70,23 +70,18 @@ def _same(one: Case, other: Case) -> bool:
 
 
 def _claimed_batch_samples(manifest: Path, case: Case) -> int:
-    def foreign(cause: str) -> CaseError:
-        return refusal("out", f"{manifest.parent} {cause}; choose another folder, or empty it.")
-
     try:
         claim: dict[str, Any] = json.loads(manifest.read_text(encoding="utf-8"))
         if claim["format"] > FORMAT:
-            raise foreign("holds a study by a newer jaxbeam")
-        theirs, batch_samples = case_from_text(claim["case"]), int(claim["batch_samples"])
-    except CaseError as error:
-        if error.faults[0].place == "out":
-            raise
-        raise foreign(f"has a damaged {MANIFEST}") from None
-    except (OSError, ValueError, KeyError, TypeError):
-        raise foreign(f"has a damaged {MANIFEST}") from None
-    if batch_samples < 1 or not _same(theirs, case):
-        raise foreign("holds a study of another case")
-    return batch_samples
+            cause = "holds a study by a newer jaxbeam"
+        else:
+            theirs, batch_samples = case_from_text(claim["case"]), int(claim["batch_samples"])
+            if batch_samples >= 1 and _same(theirs, case):
+                return batch_samples
+            cause = "holds a study of another case"
+    except (CaseError, OSError, ValueError, KeyError, TypeError):
+        cause = f"has a damaged {MANIFEST}"
+    raise refusal("out", f"{manifest.parent} {cause}; choose another folder, or empty it.")
 
 
 def claim_folder(place: Path, case: Case, plan: Plan) -> Plan:

@@ -21,7 +21,7 @@ from jaxbeam.model.values import as_array
 from jaxbeam.optimize.result import RequirementResult
 from jaxbeam.report.fixtures import leaves_the_plane
 from jaxbeam.report.results import Report
-from jaxbeam.report.style import ALONG, BLUE, GREY, RED
+from jaxbeam.report.style import ALONG, BLUE, GREY, RED, point_in_words
 from jaxbeam.rods.stress import CRITERIA
 from jaxbeam.runtime.arrays import xp
 
@@ -37,9 +37,7 @@ class StressLine(NamedTuple):
 
     @property
     def when(self) -> str:
-        return (
-            f"{self.load:.0%} of the preload" if self.preloading else f"load factor {self.load:.4g}"
-        )
+        return point_in_words(self.load, self.preloading)
 
 
 class Judged(NamedTuple):
@@ -114,7 +112,7 @@ def _plot_beams(axes: Axes, report: Report, values: np.ndarray) -> None:
         _plot(axes, report, values * _of_beam(report, beam), color=colour, label=beam, zorder=3)
 
 
-def judged_lines(report: Report, readout: Readout) -> dict[StressLine, Judged]:
+def _judged_lines(report: Report, readout: Readout) -> dict[StressLine, Judged]:
     design, strength, lines = report.case.design, _strength(report), dict[StressLine, Judged]()
 
     def add(name: str, point: Points, *limits: tuple[str, np.ndarray]) -> None:
@@ -126,22 +124,14 @@ def judged_lines(report: Report, readout: Readout) -> dict[StressLine, Judged]:
         (beam, name), own = _split(check.measure), asked[index] if index < len(asked) else None
         if not report.is_under(own or check):
             continue
-        at = partial(
-            _point_of,
-            readout,
-            check,
-            own is None or own.at is not None or check.relation == "equals",
-        )
+        is_fixed = own is None or own.at is not None or check.relation == "equals"
+        at = partial(_point_of, readout, check, is_fixed)
         if name in CRITERIA and check.load_factor is not None:
             label = f"{'limit' if check.relation == 'max' else 'wanted'} of {check.measure}"
             add(name, at(), (label, check.target * _of_beam(report, beam)))
         elif name == "safety_factor" and strength is not None and check.target > 0:
             limit = strength / check.target * _of_beam(report, beam)
-            add(
-                _VON_MISES,
-                at(),
-                (f"yield strength / {check.target:.4g}", limit),
-            )
+            add(_VON_MISES, at(), (f"yield strength / {check.target:.4g}", limit))
     if report.design and design and (name := _split(design.minimize)[1]) in CRITERIA:
         add(name, _worst_point(report, readout, name))
     if strength is not None:
@@ -164,7 +154,7 @@ def draw_stress(report: Report, axes: Axes) -> None:
         axes.set(ylabel=label, title="Bending moment at the last step")
         return
     readout, size = readout_of(_stops(report)), units.size(Dimension.STRESS)
-    lines = judged_lines(report, readout)
+    lines = _judged_lines(report, readout)
     is_one_point = len({line[1:] for line in lines}) == 1
     for index, ((line, (point, limits)), colour) in enumerate(zip(lines.items(), cycle(_COLOURS))):
         fields = fields_of(

@@ -15,8 +15,8 @@ from jaxbeam.model.keys import Dimension
 from jaxbeam.model.load_cases import load_cases_for
 from jaxbeam.model.study import Study
 from jaxbeam.optimize.variables import numeric_key
+from jaxbeam.report.formats import as_json, rows_as_csv
 from jaxbeam.report.materials import material_entry, material_lines
-from jaxbeam.report.results import as_json, rows_as_csv
 from jaxbeam.report.terminal import MOST_ROWS, new_table
 from jaxbeam.studies.result import StudyResult
 from jaxbeam.studies.sampling import grid_axes

@@ -11,14 +11,14 @@ from contextlib import suppress
 from multiprocessing.connection import wait
 from typing import Any
 
-_NEWS, _RESULT, _ERROR = range(3)
+_PROGRESS, _RESULT, _ERROR = range(3)
 
 
 class WorkerLostError(RuntimeError):
     """The process ended in the middle of a job."""
 
 
-class Line:
+class Channel:
     """The first argument of every job: its way to the process that asked for it."""
 
     def __init__(self, connection: Any, stop: Any) -> None:
@@ -28,8 +28,8 @@ class Line:
         with self._lock:
             self._connection.send((kind, content))
 
-    def tell(self, news: Any) -> None:
-        self._send(_NEWS, news)
+    def tell(self, update: Any) -> None:
+        self._send(_PROGRESS, update)
 
     @property
     def should_stop(self) -> bool:
@@ -46,14 +46,14 @@ def _serve(connection: Any, stop: Any, set_up: Callable[[], None]) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the terminal sends Ctrl-C to both
     threading.Thread(target=_end_with_parent, daemon=True).start()
     set_up()
-    line = Line(connection, stop)
+    channel = Channel(connection, stop)
     with suppress(EOFError, ConnectionError):
         while True:
             job, arguments = connection.recv()
             try:
-                line._send(_RESULT, job(line, *arguments))
+                channel._send(_RESULT, job(channel, *arguments))
             except Exception:
-                line._send(_ERROR, traceback.format_exc())
+                channel._send(_ERROR, traceback.format_exc())
     os._exit(0)
 
 
@@ -79,8 +79,8 @@ class Worker:
         with suppress(ConnectionError):  # `finish` tells of that
             self._connection.send((job, arguments))
 
-    def finish(self, hear: Callable[[Any], None] = lambda _: None) -> Any:
-        """The result of the job that was begun. `hear` is given what it tells on the way."""
+    def finish(self, on_progress: Callable[[Any], None] = lambda _: None) -> Any:
+        """The result of the job that was begun. `on_progress` is given what it tells on the way."""
         while True:
             try:
                 kind, content = self._connection.recv()
@@ -92,7 +92,7 @@ class Worker:
             if kind == _ERROR:
                 print(content, file=sys.stderr)
                 raise RuntimeError(content.strip().splitlines()[-1])
-            hear(content)
+            on_progress(content)
 
     def ask_to_stop(self) -> None:
         self._stop.value = 1

@@ -17,7 +17,7 @@ from starlette.routing import Route
 from starlette.types import ASGIApp
 
 from jaxbeam.model.faults import CaseError
-from jaxbeam.report.results import as_json
+from jaxbeam.report.formats import as_json
 from jaxbeam.runtime.worker import WorkerLostError
 from jaxbeam.web.guard import Guard
 from jaxbeam.web.service import DOWNLOADS, Answer, Question, Service

@@ -89,5 +89,5 @@ class Drafts:
             "title": case.title,
             "load_cases": list(load_cases_of(case)),
             "has_design": bool(case.design and case.design.variables),
-            "inputs": [own._asdict() | {"name": own.name} for own in inputs],
+            "inputs": [own._asdict() for own in inputs],
         }

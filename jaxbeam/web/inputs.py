@@ -17,6 +17,8 @@ from jaxbeam.model.case import Case
 from jaxbeam.model.design import parameters_of
 from jaxbeam.model.faults import CaseError, join_place, refusal
 from jaxbeam.model.keys import Dimension, Form, Key
+from jaxbeam.optimize.variables import numeric_key
+from jaxbeam.report.verdicts import dimension_of
 
 Path = tuple[str | int, ...]
 
@@ -30,16 +32,15 @@ _ALWAYS = {"modes": 0, "plate": False}
 
 class Input(NamedTuple):
     path: Path
+    """In the file."""
+    name: str
+    """Of its parameter."""
     value: float | bool
     unit: str
     is_whole: bool
     low: float
     high: float
     """Of its slider."""
-
-    @property
-    def name(self) -> str:
-        return join_place(*self.path)
 
 
 def _leaves(node: Any, path: Path = ()) -> Iterator[tuple[Path, Any]]:
@@ -52,6 +53,28 @@ def _leaves(node: Any, path: Path = ()) -> Iterator[tuple[Path, Any]]:
             yield from _leaves(entry, (*path, index))
     else:
         yield path, node
+
+
+def _name(path: Path) -> str:
+    """An outline that is written as one table is read as a list of that one shape."""
+    match path:
+        case ("bodies" | "supports", _, "outline", str(), *_):
+            return join_place(*path[:3], 0, *path[3:])
+    return join_place(*path)
+
+
+def _design_dimension(case: Case, path: Path) -> Dimension | None:
+    """Of a bound or a target, which is that of the parameter or the measure that it is for."""
+    match path:
+        case ("design", "variables", int(index), "min" | "max", *_) if case.design:
+            return numeric_key(case, parameters_of(case.design.variables[index])[0]).dimension
+        case ("design", "requirements", int(index), "min" | "max" | "equals") if case.design:
+            return dimension_of(case, str(case.design.requirements[index].measure))
+        case ("design", "fit", int(index), "values", *_) if case.design:
+            return dimension_of(case, case.design.fit[index].measure)
+        case ("design", "fit", int(index), "at" | "range" | "offset", *_) if case.design:
+            return dimension_of(case, case.design.fit[index].against)
+    return None
 
 
 def _key(case: Case, name: str) -> Key | None:
@@ -82,18 +105,19 @@ def inputs_of(file: CaseFile) -> list[Input]:
     found = []
     for path, raw in _leaves(document):
         if isinstance(raw, bool):
-            found.append(Input(path, raw, "", True, 0, 1))
+            found.append(Input(path, _name(path), raw, "", True, 0, 1))
             continue
         try:
             value, unit = split_quantity(str(raw))
         except CaseError:
             continue
-        key = _key(file.case, name := join_place(*path))
-        if key and not (unit or value):  # a zero needs no unit, but what replaces it does
-            unit = file.units.name(key.dimension)
+        key = _key(file.case, name := _name(path))
+        if not (unit or value):  # a zero needs no unit, but what replaces it does
+            dimension = key.dimension if key else _design_dimension(file.case, path)
+            unit = file.units.name(dimension) if dimension else ""
         is_whole = key.form is Form.COUNT if key else path[-1] in ("points", "starts", "seed")
         low, high = _range(file, name, value, unit, key) or (0.0, 0.0)
-        found.append(Input(path, value, unit, is_whole, float(low), float(high)))
+        found.append(Input(path, name, value, unit, is_whole, float(low), float(high)))
     return [own if own.low < own.high else _about_zero(own, found, file) for own in found]
 
 

@@ -12,15 +12,16 @@ from jaxbeam.casefile.reader import CaseFile
 from jaxbeam.model.faults import CaseError, refusal
 from jaxbeam.optimize.result import LIMIT_TOLERANCE
 from jaxbeam.report import folder
+from jaxbeam.report.findings import findings
 from jaxbeam.report.materials import material_lines
+from jaxbeam.report.noise import without_noise
 from jaxbeam.report.results import Report
-from jaxbeam.report.solving import get_ready, report_with, solutions_of
-from jaxbeam.report.terminal import findings
+from jaxbeam.report.solving import load_kernels, report_with, solutions_of
 from jaxbeam.report.verdicts import dimension_of, quantity, verdicts_as_it_stands
 from jaxbeam.runtime import compiling
 from jaxbeam.runtime.settings import with_default_settings
-from jaxbeam.runtime.worker import Line
-from jaxbeam.web.answers import tile, wanted_curves
+from jaxbeam.runtime.worker import Channel
+from jaxbeam.web.answers import tile, wanted_marks
 from jaxbeam.web.scene import modes_of
 
 if TYPE_CHECKING:
@@ -42,10 +43,10 @@ def _job(work: Callable[..., Any]) -> Callable[..., Any]:
     """It tells when it compiles, and gives a refusal as its result."""
 
     @wraps(work)
-    def run(line: Line, *arguments: Any) -> Any:
-        compiling.announce = lambda notice: line.tell({"is_compiling": bool(notice)})
+    def run(channel: Channel, *arguments: Any) -> Any:
+        compiling.announce = lambda notice: channel.tell({"is_compiling": bool(notice)})
         try:
-            return with_default_settings(work)(line, *arguments)
+            return with_default_settings(work)(channel, *arguments)
         except CaseError as error:
             return error
         except SolveError as error:
@@ -55,25 +56,23 @@ def _job(work: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def _report(file: CaseFile) -> Report:
-    get_ready(file.case)
+    load_kernels(file.case)
     return report_with(file, solutions_of(file.case))
 
 
 @_job
-def prepare(_: Line, file: CaseFile) -> None:
-    get_ready(file.case)
+def prepare(_: Channel, file: CaseFile) -> None:
+    load_kernels(file.case)
 
 
 def _tiles(report: Report) -> Iterator[dict[str, Any]]:
     for name, least in _LEAST_SOUND.items():
-        if name in report.steps and np.isfinite(value := report.steps[name][-1]):
-            if name == "min.frequency.1" and abs(value) < 1e-4 * report.steps[name].max():
-                value = 0.0  # at a critical point, where a square root magnifies the rounding
+        if name in report.steps and np.isfinite(value := without_noise(report, name)[-1]):
             yield tile(report, name, value) | {"fails": value < least}
 
 
 @_job
-def checks(_: Line, file: CaseFile, load_case: str | None) -> dict[str, Any]:
+def checks(_: Channel, file: CaseFile, load_case: str | None) -> dict[str, Any]:
     """The warnings and the requirements are those of all load cases."""
     whole = _report(file)
     report = whole.load_cases.get(load_case or "", whole)
@@ -89,21 +88,21 @@ def checks(_: Line, file: CaseFile, load_case: str | None) -> dict[str, Any]:
     tipping = readout_of(report.solution).buckling().tipping
     return found | {
         "tiles": list(_tiles(report)),
-        "findings": [*list(findings(report))[1:], *material_lines(file.case, file.units)],
+        "findings": [*findings(report), *material_lines(file.case, file.units)],
         "tips_at": tipping and tipping.load,
-        "fits": list(wanted_curves(report, list(verdicts.offsets))),
+        "fits": list(wanted_marks(report, verdicts.offsets)),
         "modes": modes_of(report),
     }
 
 
 @_job
-def report_page(_: Line, file: CaseFile) -> str:
+def report_page(_: Channel, file: CaseFile) -> str:
     report = _report(file)
     return folder.report_html(report, folder.pictures_of(report), file.case)
 
 
 @_job
-def design(line: Line, file: CaseFile) -> dict[str, Any]:
+def design(channel: Channel, file: CaseFile) -> dict[str, Any]:
     from jaxbeam.report.designing import design_report, designed  # optax is slow to import
 
     table = file.case.design
@@ -117,11 +116,11 @@ def design(line: Line, file: CaseFile) -> dict[str, Any]:
         elif value is not None and (dimension := dimension_of(file.case, aim)):
             size, label = file.units.size(dimension), file.units.label(aim, dimension)
             state |= {"value": value / size, "label": label}
-        line.tell({"iterate": state, "best": now.best()})
-        return line.should_stop
+        channel.tell({"iterate": state, "best": now.best()})
+        return channel.should_stop
 
     result = designed(file, watch)
-    report = design_report(file, result, line.should_stop)
+    report = design_report(file, result, channel.should_stop)
     summary = f"Designed in {result.iterations} iterations"
     if aim and result.objective is not None:
         summary += f": {aim} is {quantity(file.case, file.units, aim, result.objective, 5)}"

@@ -23,7 +23,13 @@ from jaxbeam.model.assembly import beams_of, moving_bodies
 from jaxbeam.model.keys import Dimension
 from jaxbeam.model.load import Concentrated, Motion
 from jaxbeam.model.support import held_by
-from jaxbeam.report.fixtures import centerlines, fixtures_of, leaves_the_plane, outlines_of
+from jaxbeam.report.fixtures import (
+    centerlines,
+    fixtures_of,
+    leaves_the_plane,
+    mode_motions,
+    outlines_of,
+)
 from jaxbeam.report.results import Report
 from jaxbeam.runtime.arrays import xp
 from jaxbeam.shooting import dense
@@ -195,12 +201,8 @@ def modes_of(report: Report) -> list[dict[str, Any]]:
     for index, frequency in enumerate(report.modes.get("frequency", [])[:_MOST_MODES]):
         if not np.isfinite(frequency):
             continue
-
-        def motion(owner: str, index: int = index) -> np.ndarray:
-            return np.stack([report.modes[owner + n][index] for n in MOTIONS], axis=-1) / scale
-
-        along = motion("")
-        bodies = {name: motion(f"{name}.") for name in moving_bodies(report.case)}
+        along = mode_motions(report, index) / scale
+        bodies = {n: mode_motions(report, index, n) / scale for n in moving_bodies(report.case)}
         found.append(
             {
                 "label": f"{index + 1}: {report.units.text(frequency, Dimension.FREQUENCY, 4)}",

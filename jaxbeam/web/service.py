@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from jaxbeam.casefile.reader import CaseFile
 from jaxbeam.exporters.files import part_file
 from jaxbeam.model.faults import CaseError, refusal
-from jaxbeam.report.solving import get_ready
+from jaxbeam.report.solving import load_kernels
 from jaxbeam.runtime import compiling
 from jaxbeam.runtime.worker import Worker, WorkerLostError
 from jaxbeam.web import jobs
@@ -43,23 +43,26 @@ class Service:
         file = self._drafts.edited(self._drafts.on_disk()[0], {})
         with suppress(CaseError, WorkerLostError):
             with self._worker_lock, self._solver_lock:
-                get_ready(file.case)
+                load_kernels(file.case)
             self._in_worker(jobs.prepare, file)
 
     def _in_worker(
-        self, job: Callable[..., Any], *arguments: Any, hear: Callable[[Any], None] | None = None
+        self,
+        job: Callable[..., Any],
+        *arguments: Any,
+        on_progress: Callable[[Any], None] | None = None,
     ) -> Any:
-        def on_news(news: Answer) -> None:
-            self._is_worker_compiling = news.get("is_compiling", self._is_worker_compiling)
-            if hear:
-                hear(news)
+        def on_update(update: Answer) -> None:
+            self._is_worker_compiling = update.get("is_compiling", self._is_worker_compiling)
+            if on_progress:
+                on_progress(update)
 
         with self._worker_lock:
-            if hear and self._is_stopping:  # a design that was stopped while it waited its turn
+            if on_progress and self._is_stopping:  # a design that was stopped while it waited
                 raise WorkerLostError
             self._worker.begin(job, *arguments)
             try:
-                result = self._worker.finish(on_news)
+                result = self._worker.finish(on_update)
             finally:
                 self._is_worker_compiling = False
         if isinstance(result, CaseError):
@@ -99,16 +102,16 @@ class Service:
     def design(self, question: Question) -> Answer:
         file = self._file(question)
 
-        def hear(news: Answer) -> None:
-            if "iterate" in news:
-                self._best = file._replace(case=news["best"])
-                self._iterates.append(news["iterate"])
+        def on_progress(update: Answer) -> None:
+            if "iterate" in update:
+                self._best = file._replace(case=update["best"])
+                self._iterates.append(update["iterate"])
 
         if not self._design_lock.acquire(blocking=False):
             raise refusal("", "A design is running already; stop it first.")
         try:
             self._iterates, self._best, self._is_stopping = [], None, False
-            found = self._in_worker(jobs.design, file, hear=hear)
+            found = self._in_worker(jobs.design, file, on_progress=on_progress)
         except WorkerLostError:
             raise refusal("", "The design was stopped, and nothing has changed.") from None
         finally:

@@ -52,7 +52,7 @@ def test_the_curve_of_a_snap_has_its_jump():
     file = read_case(CONFIGS / "lee-frame.toml")
     case = file.case.replace({"analysis.path": "load"})
     curve = quick_answer(case, file.units, None)["curve"]
-    (jump,) = np.flatnonzero(curve["ways"] == "jump")
+    (jump,) = np.flatnonzero(curve["kinds"] == "jump")
     assert_allclose(curve["loads"][jump : jump + 2], jb.solve(case).critical_points[0].load_factor)
 
 
@@ -78,6 +78,25 @@ def test_text_that_looks_like_a_number_is_no_input(tmp_path):
     names = [own.name for own in inputs_of(read_case(path))]
     assert "section.thickness" in names
     assert not [name for name in names if name.startswith(("section.width", "title", "material.n"))]
+
+
+@pytest.mark.parametrize("written", ["{}", "[{}]"])
+def test_a_bare_zero_in_an_outline_gets_its_unit_and_its_name(tmp_path, written):
+    outline = written.format('{ rectangle = ["-5 mm", "-6 mm", "45 mm", 0] }')
+    text = (CONFIGS / "parallelogram-stage.toml").read_text()
+    (path := tmp_path / "stage.toml").write_text(f"{text}\n[bodies.ground]\noutline = {outline}\n")
+    drafts, name = Drafts(path), "bodies.ground.outline.0.rectangle.3"
+    assert drafts.edited(drafts.on_disk()[0], {name: "2"}).case.get(name) == 2e-3
+
+
+def test_a_bare_zero_in_a_design_gets_the_unit_of_what_it_limits(tmp_path):
+    text = LEAF + '\n[[design.requirements]]\nmeasure = "end.ux"\nmax = 0\n'
+    text += '\n[[design.variables]]\nparameter = "loads.0.y"\nmin = "-20 mm"\nmax = 0\n'
+    (path := tmp_path / "leaf.toml").write_text(text)
+    drafts, table = Drafts(path), jb.load(path).design
+    names = (f"design.{n}.{len(getattr(table, n)) - 1}.max" for n in ("requirements", "variables"))
+    table = drafts.edited(drafts.on_disk()[0], dict.fromkeys(names, "2")).case.design
+    assert table.requirements[-1].max == table.variables[-1].max == 2e-3
 
 
 def test_a_file_that_the_case_no_longer_names_is_not_read(tmp_path):

@@ -144,7 +144,7 @@ def test_a_designer_changes_the_stage_designs_it_and_downloads_it(served, page, 
     expect(page.locator(".old-mark")).to_be_hidden()
 
     page.get_by_label("Travel", exact=True).press("Home")
-    expect(page.locator("#moment")).to_contain_text("stage.fx 0 N")
+    expect(page.locator("#caption")).to_contain_text("stage.fx 0 N")
 
     page.get_by_role("button", name="Run design").click()
     expect(page.locator("#design-note")).to_contain_text("Designed in")

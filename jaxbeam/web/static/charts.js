@@ -1,7 +1,7 @@
 // The force-travel curve, and the course of a design.
 "use strict";
 
-const WAYS = {
+const LINE_STYLES = {
   stable: { dash: "solid" },
   jump: { dash: "dot", name: "jump" },
   unstable: { dash: "dash", name: "unstable" },
@@ -20,27 +20,31 @@ function axisOf(name, unit, more = {}) {
 
 /** `before` is the curve of the file, if this is another. `checks` are those of this curve, if known. */
 function drawCurve(node, curve, at, before, checks) {
+  byId("no-curve").textContent = curve.absence;
+  node.hidden = Boolean(curve.absence);
+  if (node.hidden) return;
   const tipsAt = checks?.tips_at ?? Infinity;
-  const lineOf = (own, wayOf, way) => {
-    const pairs = own.x.slice(1).map((_, i) => i).filter((i) => wayOf(i) === way), lines = [];
+  // The stretches of a curve that are of one kind, as lines with gaps between them.
+  const lineOf = (own, kindOf, kind) => {
+    const pairs = own.x.slice(1).map((_, i) => i).filter((i) => kindOf(i) === kind), lines = [];
     for (const i of pairs) {
       if (lines.at(-1)?.at(-1) === i) lines.at(-1).push(i + 1);
       else lines.push([i, i + 1]);
     }
     return columns(lines.map((line) => line.map((i) => [own.x[i], own.y[i]])));
   };
-  const wayOf = (i) => (curve.ways[i] === "stable" && curve.loads[i + 1] > tipsAt ? "tipped" : curve.ways[i]);
+  const kindOf = (i) => (curve.kinds[i] === "stable" && curve.loads[i + 1] > tipsAt ? "tipped" : curve.kinds[i]);
   const hovertemplate = "%{x:.4~g}, %{y:.4~g}<extra></extra>", traces = [];
   if (before?.x_name === curve.x_name && before.y_name === curve.y_name && before.x_unit === curve.x_unit && before.y_unit === curve.y_unit) {
-    const own = lineOf(before, (i) => before.ways[i] !== "preload", true);
+    const own = lineOf(before, (i) => before.kinds[i] !== "preload", true);
     traces.push({ ...own, mode: "lines", name: "the file", line: { color: GREY, width: 2 }, hovertemplate });
   }
-  for (const [way, { dash, name }] of Object.entries(WAYS)) {
+  for (const [kind, { dash, name }] of Object.entries(LINE_STYLES)) {
     const line = { color: BLUE, width: 2.5, dash };
-    traces.push({ ...lineOf(curve, wayOf, way), mode: "lines", line, name, showlegend: Boolean(name), hovertemplate });
+    traces.push({ ...lineOf(curve, kindOf, kind), mode: "lines", line, name, showlegend: Boolean(name), hovertemplate });
   }
   // A spring pushed the negative way still reads from left to right, and upward.
-  const first = Math.max(curve.ways.findIndex((way) => way !== "preload"), 0);
+  const first = Math.max(curve.kinds.findIndex((kind) => kind !== "preload"), 0);
   const falls = (own, to) => own.at(to) < own[first] && Math.min(...own) < -0.01 * Math.max(...own.map(Math.abs));
   const flips = [falls(curve.x, -1), falls(curve.y, first + 1)];
   const targets = [...curve.points, ...(checks?.fits ?? curve.fits)];
@@ -50,7 +54,7 @@ function drawCurve(node, curve, at, before, checks) {
     const marker = { symbol, color: ORANGE, size: x.length > 60 ? 3 : x.length > 5 ? 7 : 12, line: { color: ORANGE, width: x.length > 60 ? 1 : 2 } };
     traces.push({ x, y, name, mode: "markers", marker, hovertemplate });
   }
-  if (curve.ways[at] !== "preload") {
+  if (curve.kinds[at] !== "preload") {
     const marker = { color: BLUE, size: 8 };
     traces.push({ x: [curve.x[at]], y: [curve.y[at]], mode: "markers", marker, showlegend: false, hoverinfo: "skip" });
   }

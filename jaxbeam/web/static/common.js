@@ -24,6 +24,12 @@ function shown(value, digits = 4) {
   return size >= 1e7 || (size && size < 1e-4) ? rounded.toExponential() : String(rounded);
 }
 
+/** Lines with gaps between them, as the columns of one trace. */
+function columns(lines) {
+  const points = lines.flatMap((line) => [...line, [null, null, null]]);
+  return { x: points.map((p) => p[0]), y: points.map((p) => p[1]), z: points.map((p) => p[2]) };
+}
+
 function bytesOf(base64) {
   const text = atob(base64), bytes = new Uint8Array(text.length);
   for (let i = 0; i < text.length; i++) bytes[i] = text.charCodeAt(i);

@@ -10,8 +10,11 @@ const page = {
   answer: null, shape: null, checks: null,
   answered: -1, checked: -1, // the versions that those are of
   fileCurve: null,
+  drawn: [], // what the curve was last drawn from
   travel: 1, mode: null, isPlaying: false, wantsSpace: false,
-  isDesigning: false, isCompiling: false, isLost: false, iterations: 0,
+  isCompiling: false, isLost: false,
+  isDesigning: false, isStopping: false, iterations: 0,
+  isOwnDesign: false, // whether this tab started it
 };
 const inputs = new Inputs(byId("inputs"), changed);
 const part = new PartView(byId("part"));
@@ -46,15 +49,15 @@ const redraw = oneAtATime(async () => {
   const frame = mode ? last : Math.round(page.travel * last), { label, on_curve: at } = answer.frames[frame], { curve } = answer;
   const named = (axis) => `${curve[`${axis}_name`]} ${shown(curve[axis][at])} ${curve[`${axis}_unit`]}`.trim();
   const stress = shape.stress_unit === null ? [] : [`peak ${shown(shape.stressesAt(frame).reduce((a, b) => Math.max(a, b)))} ${shape.stress_unit}`];
-  const moment = [label, ...["x", "y"].filter((axis) => curve[`${axis}_name`] !== "load_factor").map(named), ...stress].join("  ·  ");
-  Object.assign(byId("travel"), { max: last, value: frame, disabled: Boolean(mode), ariaValueText: moment });
-  byId("moment").textContent = mode ? `Mode ${mode.label} at ${label}, much enlarged and slowed` : moment;
+  const caption = [label, ...["x", "y"].filter((axis) => curve[`${axis}_name`] !== "load_factor").map(named), ...stress].join("  ·  ");
+  Object.assign(byId("travel"), { max: last, value: frame, disabled: Boolean(mode), ariaValueText: caption });
+  byId("caption").textContent = mode ? `Mode ${mode.label} at ${label}, much enlarged and slowed` : caption;
   part.isInSpace = shape.is_spatial || page.wantsSpace;
   byId("view").hidden = shape.is_spatial;
   byId("plan").ariaPressed = !part.isInSpace;
   byId("space").ariaPressed = part.isInSpace;
   const checks = page.checked === page.answered ? page.checks : null, drawn = [answer, at, checks];
-  if (drawn.some((own, index) => own !== page.drawn?.[index])) {
+  if (drawn.some((own, index) => own !== page.drawn[index])) {
     page.drawn = drawn;
     await drawCurve(byId("curve"), curve, at, page.fileCurve === curve ? null : page.fileCurve, checks);
   }

@@ -20,12 +20,6 @@ function stressColour(share) {
   return `rgb(${add(low, add(high, low, -1), place - below).map(Math.round)})`;
 }
 
-/** Lines with gaps between them, as the columns of one trace. */
-function columns(lines) {
-  const points = lines.flatMap((line) => [...line, [null, null, null]]);
-  return { x: points.map((p) => p[0]), y: points.map((p) => p[1]), z: points.map((p) => p[2]) };
-}
-
 /** The stations of each beam, or of each run of them that has one `key`. Runs share their ends. */
 function runsOf(shape, key = () => 0) {
   const runs = [];

@@ -15,6 +15,7 @@ import numpy as np
 
 import jaxbeam as jb
 from experiments.reporting import CONFIGS
+from jaxbeam.exporters.calculix.frd import stress_blocks, von_mises
 
 DESIGNS = ("leaf-spring", "constant-force", "torsion-spiral", "progressive")
 UNITS = {"u": ("mm", 1e-3), "r": ("rad", 1.0), "f": ("N", 1.0), "m": ("N·mm", 1e-3)}
@@ -56,15 +57,8 @@ def end_measures(dat: str) -> dict[str, np.ndarray]:
 
 
 def peak_stresses(frd: str) -> np.ndarray:
-    """From the nodes: the integration points of the .dat file lie below the surface."""
-    peaks = []
-    for block in re.findall(r"^ -4  STRESS.*?^ -3", frd, re.DOTALL | re.MULTILINE):
-        rows = [line[13:] for line in block.splitlines() if line.startswith(" -1")]
-        stress = np.array([[float(row[i : i + 12]) for i in range(0, 72, 12)] for row in rows])
-        normal, shear = stress[:, :3], stress[:, 3:]
-        squares = (normal - np.roll(normal, 1, axis=1)) ** 2 / 2 + 3 * shear**2
-        peaks.append(np.sqrt(squares.sum(axis=1).max()) * MEGAPASCAL)
-    return np.array(peaks)
+    """At each step."""
+    return np.array([von_mises(block)[1].max() for block in stress_blocks(frd)]) * MEGAPASCAL
 
 
 def response(case: jb.Case) -> str:

@@ -1,7 +1,7 @@
 """A swept section as 20-node bricks in CalculiX, clamped at its start, with a rigid end face.
 
-Nothing here comes from jaxbeam, so that it can judge jaxbeam. Units are mm, N, s and tonnes.
-Needs `ccx` on the PATH.
+No part of the model comes from jaxbeam, so that it can judge jaxbeam. Units are mm, N, s and
+tonnes. Needs `ccx` on the PATH.
 """
 
 import hashlib
@@ -15,6 +15,8 @@ from itertools import product
 from pathlib import Path
 
 import numpy as np
+
+from jaxbeam.exporters.calculix.frd import stress_blocks, von_mises
 
 YOUNGS_MODULUS, POISSON_RATIO, DENSITY = 200e3, 0.3, 7.85e-9
 DIRECTIONS = ("x", "y", "z", "rx", "ry", "rz")
@@ -138,13 +140,8 @@ def read(dat: str, frd: str) -> Results:
     if modes:
         rows = re.findall(r"^ +\d+ +\S+ +\S+ +(\S+) +\S+$", modes.split("P A R T")[0], re.MULTILINE)
         results["frequencies"] = np.array(rows, float)
-    # From the nodes: the integration points of the .dat file lie below the surface.
-    if block := re.search(r"^ -4  STRESS.*?^ -3", frd, re.DOTALL | re.MULTILINE):
-        rows = [line[13:] for line in block[0].splitlines() if line.startswith(" -1")]
-        stress = np.array([[float(row[i : i + 12]) for i in range(0, 72, 12)] for row in rows])
-        normal, shear = stress[:, :3], stress[:, 3:]
-        squares = (normal - np.roll(normal, 1, axis=1)) ** 2 / 2 + 3 * shear**2
-        results["von_mises"] = np.sqrt(squares.sum(axis=1))
+    if blocks := stress_blocks(frd):
+        results["von_mises"] = von_mises(blocks[0])[1]
     return results
 
 

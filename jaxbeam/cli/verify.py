@@ -12,6 +12,7 @@ from jaxbeam.casefile.reader import read_case
 from jaxbeam.cli.running import command, conclude, note_caution, tell_written
 from jaxbeam.exporters.calculix import running
 from jaxbeam.exporters.calculix.comparison import Row, rows_of
+from jaxbeam.exporters.calculix.reading import read_measures
 from jaxbeam.exporters.calculix.solid_deck import SolidDeck
 from jaxbeam.exporters.scales import FileUnits
 from jaxbeam.io.console import Interruption, Status, progress, say
@@ -38,7 +39,7 @@ def _compared(
     with tempfile.TemporaryDirectory() if out is None else nullcontext(out) as place:
         folder.write_all(Path(place), {running.FILES[0]: deck.text()})
         running.run(program, Path(place), lambda time: status(text, completed=time, total=total))
-        theirs = running.read(deck, Path(place))
+        theirs = read_measures(deck, Path(place))
     return deck, rows_of(physical(case), ours, theirs), ours.warnings
 
 

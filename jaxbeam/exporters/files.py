@@ -16,9 +16,9 @@ from jaxbeam.exporters.drawing.kerf import cut_path
 from jaxbeam.exporters.drawing.plan import Plan, whole
 from jaxbeam.exporters.members import Members
 from jaxbeam.exporters.scales import UNIT_SYSTEMS, FileUnits
+from jaxbeam.exporters.solids.connectivity import connectivity_faults
 from jaxbeam.exporters.solids.meshes import SAG, stl_bytes
 from jaxbeam.exporters.solids.pieces import pieces_of
-from jaxbeam.exporters.solids.wholeness import wholeness_faults
 from jaxbeam.exporters.strip import Strip
 from jaxbeam.model.case import Case
 from jaxbeam.model.faults import CaseError, Fault, refusal, suggest
@@ -59,8 +59,8 @@ def _request_faults(ending: str, units: str, kerf: float, flat: bool) -> list[Fa
     return faults
 
 
-def _whole_plan(members: Members) -> Plan:
-    _refuse(wholeness_faults(plan := Plan(members, members.beams)))
+def _connected_plan(members: Members) -> Plan:
+    _refuse(connectivity_faults(plan := Plan(members, members.beams)))
     return plan
 
 
@@ -101,7 +101,7 @@ def _drawing(case: Case, scales: FileUnits, kerf: float, flat: bool) -> tuple[Dr
         sheet, notes = strip.samples.thickness[0], [_bend_note(own, scales.unit) for own in bends]
     else:
         _refuse(refusals.plate_faults(members))
-        plan = _whole_plan(members)
+        plan = _connected_plan(members)
         loops = plan.joined(members.blocks.values(), map(whole, members.beams))
         drawing = Drawing(loops, plan.tolerance)
         sheet, notes = 2 * members.beams[0].ends.halves[0, 1], _root_notes(members)
@@ -117,7 +117,7 @@ def _drawing(case: Case, scales: FileUnits, kerf: float, flat: bool) -> tuple[Dr
 
 def _solid(case: Case, scales: FileUnits, ending: str) -> File:
     _refuse(refusals.solid_faults(case) + refusals.joint_faults(case))
-    plan = _whole_plan(members := Members(case, scales))
+    plan = _connected_plan(members := Members(case, scales))
     if ending in STEP:
         from jaxbeam.exporters.solids.step import step_bytes
 

@@ -18,7 +18,6 @@ from jaxbeam.model.case import Case
 from jaxbeam.model.faults import CaseError, join_place
 from jaxbeam.model.load import components
 from jaxbeam.model.mass import Massive
-from jaxbeam.model.outline import OutlineShape
 from jaxbeam.model.ring import Ring
 from jaxbeam.model.section import fillet_of, is_round, shape_at
 from jaxbeam.runtime.arrays import on_host, xp
@@ -126,7 +125,6 @@ class Block(NamedTuple):
 
     name: str
     place: str
-    shapes: tuple[OutlineShape, ...]
     point: np.ndarray
     heights: tuple[float, float]
 
@@ -146,10 +144,9 @@ class Members:
 
     def _blocks(self) -> Iterator[Block]:
         for name, (_, point, depth) in self.part.prisms.items():
-            table = self.table_of(name)
             point, half = np.asarray(point) * self.scales.length, depth * self.scales.length / 2
             heights = float(point[2] - half), float(point[2] + half)
-            yield Block(name, place_of_body(self.case, name), table.outline or (), point, heights)
+            yield Block(name, place_of_body(self.case, name), point, heights)
 
     def table_of(self, name: str) -> Massive:
         return body_tables(self.case)[name]

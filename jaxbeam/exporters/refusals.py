@@ -79,12 +79,10 @@ def sheet_faults(case: Case) -> list[Fault]:
 def plate_faults(members: "Members") -> list[Fault]:
     """Why it cannot, from where its beams and bodies lie."""
     unit, remedy = members.scales.unit, f"so the part cannot be cut from one plate; {_AS_A_SOLID}."
-    for member in (own for own in members.beams if not own.is_flat):
+    if member := next((own for own in members.beams if not own.is_flat), None):
         return [Fault(member.place(), f"{member.name} does not lie in the x-y plane, {remedy}")]
-    first, levels = (
-        members.beams[0],
-        [(own.place(), own.name, own.heights()) for own in members.beams],
-    )
+    first = members.beams[0]
+    levels = [(own.place(), own.name, own.heights()) for own in members.beams]
     levels += [(own.place, "its outline", own.heights) for own in members.blocks.values()]
     low, high = levels[0][2]
     for place, name, heights in levels:

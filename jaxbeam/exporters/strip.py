@@ -9,7 +9,7 @@ from jaxbeam.exporters.refusals import SURVEY
 from jaxbeam.exporters.scales import FileUnits
 from jaxbeam.model import parameters
 from jaxbeam.model.case import Case
-from jaxbeam.model.centerline import Centerline, too_tight
+from jaxbeam.model.centerline import too_tight
 from jaxbeam.model.faults import CaseError, Fault, refusal
 from jaxbeam.model.profile import Formula, breaks_of, values_at
 from jaxbeam.model.schema import all_rules, broken
@@ -52,10 +52,16 @@ class Strip:
         if faults := broken(all_rules(self._centerline, "centerline")):
             raise CaseError(faults)
         self._profiles = {name.removeprefix(prefix): own for name, own in beam.profiles.items()}
+        keys = {
+            name.removeprefix(prefix): parameters.find(case, name)[1]
+            for name, own in beam.profiles.items()
+            if isinstance(own, Formula)
+        }
+        self._must_be_positive = {place: bool(key and key.positive) for place, key in keys.items()}
         self.length, joints = float(self._curve.length) * scales.length, self._curve.breaks
 
         survey = self.at(SURVEY)
-        _check_functions(case, survey)
+        self._check_profiles(survey)
         found = [
             self._jumps(place, survey) if isinstance(profile, Formula) else breaks_of(profile)
             for place, profile in self._profiles.items()
@@ -68,8 +74,8 @@ class Strip:
         seeds = self.at(self._seeds(np.sort(np.concatenate([joints, *found]))))
         self.tolerance = min(scales.micrometre, 1e-3 * float(seeds.thickness.min()))
         self.samples = self.at(self._refined(seeds.u))
-        _check_functions(case, self.samples)
-        _check_bends(self._centerline, self.samples)
+        self._check_profiles(self.samples)
+        self._check_bends()
 
     def at(self, u: np.ndarray) -> CrossSections:
         station: Any = on_host(self._curve.at(xp.asarray(u)))
@@ -86,6 +92,25 @@ class Strip:
     def before_breaks(self) -> np.ndarray:
         """The index of the last sample before each break."""
         return np.searchsorted(self.samples.u, self.breaks) - 1
+
+    def _check_profiles(self, sections: CrossSections) -> None:
+        """`shape_faults` looks at a few hundred places, and a function of u may dip between two."""
+        faults = []
+        for place, must_be_positive in self._must_be_positive.items():
+            if not np.isfinite(values := sections.profiles[place]).all():
+                faults.append(Fault(place, "must be finite all along the beam."))
+            elif must_be_positive and values.min() <= 0:
+                faults.append(Fault(place, "must be positive all along the beam."))
+        if faults:
+            raise CaseError(faults)
+
+    def _check_bends(self) -> None:
+        """Likewise a spline may have a narrow peak of curvature."""
+        samples = self.samples
+        tight = ~(abs(samples.curvature) * samples.thickness < 2)
+        if self._centerline and tight.any():
+            found = f"bends so tightly at u = {samples.u[tight][0]:.4g} that the outline crosses"
+            raise refusal("centerline", f"{found} itself; {too_tight(self._centerline)}")
 
     def _jumps(self, place: str, survey: CrossSections) -> np.ndarray:
         """Where a function of u is not continuous, by bisection of its sudden changes."""
@@ -139,26 +164,3 @@ class Strip:
             low = np.concatenate([low[coarse], middle[coarse]])
             high = np.concatenate([middle[coarse], high[coarse]])
         return np.sort(np.concatenate(places))
-
-
-def _check_functions(case: Case, sections: CrossSections) -> None:
-    """A function of u is the one kind of profile whose values a single beam's rules miss."""
-    faults = []
-    for place, values in () if case.beams else sections.profiles.items():
-        key = parameters.find(case, place)[1]
-        if not np.isfinite(values).all():
-            faults.append(Fault(place, "must be finite all along the beam."))
-        elif key and key.positive and values.min() <= 0:
-            faults.append(Fault(place, "must be positive all along the beam."))
-    if faults:
-        raise CaseError(faults)
-
-
-def _check_bends(centerline: Centerline | None, sections: CrossSections) -> None:
-    tight = ~(abs(sections.curvature) * sections.thickness < 2)
-    if centerline and tight.any():
-        raise refusal(
-            "centerline",
-            f"bends so tightly at u = {sections.u[tight][0]:.4g} that the outline crosses itself; "
-            + too_tight(centerline),
-        )

@@ -185,6 +185,31 @@ REFUSED = {
         0,
         "no thickness near x = 11",
     ),
+    "a hole placed from its body's point": (
+        leaves(0, stage=[*TOP, disc(4, 9, 5, True)]),
+        0,
+        r"stage.outline.1: is a hole near x = 9 mm, y = 5 mm that cuts nothing",
+    ),
+    "a hole that only touches": (
+        leaves(0, stage=[*TOP, box(9, 60, 12, 63, hole=True)]),
+        0,
+        "outline.1: .* cuts nothing",
+    ),
+    "a hole given twice": (
+        leaves(0, stage=[*TOP, disc(4, 9, 55, True), disc(4, 9, 55, True)]),
+        0,
+        "^bodies.stage.outline.2: .* cuts nothing",
+    ),
+    "a hole that is filled again": (
+        leaves(0, stage=[*TOP, disc(4, 9, 55, True), box(5, 51, 15, 65)]),
+        0,
+        "outline.1: .* cuts nothing",
+    ),
+    "a function that dips between the solver's places": (
+        leaves(0).replace({"section.thickness": lambda u: H * (1 - 2 * (abs(u - 0.502) < 5e-4))}),
+        0,
+        "section.thickness: must be positive",
+    ),
     "a sharp wedge": (
         assembly(BASE, {"leaf": between((0, 0), (30, 4), end=None)}),
         0.2,

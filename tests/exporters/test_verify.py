@@ -9,6 +9,7 @@ from parts import DENSITY, MM, STAGE, STAGE_AREA, assembly, between, box, mm
 
 import jaxbeam as jb
 from jaxbeam.exporters.calculix import running
+from jaxbeam.exporters.calculix.reading import read_measures
 from jaxbeam.exporters.calculix.solid_deck import SolidDeck
 from jaxbeam.exporters.scales import FileUnits
 
@@ -23,7 +24,7 @@ def calculix(tmp_path):
         deck = SolidDeck(case, FileUnits.of(unit, consistent=False))
         (tmp_path / "part.inp").write_text(deck.text())
         running.run(running.find_ccx(), tmp_path, lambda _: None)
-        return {name: values[-1] for name, values in running.read(deck, tmp_path).items()}
+        return {name: values[-1] for name, values in read_measures(deck, tmp_path).items()}
 
     return results
 

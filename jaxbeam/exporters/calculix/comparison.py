@@ -7,7 +7,7 @@ import numpy as np
 
 from jaxbeam.analysis.driving import drives
 from jaxbeam.analysis.solution import Solution
-from jaxbeam.exporters.calculix.running import Measures
+from jaxbeam.exporters.calculix.reading import Measures
 from jaxbeam.measures.catalogue import find_measure
 from jaxbeam.measures.families import MOTIONS
 from jaxbeam.model.assembly import beams_of

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from jaxbeam.exporters.calculix.cards import Freedom, Spring
+from jaxbeam.exporters.calculix.cards import Spring
+from jaxbeam.exporters.calculix.nodal_loads import Freedoms
 from jaxbeam.exporters.calculix.quadrilaterals import (
     ACROSS,
     LAYERS,
@@ -34,10 +35,10 @@ class Grip:
         self.fitted, self.jaws = ([mesh.add_node(place) for place in places] for _ in range(2))
         self.reference, self.rotation = mesh.add_node(point), mesh.add_node(point)
 
-    def freedom(self, direction: str) -> Freedom:
-        if direction == "rz":
-            return self.rotation, 3
-        return self.reference, 1 + "xy".index(direction)
+    @property
+    def freedoms(self) -> Freedoms:
+        """Along x and y, and about z."""
+        return {0: (self.reference, 1), 1: (self.reference, 2), 5: (self.rotation, 3)}
 
     def ties(self) -> list[Equation]:
         """Rigid motion in the plane is linear in the complex displacements of any two points."""

@@ -12,7 +12,7 @@ from jaxbeam.exporters.calculix.cards import (
     spring_cards,
     title_cards,
 )
-from jaxbeam.exporters.calculix.plane_loading import Loading, loaded_places
+from jaxbeam.exporters.calculix.plane_loading import PlaneLoading, loaded_places
 from jaxbeam.exporters.calculix.quadrilaterals import LAYERS, QuadMesh
 from jaxbeam.exporters.drawing.edges import sound_legs
 from jaxbeam.exporters.scales import FileUnits
@@ -26,7 +26,7 @@ _PRINTED = ("START", "START_RZ", "END", "END_RZ")
 
 def plane_deck(case: Case, strip: Strip, scales: FileUnits) -> str:
     mesh = QuadMesh(strip, sound_legs(strip), loaded_places(case))
-    loading = Loading(case, strip, mesh, scales)
+    loading = PlaneLoading(case, strip, mesh, scales)
     lines = [
         *_heading(case, scales),
         *_mesh(mesh),
@@ -91,7 +91,7 @@ def _sections(case: Case, strip: Strip, mesh: QuadMesh, scales: FileUnits) -> Li
         yield row(width)
 
 
-def _connections(case: Case, mesh: QuadMesh, loading: Loading) -> Lines:
+def _connections(case: Case, mesh: QuadMesh, loading: PlaneLoading) -> Lines:
     for name, grip in zip(("START", "END"), loading.ends, strict=True):
         yield from (f"*NSET, NSET={name}", row(grip.reference))
         yield from (f"*NSET, NSET={name}_RZ", row(grip.rotation))

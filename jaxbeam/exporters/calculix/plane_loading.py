@@ -1,61 +1,50 @@
-"""The supports and loads of a case, on the nodes of a mesh."""
-
-from collections import defaultdict
+"""The supports and loads of a case, on the nodes of a plane mesh."""
 
 import numpy as np
 from numpy.polynomial.legendre import leggauss
 
 from jaxbeam.assembly.loading import phase_of
-from jaxbeam.exporters.calculix.cards import Freedom, Phases, Spring
+from jaxbeam.exporters.calculix.cards import Freedom
 from jaxbeam.exporters.calculix.grip import Grip
+from jaxbeam.exporters.calculix.nodal_loads import NodalLoads
 from jaxbeam.exporters.calculix.quadrilaterals import QuadMesh, quadratic_shapes
 from jaxbeam.exporters.scales import FileUnits
 from jaxbeam.exporters.strip import Strip
 from jaxbeam.model import load as loads
 from jaxbeam.model.case import Case
 from jaxbeam.model.faults import refusal
-from jaxbeam.model.support import ENDS, NOT_HELD, held_by
-
-IN_PLANE = ("x", "y", "rz")
+from jaxbeam.model.support import ENDS, NOT_HELD
 
 
 def loaded_places(case: Case) -> np.ndarray:
     return np.array([float(load.at) for load in case.loads if isinstance(load, loads.Concentrated)])
 
 
-class Loading:
+class PlaneLoading(NodalLoads):
     """`grips` are by station: one at each end, and one under each point load."""
 
     def __init__(self, case: Case, strip: Strip, mesh: QuadMesh, scales: FileUnits) -> None:
-        self._strip, self._mesh, self._scales = strip, mesh, scales
+        super().__init__(scales)
+        self._strip, self._mesh = strip, mesh
         self.grips: dict[int, Grip] = {}
-        self.forces: Phases = defaultdict(lambda: np.zeros(2))
-        self.motions: Phases = defaultdict(lambda: np.zeros(2))
-        sprung: dict[Freedom, float] = {}
 
         supports = [getattr(case.supports, end) for end in ENDS]
         self.ends = [self._grip(u, support.about) for u, support in enumerate(supports)]
         for grip, support in zip(self.ends, supports, strict=True):
-            for direction in IN_PLANE:
-                if direction in held_by(support):
-                    self.motions[grip.freedom(direction)] = np.zeros(2)
-                if stiffness := getattr(support.spring, direction):
-                    scale = scales.moment if direction == "rz" else scales.force / scales.length
-                    sprung[grip.freedom(direction)] = float(stiffness) * scale
+            self._add_support(support, grip.freedoms)
         for index, load in enumerate(case.loads):
-            phase = phase_of(load)
             if isinstance(load, loads.Concentrated | loads.Motion):
-                self._add_at_a_point(load, phase)
+                self._add_point_load(load, self._grip(float(load.at)).freedoms)
             elif not isinstance(load, loads.Idle):
-                self._add_along_the_beam(load, f"loads.{index}", phase)
+                self._add_along_the_beam(load, f"loads.{index}")
+        sprung = ((own.nodes[0], own.axes[0]) for own in self.springs)
         self._check_restraint({*self.motions, *sprung})
 
         self.ties = [tie for grip in self.grips.values() for tie in grip.ties()]
         if case.analysis.linear:
             self.ties += [tie for grip in self.ends for tie in grip.carry(mesh)]
-        self.springs = [Spring([node], [axis], value) for (node, axis), value in sprung.items()]
         for grip in self.grips.values():
-            swings = not case.analysis.linear and grip.freedom("rz") not in self.motions
+            swings = not case.analysis.linear and (grip.rotation, 3) not in self.motions
             self.springs += grip.springs(strip, scales, swings)
 
     def _station(self, u: float) -> int:
@@ -69,18 +58,7 @@ class Loading:
             self.grips[station] = Grip(mesh, station, point)
         return self.grips[station]
 
-    def _add_at_a_point(self, load: loads.Concentrated | loads.Motion, phase: np.ndarray) -> None:
-        grip, scales = self._grip(float(load.at)), self._scales
-        turns = isinstance(load, loads.Moment | loads.Rotation)
-        if isinstance(load, loads.Motion):
-            total, scale = self.motions, 1.0 if turns else scales.length
-        else:
-            total, scale = self.forces, scales.moment if turns else scales.force
-        for axis, value in loads.components(load).items():
-            if (direction := "r" * turns + axis) in IN_PLANE:
-                total[grip.freedom(direction)] += phase * float(value) * scale
-
-    def _add_along_the_beam(self, load: loads.Load, place: str, phase: np.ndarray) -> None:
+    def _add_along_the_beam(self, load: loads.Load, place: str) -> None:
         """As consistent forces on the nodes of the centerline."""
         mesh, (points, weights) = self._mesh, leggauss(4)
         shares, widths = (points + 1) / 2, np.diff(mesh.stations)[:, None]
@@ -97,15 +75,15 @@ class Loading:
                 intensity = profiles[f"{place}.{axis}"]
             forces = (intensity.reshape(lengths.shape) * lengths) @ quadratic_shapes(shares).T
             for node, force in zip(spines.ravel(), forces.ravel(), strict=True):
-                self.forces[node, number] += phase * force * self._scales.force
+                self.forces[node, number] += phase_of(load) * force * self._scales.force
 
     def _check_restraint(self, restrained: set[Freedom]) -> None:
         """CalculiX may well print numbers for a part that nothing holds."""
         points = self._mesh.place_of(np.array([grip.reference for grip in self.ends]))
         resisted = [np.zeros(3)]
         for grip, (x, y) in zip(self.ends, (points - points[0]) / self._strip.length, strict=True):
-            for direction, motion in zip(IN_PLANE, ([1, 0, -y], [0, 1, x], [0, 0, 1]), strict=True):
-                if grip.freedom(direction) in restrained:
-                    resisted.append(np.array(motion))
+            # What each of its freedoms does in the three rigid motions of the whole part.
+            motions = zip(grip.freedoms.values(), ([1, 0, -y], [0, 1, x], [0, 0, 1]), strict=True)
+            resisted += [np.array(motion) for freedom, motion in motions if freedom in restrained]
         if np.linalg.matrix_rank(np.array(resisted), tol=1e-7) < 3:
             raise refusal("supports", NOT_HELD)

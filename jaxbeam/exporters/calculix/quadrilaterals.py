@@ -4,6 +4,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from jaxbeam.exporters.calculix.bricks import with_middles
 from jaxbeam.exporters.calculix.cards import Freedom
 from jaxbeam.exporters.calculix.stations import jumps_in, stations
 from jaxbeam.exporters.legs import Leg
@@ -69,7 +70,7 @@ class QuadMesh:
         return np.array([self.add_node(point) for point in points])
 
     def _add_block(self, block: Leg, cuts: np.ndarray) -> None:
-        u = np.interp(np.arange(2 * cuts.size - 1) / 2, np.arange(cuts.size), cuts)
+        u = with_middles(cuts)
         left, right = _edge_points(block, u)
         rows = right[:, None] + ACROSS[:, None] * (left - right)[:, None]
         back = self._join(rows[0])

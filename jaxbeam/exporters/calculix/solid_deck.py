@@ -144,7 +144,7 @@ class SolidDeck:
 
     def _motions(self) -> dict[tuple[int, int], np.ndarray]:
         across = (2, 3, 4) if self._is_planar else ()
-        flat = {body.freedom(own): np.zeros(2) for body in self.loading.bodies for own in across}
+        flat = {body.freedoms[own]: np.zeros(2) for body in self.loading.bodies for own in across}
         return flat | self.loading.motions
 
     def _frequencies(self) -> Lines:

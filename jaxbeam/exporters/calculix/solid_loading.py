@@ -1,6 +1,5 @@
 """The bodies, supports, joints and loads of a case, on the nodes of a solid mesh."""
 
-from collections import defaultdict
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -9,7 +8,8 @@ from numpy.polynomial.legendre import leggauss
 from jaxbeam.assembly import placing
 from jaxbeam.assembly.bodies import Mass
 from jaxbeam.assembly.loading import phase_of
-from jaxbeam.exporters.calculix.cards import Phases, Spring
+from jaxbeam.exporters.calculix.cards import Spring
+from jaxbeam.exporters.calculix.nodal_loads import Freedoms, NodalLoads
 from jaxbeam.exporters.calculix.solid_mesh import SolidMesh
 from jaxbeam.exporters.members import Member
 from jaxbeam.model import load as loads
@@ -19,7 +19,7 @@ from jaxbeam.model.faults import refusal
 from jaxbeam.model.material import moduli
 from jaxbeam.model.profile import values_at
 from jaxbeam.model.section import shape_at
-from jaxbeam.model.support import DIRECTIONS, ENDS, Support, held_by
+from jaxbeam.model.support import ENDS, Support
 from jaxbeam.runtime.arrays import xp
 
 _RIGID = 100
@@ -40,8 +40,9 @@ class RigidBody:
     arm: np.ndarray = field(default_factory=lambda: np.zeros(3))
     """From its point to its centre of mass."""
 
-    def freedom(self, direction: int) -> tuple[int, int]:
-        return (self.reference, self.rotation)[direction // 3], 1 + direction % 3
+    @property
+    def freedoms(self) -> Freedoms:
+        return {d: ((self.reference, self.rotation)[d // 3], 1 + d % 3) for d in range(6)}
 
 
 def _axial_stiffness(member: Member) -> float:
@@ -64,24 +65,23 @@ def _axis_of(case: Case, place: str, joint: Joint) -> np.ndarray:
     return axis / np.linalg.norm(axis)
 
 
-class SolidLoading:
+class SolidLoading(NodalLoads):
     """`named` are the `bodies` that have measures, by the names that those begin with."""
 
     def __init__(self, mesh: SolidMesh) -> None:
-        self._mesh, self._case, self._scales = mesh, mesh.members.case, mesh.members.scales
-        self.forces: Phases = defaultdict(lambda: np.zeros(2))
-        self.motions: Phases = defaultdict(lambda: np.zeros(2))
-        self.springs: list[Spring] = []
+        super().__init__(mesh.members.scales)
+        self._mesh, self._case = mesh, mesh.members.case
         self.masses: list[tuple[int, float]] = []
         self.bodies: list[RigidBody] = []
         self.named: dict[str, RigidBody] = {}
         self._grips: dict[tuple[Member, int], RigidBody] = {}
         self._add_bodies()
+        self._grip_ends()
         for name, joint in self._case.joints.items():
             self._add_joint(f"joints.{name}", joint)
         for load in self._case.loads:
             if isinstance(load, loads.Concentrated | loads.Motion) and load.on in self._case.bodies:
-                self._add_at_a_point(load, self.named[load.on or ""])
+                self._add_point_load(load, self.named[load.on or ""].freedoms)
         for member in mesh.beams:
             self._load_beam(member)
 
@@ -101,9 +101,11 @@ class SolidLoading:
 
     def _add_bodies(self) -> None:
         case, mesh, length = self._case, self._mesh, self._scales.length
-        supports = {GROUND: Support("clamped")} if case.beams else {}
-        supports |= {name: body.support for name, body in case.bodies.items() if name != GROUND}
-        supports |= {} if case.beams else {end: getattr(case.supports, end) for end in ENDS}
+        if case.beams:
+            supports = {GROUND: Support("clamped")}
+            supports |= {name: body.support for name, body in case.bodies.items() if name != GROUND}
+        else:
+            supports = {end: getattr(case.supports, end) for end in ENDS}
         for name, support in supports.items():
             point = placing.point_of(case, name)
             if not case.beams:
@@ -111,8 +113,12 @@ class SolidLoading:
                 point = placing.in_space(support.about, tip)
             self.named[name] = body = self._body(np.asarray(point) * length)
             body.nodes += mesh.held[name]
-            self._support(body, support)
+            body.springs = self._add_support(support, body.freedoms)
             self._weigh(name, body, mesh.members.part.masses.get(name, Mass()))
+
+    def _grip_ends(self) -> None:
+        """A free end gets a rigid body of its own, which gives it measures."""
+        mesh = self._mesh
         for member in mesh.beams:
             for side, name in enumerate(member.holders):
                 body = self.named[name] if name else self._body(member.ends.centre[side])
@@ -121,16 +127,6 @@ class SolidLoading:
                     self.named[f"{member.name}.{ENDS[side]}"] = body
                 if not mesh.is_rooted((member, side)):
                     self._hold_ring(member, -side, body)
-
-    def _support(self, body: RigidBody, support: Support) -> None:
-        scales = self._scales
-        for direction, name in enumerate(DIRECTIONS):
-            if name in held_by(support):
-                self.motions[body.freedom(direction)] = np.zeros(2)
-            if stiffness := getattr(support.spring, name):
-                scale = scales.moment if direction >= 3 else scales.force / scales.length
-                (node, axis), body.springs[direction] = body.freedom(direction), stiffness * scale
-                self.springs.append(Spring([node], [axis], float(body.springs[direction])))
 
     def _weigh(self, name: str, body: RigidBody, given: Mass) -> None:
         scales, mass = self._scales, 0.0 if given.mass is None else float(given.mass)
@@ -160,14 +156,12 @@ class SolidLoading:
         scales, beams = self._scales, self._mesh.members.beams
         axis = _axis_of(self._case, place, joint)
         bodies, main = [self.named[name] for name in joint.between], int(abs(axis).argmax())
-        point, spring = (
-            np.asarray(placing.in_space(joint.at)) * scales.length,
-            float(joint.spring or 0),
-        )
+        point = np.asarray(placing.in_space(joint.at)) * scales.length
+        spring = float(joint.spring or 0)
         stiffnesses = np.full(3, _RIGID * max(map(_axial_stiffness, beams)))
         if joint.type == "slider":
             stiffnesses[main] = spring
-            self.motions.update({own.freedom(d): np.zeros(2) for own in bodies for d in (3, 4, 5)})
+            self.motions.update({own.freedoms[d]: np.zeros(2) for own in bodies for d in (3, 4, 5)})
         reach = axis * max(own.length for own in beams) / 8
         for shift in (-reach, reach) if joint.type == "pin" else (0.0,):
             nodes = [self._node_in(body, point + shift) for body in bodies]
@@ -177,37 +171,25 @@ class SolidLoading:
             nodes = [body.rotation for body in bodies]
             self.springs.append(Spring(nodes, [main + 1] * 2, spring * scales.moment))
 
-    def _add_at_a_point(
-        self, load: loads.Concentrated | loads.Motion, body: RigidBody, node: int | None = None
-    ) -> None:
-        """A force acts at the `node`, if there is one."""
-        scales, turns = self._scales, isinstance(load, loads.Moment | loads.Rotation)
-        if isinstance(load, loads.Motion):
-            total, scale = self.motions, 1.0 if turns else scales.length
-        else:
-            total, scale = self.forces, scales.moment if turns else scales.force
-        values = loads.components(load).values()
-        for direction, value in zip(loads.directions_of(load), values, strict=True):
-            freedom = body.freedom(direction) if node is None or turns else (node, direction + 1)
-            total[freedom] += phase_of(load) * float(value) * scale
-
     def _load_beam(self, member: Member) -> None:
         stations = self._mesh.beams[member].stations
         for index, load in member.loads.items():
             if not isinstance(load, loads.Concentrated | loads.Motion):
                 self._add_along_the_beam(member, load)
                 continue
-            station, node = int(abs(stations - (at := float(load.at))).argmin()), None
+            station = int(abs(stations - (at := float(load.at))).argmin())
             point = member.at(np.array([at])).centre[0]
             if (member, station) not in self._grips:
                 self._grips[member, station] = self._body(point)
                 self._hold_ring(member, station, self._grips[member, station])
             body, is_own_end = self._grips[member, station], at in (0, 1) and not self._case.beams
+            freedoms = body.freedoms
             if not is_own_end and abs(point - body.point).max() > 1e-9 * member.length:
                 if isinstance(load, loads.Motion):
                     raise refusal(f"loads.{index}.at", "lies in the root of the beam; move it out.")
-                node = self._node_in(body, point)
-            self._add_at_a_point(load, body, node)
+                node = self._node_in(body, point)  # so that a force keeps its arm
+                freedoms |= {direction: (node, direction + 1) for direction in range(3)}
+            self._add_point_load(load, freedoms)
 
     def _add_along_the_beam(self, member: Member, load: loads.Load) -> None:
         """Each slice's share goes to the nodes of its two stations."""

@@ -87,6 +87,10 @@ def with_next(loop: Sequence[Any]) -> Iterable[tuple[Any, Any]]:
     return zip(loop, [*loop[1:], *loop[:1]], strict=True)
 
 
+def backwards(arcs: Sequence[Arc]) -> list[Arc]:
+    return [arc.reversed() for arc in reversed(arcs)]
+
+
 def polygon_loop(corners: Sequence[complex], owner: str = "") -> Loop:
     return [Arc(start, end, 0.0, owner) for start, end in with_next(corners) if start != end]
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
-from jaxbeam.exporters.drawing.arcs import Arc, Loop
+from jaxbeam.exporters.drawing.arcs import Arc, Loop, backwards
 from jaxbeam.exporters.drawing.fitting import fit
 from jaxbeam.exporters.legs import Leg, distances_along, mitred_legs
 from jaxbeam.exporters.strip import Strip
@@ -29,7 +29,7 @@ def closed(edges: Edges, start: str = "", end: str = "") -> Loop:
         Arc(right[-1].end, left[-1].end, 0.0, end),
         Arc(left[0].start, right[0].start, 0.0, start),
     )
-    return [*right, faces[0], *(arc.reversed() for arc in left[::-1]), faces[1]]
+    return [*right, faces[0], *backwards(left), faces[1]]
 
 
 def sound_legs(strip: Strip) -> list[Leg]:

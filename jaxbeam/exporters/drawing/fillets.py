@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 from scipy.optimize import brentq
 
-from jaxbeam.exporters.drawing.arcs import Arc, Loop, corner_after, nearest
+from jaxbeam.exporters.drawing.arcs import Arc, Loop, backwards, corner_after, nearest
 
 FILLET = "(fillet)"
 """The owner of each."""
@@ -56,7 +56,7 @@ def _touching_both(sides: tuple[Loop, Loop], centre: complex, radius: float) -> 
 def rounded(loop: Loop, radius: float, tolerance: float) -> Loop | None:
     """With a fillet between its last arc and its first. None if the two sides are too short."""
     after = _side(loop)
-    before = _side([arc.reversed() for arc in loop[: len(after) - 1 : -1]])
+    before = _side(backwards(loop[len(after) :]))
     if not before or (centre := _centre(before, after, radius)) is None:
         return None
     centre, rests, feet = _touching_both((before, after), centre, radius), [], []
@@ -74,4 +74,4 @@ def rounded(loop: Loop, radius: float, tolerance: float) -> Loop | None:
     start, end = feet
     fillet = Arc(start, end, -abs(cmath.phase((end - centre) / (start - centre))), FILLET)
     others = loop[len(after) : len(loop) - len(before)]
-    return [*rests[1], *others, *(arc.reversed() for arc in rests[0][::-1]), fillet]
+    return [*rests[1], *others, *backwards(rests[0]), fillet]

@@ -12,6 +12,7 @@ from jaxbeam.exporters.drawing.arcs import (
     Arc,
     Loop,
     as_rows,
+    backwards,
     circle_loop,
     corner_after,
     nearest,
@@ -23,7 +24,6 @@ from jaxbeam.exporters.drawing.fillets import rounded
 from jaxbeam.exporters.members import Block, Member, Members, are_joined
 from jaxbeam.exporters.strip import Strip
 from jaxbeam.model.faults import CaseError, refusal, under
-from jaxbeam.model.outline import corners_of
 from jaxbeam.runtime.arrays import xp
 
 CUT = "(cut)"
@@ -61,12 +61,8 @@ def _onward(edge: list[Arc], point: complex, tolerance: float) -> list[Arc]:
     return rest * (abs(foot - edge[index].end) > tolerance / 10) + edge[index + 1 :]
 
 
-def _backwards(edge: list[Arc]) -> list[Arc]:
-    return [arc.reversed() for arc in edge[::-1]]
-
-
 class Plan:
-    """It can draw those of the `drawn` beams that are flat."""
+    """The plan view of a part. Of its beams, it can draw those of the `drawn` that are flat."""
 
     def __init__(self, members: Members, drawn: Iterable[Member]) -> None:
         self.members, self._edges, tolerances = members, {}, []
@@ -100,13 +96,13 @@ class Plan:
             if low > 0:
                 edges[side] = _onward(edges[side], first, self.tolerance)
             if high < 1:
-                edges[side] = _backwards(_onward(_backwards(edges[side]), last, self.tolerance))
+                edges[side] = backwards(_onward(backwards(edges[side]), last, self.tolerance))
         return closed(Edges(*edges), CUT if low > 0 else "", CUT if high < 1 else "")
 
     def _continuation(self, member: Member, side: int, length: float) -> Loop:
         """Past an end, along its circle of curvature. A gentle taper goes on, with no corner."""
         edges = self._placed_edges(member)
-        left, right = (own[-1] for own in (edges if side else map(_backwards, edges[::-1])))
+        left, right = (own[-1] for own in (edges if side else map(backwards, edges[::-1])))
         station = member.beam.at(xp.array(side + (1 - 2 * side) * 1e-12), member.copy)
         ahead = _flat(station.tangent) * (2 * side - 1)
         bend = float(station.curvature) * _flat(station.normal) / member.scale
@@ -122,17 +118,35 @@ class Plan:
 
         return closed(Edges(continued(left), continued(right)))
 
-    def _outline(self, plane: Plane, block: Block) -> Area:
-        area, scale = shapely.Polygon(), self.members.scales.length
-        for shape in block.shapes:
-            if (corners := corners_of(shape)) is not None:
-                loop = polygon_loop([*map(_flat, np.asarray(corners) * scale)], block.place)
+    def _shapes(self, plane: Plane, block: Block) -> Iterator[tuple[Area, bool]]:
+        """Those of its outline in order, each with whether it is a hole."""
+        region, scale = self.members.part.prisms[block.name].region, self.members.scales.length
+        starts, radii = (np.asarray(own) * scale for own in (region.starts, region.radii))
+        for sides, is_hole in zip(np.asarray(region.owners).T, region.holes, strict=True):
+            corners = [*map(_flat, starts[sides])]
+            if radius := float(radii[sides][0]):
+                yield plane.area(circle_loop(corners[0], radius, block.place)), bool(is_hole)
             else:
-                centre = block.point if shape.at is None else np.asarray(shape.at) * scale
-                loop = circle_loop(_flat(centre), float(shape.circle or 0) * scale / 2, block.place)
-            own = plane.area(loop)
-            area = plane.difference(area, own) if shape.hole else plane.union([area, own])
+                yield plane.area(polygon_loop(corners, block.place)), bool(is_hole)
+
+    def _outline(self, plane: Plane, block: Block) -> Area:
+        area = shapely.Polygon()
+        for own, is_hole in self._shapes(plane, block):
+            area = plane.difference(area, own) if is_hole else plane.union([area, own])
         return area
+
+    def idle_holes(self, block: Block) -> Iterator[tuple[int, complex]]:
+        """The index and the middle of each that takes nothing away, or is filled in again."""
+        plane, area = Plane(self.tolerance), shapely.Polygon()
+        shapes = list(self._shapes(plane, block))
+        for index, (own, is_hole) in enumerate(shapes):
+            if is_hole:
+                later = plane.union(other for other, cuts in shapes[index + 1 :] if not cuts)
+                # A sliver that is thinner than the tolerance is rounding, where two shapes touch.
+                cut = shapely.difference(plane.intersection(area, own), later)
+                if cut.area <= self.tolerance * cut.length / 4:
+                    yield index, _flat(own.centroid.coords[0])
+            area = plane.difference(area, own) if is_hole else plane.union([area, own])
 
     def _bridges(self, plane: Plane, stretch: Stretch, bodies: dict[str, Area]) -> Iterator[Area]:
         """What lies between an end and its outline; not what comes out on the far side."""

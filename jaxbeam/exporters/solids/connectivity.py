@@ -82,6 +82,12 @@ class _Solids:
         for i, j in zip(first[first < second][:1], second[first < second], strict=False):
             where = self.near(shapely.get_coordinates(shapely.shortest_line(rings[i], rings[j]))[0])
             yield Fault(f"{block.place}.outline", f"has a web of no thickness {where}; thicken it.")
+        for index, middle in self.plan.idle_holes(block):
+            yield Fault(
+                f"{block.place}.outline.{index}",
+                f"is a hole {self.near(middle)} that cuts nothing; move it onto its body, in the "
+                "axes of the whole part, and list it after the shapes that it is to cut.",
+            )
         if not self.members.held_in(block.name):
             yield Fault(f"{block.place}.outline", "holds no beam, so the part is in two pieces.")
 
@@ -178,7 +184,7 @@ def _apart(beams: list[Member], links: list[tuple[Member, Member]]) -> str:
     return f"{beams[0].name} and {beams[groups.argmax()].name}" if groups.any() else ""
 
 
-def wholeness_faults(plan: Plan) -> list[Fault]:
+def connectivity_faults(plan: Plan) -> list[Fault]:
     beams, blocks = plan.members.beams, list(plan.members.blocks.values())
     if len(beams) == 1 and beams[0].is_flat and not blocks:
         return []  # its edges have been checked

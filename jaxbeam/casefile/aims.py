@@ -1,11 +1,11 @@
 """The design and study tables, whose numbers have the dimensions of what they are about."""
 
+import re
 from functools import partial
 from typing import Any
 
-from jaxbeam.casefile.tables import Parser, Tables, as_name
-from jaxbeam.casefile.values import expect_table, unknown_keys
-from jaxbeam.io.units import KINDS
+from jaxbeam.casefile.tables import Parser, TableReader, as_name, expect_table, unknown_keys
+from jaxbeam.io.units import KINDS, described
 from jaxbeam.measures.catalogue import Catalogue, catalogue, find_measure
 from jaxbeam.measures.families import MOTIONS
 from jaxbeam.model.case import Case
@@ -28,6 +28,9 @@ from jaxbeam.optimize.checks import measure_faults
 from jaxbeam.optimize.curves import against_fault
 from jaxbeam.optimize.variables import numeric_key, variable_faults
 
+_FILE_KEYS = ("file", "columns", "units")
+_PLUS_MINUS = re.compile(r"^\s*(±|\+/?-)")
+
 
 def _spelt(raw: Any) -> str:
     """In small letters, but for a name that the user chose."""
@@ -44,7 +47,7 @@ def _respelt(name: str, known: Catalogue) -> str:
     return own if known.named(own) else name
 
 
-class AimTables(Tables):
+class AimReader(TableReader):
     def measure_name(self, case: Case, raw: Any) -> str:
         """As the case spells it."""
         name, known = as_name(raw), catalogue(case)
@@ -67,7 +70,7 @@ class AimTables(Tables):
 
     def about(self, kind: type, raw: Any, subject: str, read: Parser) -> Any:
         """The parameter or measure that a table is about, which its numbers are measured in."""
-        known = [*keys_of(kind), *["file", "columns", "units"] * (kind is Fit)]
+        known = [*keys_of(kind), *_FILE_KEYS * (kind is Fit)]
         if subject not in expect_table(raw):
             raise CaseError(
                 [
@@ -100,16 +103,8 @@ class AimTables(Tables):
                 raise CaseError([]) from None
             raise refusal("parameter", " ".join(error.faults[0]).strip()) from None
 
-    def one_or_more(self, dimension: Dimension) -> Parser:
-        return lambda raw: (self.quantities if isinstance(raw, list) else self.quantity)(
-            raw, dimension
-        )
-
-    def share(self, raw: Any) -> float:
-        return self.quantity(raw, Dimension.NUMBER)
-
     def variable(self, case: Case, raw: Any) -> Variable | None:
-        bound = self.one_or_more(self.parameter(case, Variable, raw))
+        bound = partial(self.one_or_more, dimension=self.parameter(case, Variable, raw))
         variable = self.table(Variable, raw, min=bound, max=bound)
         if variable and not any(map(self.is_in_doubt, parameters_of(variable))):
             self.report(list(variable_faults(case, variable)))
@@ -118,8 +113,7 @@ class AimTables(Tables):
     def requirement(self, case: Case, raw: Any) -> Requirement | None:
         dimension = self.measure(case, Requirement, raw, "measure")
         limits = dict.fromkeys(("min", "max", "equals"), lambda raw: self.quantity(raw, dimension))
-        factors = self.one_or_more(Dimension.NUMBER)
-        return self.table(Requirement, raw, at=factors, tolerance=self.share, **limits)
+        return self.table(Requirement, raw, at=self.one_or_more, tolerance=self.quantity, **limits)
 
     def fit(self, case: Case, raw: Any) -> Fit | None:
         dimension = self.measure(case, Fit, raw, "measure")
@@ -133,33 +127,43 @@ class AimTables(Tables):
             "values": lambda raw: self.quantities(raw, dimension, MAX_CURVE_POINTS),
         }
         if "file" in raw:
-            if "at" in raw or "values" in raw:
-                raise refusal("file", "takes the place of at and values; give one or the other.")
-            if (against := raw["against"]) == (measure := raw["measure"]):
-                raise refusal("measure", "is the same as against; name what is to be matched.")
-            wanted = {against: along, measure: dimension}
-            example = ", ".join(f'"{KINDS[kind].usual}"' for kind in wanted.values())
-            with under("units"):
-                units = self.column_units(raw.pop("units", None), wanted, example)
-            columns = self.columns(raw, wanted, units, f"; or give units = [{example}] beside file")
+            columns = self.measured_curve(raw, along, dimension)
             raw, curve = raw | dict(zip(curve, columns, strict=True)), dict.fromkeys(curve, list)
 
         def offset(raw: Any) -> float | str:
-            is_auto = isinstance(raw, str) and raw.strip().lower() == AUTO
-            return AUTO if is_auto else self.quantity(raw, along)
+            if not (isinstance(raw, str) and raw.strip().isalpha()):
+                return self.quantity(raw, along)
+            if raw.strip().lower() != AUTO:
+                raise refusal("", f'must be "{AUTO}" or {described(along)}.')
+            return AUTO
 
-        curve["scale"] = partial(self.quantities, dimension=Dimension.NUMBER)
-        curve["range"] = partial(self.quantities, dimension=along)
-        return self.table(Fit, raw, tolerance=self.share, offset=offset, **curve)
+        curve |= {"scale": self.quantities, "range": partial(self.quantities, dimension=along)}
+        return self.table(Fit, raw, tolerance=self.quantity, offset=offset, **curve)
 
-    def column_units(self, raw: Any, wanted: dict[str, Dimension], example: str) -> list[str]:
-        if raw is None:
-            return ["", ""]
-        if not isinstance(raw, list) or len(raw) != len(wanted):
-            raise refusal("", f"must list those of {' and '.join(wanted)}, such as [{example}].")
-        return [self.unit(*pair) for pair in zip(raw, wanted.values(), strict=True)]
+    def measured_curve(
+        self, raw: dict[str, Any], along: Dimension, dimension: Dimension
+    ) -> list[list[float]]:
+        """The two columns of a fit's file. Takes the keys that are about the file out of `raw`."""
+        if faults := unknown_keys(raw, [*keys_of(Fit), *_FILE_KEYS]):
+            raise CaseError(faults)
+        if "at" in raw or "values" in raw:
+            raise refusal("file", "takes the place of at and values; give one or the other.")
+        if (against := raw["against"]) == (measure := raw["measure"]):
+            raise refusal("measure", "is the same as against; name what is to be matched.")
+        wanted, stated = {against: along, measure: dimension}, ["", ""]
+        example = f'["{KINDS[along].usual}", "{KINDS[dimension].usual}"]'
+        if (units := raw.pop("units", None)) is not None:
+            with self.within("units"):
+                if not isinstance(units, list) or len(units) != 2:
+                    message = f"must list those of {against} and {measure}, such as {example}."
+                    raise refusal("", message)
+                stated = [*map(self.stated_unit, units, wanted.values())]
+        other_way = f"; or give units = {example} beside file"
+        return self.columns(raw, wanted, stated, other_way, MAX_CURVE_POINTS)
 
     def spread(self, dimension: Dimension, raw: Any) -> float | str:
+        """A quantity or a percentage, which may have the ± of a drawing before it."""
+        raw = _PLUS_MINUS.sub("", raw) if isinstance(raw, str) else raw
         return raw if share_in(raw) is not None else self.quantity(raw, dimension)
 
     def tolerance(self, case: Case, raw: Any) -> Tolerance | None:

@@ -2,14 +2,15 @@
 
 import dataclasses
 import os
+import re
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from jaxbeam.casefile.aims import AimTables
+from jaxbeam.casefile.aims import AimReader
 from jaxbeam.casefile.document import parse_document
-from jaxbeam.casefile.parts import PartTables
-from jaxbeam.casefile.values import Opening
+from jaxbeam.casefile.parts import PartReader
+from jaxbeam.casefile.side_files import Opening
 from jaxbeam.io.text import read_text
 from jaxbeam.io.units import Units
 from jaxbeam.model.case import Case, named_material_rules
@@ -104,7 +105,11 @@ def _caution(text: str, document: dict[str, Any]) -> str:
     )
 
 
-class _Reader(PartTables, AimTables):
+class _Reader(PartReader, AimReader):
+    def may_follow(self, fault: Fault) -> bool:
+        """From one found before. Whether a load fits the part depends on all of its keys."""
+        return any(map(self.is_in_doubt, [fault.place, *re.findall(r"loads\.\d+", str(fault))]))
+
     def part(self, document: dict[str, Any]) -> Case | None:
         """A single beam gets stand-ins for its faulty tables, so that the rest can be checked."""
         is_assembly = not document.keys().isdisjoint(("beams", "bodies", "joints"))
@@ -125,13 +130,12 @@ class _Reader(PartTables, AimTables):
         try:
             case = Case(**given if given.get("beams") else stand_ins | given)
         except CaseError as error:
-            self.report([fault for fault in error.faults if not self.is_in_doubt(fault.place)])
+            self.report([f for f in error.faults if not self.may_follow(f)])
             return None
         # A prescribed motion holds the beam too.
-        doubtful = ["supports", "fatigue.between"] * self.is_in_doubt("loads")
-        doubtful += ["material.fatigue_strength", "material.tensile_strength"] * any(
-            map(self.is_in_doubt, ("material", "fatigue"))
-        )
+        doubtful = ["supports", "fatigue.between"] if self.is_in_doubt("loads") else []
+        if self.is_in_doubt("material") or self.is_in_doubt("fatigue"):
+            doubtful += ["material.fatigue_strength", "material.tensile_strength"]
         faults = (fault for fault in broken(case._rules()) if fault.place not in doubtful)
         self.report([fault for fault in faults if not self.is_in_doubt(fault.place)])
         return case

@@ -7,7 +7,7 @@ from functools import lru_cache
 from itertools import pairwise
 from typing import NamedTuple
 
-from jaxbeam.io.units import is_usual_unit
+from jaxbeam.io.header_units import is_usual_unit
 from jaxbeam.model.faults import refusal
 
 SPACES = " "

@@ -1,5 +1,6 @@
 """The columns that a case needs from a table, each with its unit."""
 
+import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -14,6 +15,7 @@ from jaxbeam.model.keys import Dimension
 
 Wanted = Mapping[str, Dimension]
 _PLANE = ["x", "y"]
+_ROW_WITH_DIGITS = re.compile(r"\d.*")
 _FLAT = 1e-6
 """How much z may vary in a plane curve, as a share of its size: the rounding of a CAD export."""
 
@@ -143,13 +145,17 @@ def _refuse_ragged(sheet: Sheet, width: int) -> None:
 
 
 def read_columns(
-    path: Path, wanted: Wanted, names: Sequence[str | int] | None, is_stated: bool = False
+    path: Path, wanted: Wanted, names: Sequence[str | int] | None, is_stated: bool, most: int
 ) -> list[Column]:
     """Those that are `wanted`; by their `names` or numbers, if those are given.
 
-    `is_stated` says that the case gives their units, for a file that does not.
+    `is_stated` says that the case gives their units, for a file that does not. `most` is the
+    limit on the number of points, which the caller checks exactly once it has dropped any repeats.
     """
-    sheet = parse_sheet(read_text(path, any_code_page=True))
+    text = read_text(path, any_code_page=True)
+    if (rows := len(_ROW_WITH_DIGITS.findall(text))) > 2 * most:
+        raise refusal("", f"has {rows:,} rows, and the limit is {most:,} points; keep fewer.")
+    sheet = parse_sheet(text)
     needed = f"it needs the columns {' and '.join(wanted)}"
     if not sheet.data:
         raise refusal("", f"has no rows of numbers; {needed}.")

@@ -5,8 +5,9 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from jaxbeam.io.cells import SPACES, Row, quantity_in
+from jaxbeam.io.header_units import header_unit, is_usual_unit
 from jaxbeam.io.sheet import Sheet
-from jaxbeam.io.units import header_unit, is_of, is_usual_unit
+from jaxbeam.io.units import is_of
 from jaxbeam.model.faults import CaseError
 from jaxbeam.model.keys import Dimension
 

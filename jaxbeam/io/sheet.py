@@ -6,7 +6,7 @@ from itertools import groupby
 from typing import NamedTuple
 
 from jaxbeam.io.cells import Row, quantity_in, split_rows
-from jaxbeam.io.units import is_usual_unit
+from jaxbeam.io.header_units import is_usual_unit
 from jaxbeam.model.faults import refusal
 
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}(?!\d).*")

@@ -4,7 +4,10 @@ These come from a reading of all that pint defines, prefixes included, for the d
 case has. A name that pint takes for another dimension is refused as that, and need not be here.
 """
 
+import re
 from typing import NamedTuple
+
+UNIT_NAME = re.compile(r"[^\W\d]+")
 
 # Only one meaning makes sense, so it is taken.
 SYNONYMS = {
@@ -12,7 +15,7 @@ SYNONYMS = {
     "kgF": "kgf", "ozF": "ozf", "gF": "gf", "mil": "thou", "mils": "thou", "°": "deg",
     "%": "percent", "Msi": "megapsi", "rev": "turn", "rads": "rad", "lbm": "lb",
 }  # fmt: skip
-MASS_FOR_FORCE = {
+_MASS_FOR_FORCE = {
     "lb": "lbf", "lbs": "lbf", "pounds": "lbf", "oz": "ozf", "kg": "kgf", "kgs": "kgf", "g": "gf",
 }  # fmt: skip
 
@@ -60,3 +63,8 @@ _USUAL = """
 def in_any_letter_case(name: str) -> list[str]:
     """The usual units that are spelt with these letters."""
     return [usual for usual in _USUAL if usual.casefold() == name.casefold()]
+
+
+def as_forces(unit: str) -> str:
+    """With the weight of each mass in its place, as lbf/in for lb/in."""
+    return UNIT_NAME.sub(lambda match: _MASS_FOR_FORCE.get(match[0], match[0]), unit)

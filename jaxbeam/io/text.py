@@ -37,7 +37,8 @@ def read_text(path: Path, any_code_page: bool = False) -> str:
             continue
         if "\0" not in text:
             return text.replace("\r\n", "\n").replace("\r", "\n")
-    raise refusal("", "is not text in a known encoding; save it as UTF-8.")
+    others = ", a workbook as CSV, or a drawing as DXF" if any_code_page else ""
+    raise refusal("", f"is not text in a known encoding; save it as UTF-8{others}.")
 
 
 @contextmanager

@@ -6,16 +6,9 @@ import shutil
 import unicodedata
 from dataclasses import dataclass, field
 from functools import cache, lru_cache
-from itertools import product
 from typing import Any, NamedTuple
 
-from jaxbeam.io.spellings import (
-    AMBIGUOUS,
-    MASS_FOR_FORCE,
-    PLAINLY_MEANT,
-    SYNONYMS,
-    in_any_letter_case,
-)
+from jaxbeam.io.spellings import AMBIGUOUS, PLAINLY_MEANT, SYNONYMS, as_forces
 from jaxbeam.model.faults import CaseError, refusal
 from jaxbeam.model.keys import Dimension
 from jaxbeam.runtime.folders import cache_folder
@@ -51,7 +44,6 @@ KINDS = {
 _QUANTITY = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?)\s*(.*)", re.DOTALL)
 _FACTOR = re.compile(r"([*/]?)(g_?0|[^\W\d]+|°|%)(?:\^?(-?\d)|\^\((-?\d)\))?")
 _SUPERSCRIPTS = re.compile("[⁻¹²³⁴]+")
-_NAME = re.compile(r"[^\W\d]+")
 
 
 def described(dimension: Dimension) -> str:
@@ -72,7 +64,8 @@ def _registry() -> Any:
     return pint.UnitRegistry()
 
 
-def _factors(unit: str) -> list[tuple[str, int]]:
+@lru_cache(maxsize=1024)
+def _factors(unit: str) -> tuple[tuple[str, int], ...]:
     """Names with their powers. pint is given names only: it would evaluate any arithmetic."""
     text = _SUPERSCRIPTS.sub(lambda match: "^" + match[0], unit)
     text = (
@@ -88,13 +81,14 @@ def _factors(unit: str) -> list[tuple[str, int]]:
         power = int(match[3] or match[4] or 1) * (-1 if match[1] == "/" else 1)
         factors += [(name, power) for name in SYNONYMS.get(match[2], match[2]).split("*")]
         position = match.end()
-    return factors
+    return tuple(factors)
 
 
-def _in_base_units(factors: list[tuple[str, int]]) -> tuple[float, Any]:
+@lru_cache(maxsize=1024)
+def _in_base_units(unit: str) -> tuple[float, Any]:
     registry = _registry()
     size, base = 1.0, registry.dimensionless
-    for name, power in factors:
+    for name, power in _factors(unit):
         try:
             factor, root = registry.get_root_units(registry.Unit(name))
             size, base = size * float(factor) ** power, base * root**power
@@ -104,9 +98,8 @@ def _in_base_units(factors: list[tuple[str, int]]) -> tuple[float, Any]:
     return size, base
 
 
-@cache
 def _si(dimension: Dimension) -> tuple[float, Any]:
-    return _in_base_units(_factors(KINDS[dimension].si))
+    return _in_base_units(KINDS[dimension].si)
 
 
 def refuse_ambiguous(number: float, unit: str, dimension: Dimension) -> None:
@@ -125,57 +118,16 @@ def refuse_ambiguous(number: float, unit: str, dimension: Dimension) -> None:
 @lru_cache(maxsize=1024)
 def is_of(unit: str, dimension: Dimension) -> bool:
     try:
-        return _in_base_units(_factors(unit))[1] == _si(dimension)[1]
+        return _in_base_units(unit)[1] == _si(dimension)[1]
     except CaseError:
         return False
 
 
-def _as_forces(unit: str) -> str:
-    return _NAME.sub(lambda match: MASS_FOR_FORCE.get(match[0], match[0]), unit)
-
-
-def is_usual_unit(text: str) -> bool:
-    """Whether a cell of a table is a unit that machines write, in any letter case."""
-    names = re.split(r"[*·⋅./ -]", text.rstrip("23²³^."))
-    return text in ("°", "%") or (len(names) <= 3 and all(map(in_any_letter_case, names)))
-
-
-def header_unit(unit: str, dimension: Dimension, in_capitals: bool) -> str:
-    """The proper spelling of a unit as a machine writes it, such as "MM", or "lb" for a force.
-
-    It is left as it is unless there is just one reading with this dimension. In a header that is
-    all `in_capitals` the letter case tells nothing, even where it spells a unit, as "MN" does.
-    """
-    if not in_capitals and unit not in AMBIGUOUS and is_of(unit, dimension):
-        return unit
-    parts = re.split(f"({_NAME.pattern})", unit.removesuffix("."))
-    if len(parts) > 9:
-        return unit
-
-    def spellings(part: str) -> list[str]:
-        """Nm is spelt properly, and so is no nanometre."""
-        usual = in_any_letter_case(part)
-        return [part] if not usual or (part in usual and not in_capitals) else usual
-
-    spelt = map("".join, product(*map(spellings, parts)))
-    readings = {
-        size_of(reading, dimension): reading
-        for spelling in spelt
-        for reading in (spelling, _as_forces(spelling))
-        if is_of(reading, dimension)
-    }
-    if len(readings) > 1:
-        either = " or ".join(f'"{reading}"' for reading in readings.values())
-        raise refusal("", f'"{unit}" may be {either}; write it in its own letter case.')
-    return next(iter(readings.values()), unit)
-
-
-@cache
 def size_of(unit: str, dimension: Dimension, written: str = "") -> float:
     """How much one `unit` is in SI. `written` is the text to quote if it is of the wrong kind."""
     if unit == KINDS[dimension].si:
         return 1.0
-    size, base = _in_base_units(_factors(unit))
+    size, base = _in_base_units(unit)
     if base == _si(dimension)[1]:
         size /= _si(dimension)[0]
         # Most units are short decimals, which pint's arithmetic blurs in the last digit.
@@ -183,9 +135,9 @@ def size_of(unit: str, dimension: Dimension, written: str = "") -> float:
     found = next((k.noun for d, k in KINDS.items() if _si(d)[1] == base), "of another kind")
     number = match[1] if (match := _QUANTITY.fullmatch(written)) else "1"
     example = f"{number} {KINDS[dimension].usual}".strip()
-    if is_of(_as_forces(unit), dimension):
-        example = f"{number} {_as_forces(unit)}"
-    elif dimension is Dimension.FREQUENCY and base == _in_base_units(_factors("rad/s"))[1]:
+    if is_of(as_forces(unit), dimension):
+        example = f"{number} {as_forces(unit)}"
+    elif dimension is Dimension.FREQUENCY and base == _in_base_units("rad/s")[1]:
         example = f"{float(number) * size / math.tau:.6g} Hz"
     elif dimension is Dimension.ACCELERATION and unit in ("g", "G"):
         example = f"{number} g_0"

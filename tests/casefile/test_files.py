@@ -9,15 +9,15 @@ from case_files import LEAF, assert_same_case, measured_curve
 from numpy.testing import assert_allclose
 
 import jaxbeam as jb
+from jaxbeam.casefile.quantities import QuantityReader
 from jaxbeam.casefile.reader import read_case
-from jaxbeam.casefile.values import Values
 from jaxbeam.casefile.writer import case_text
 from jaxbeam.io.units import size_of
 from jaxbeam.model.keys import Dimension
 
 
 def quantity(text, dimension):
-    return Values(CASES).quantity(text, Dimension[dimension])
+    return QuantityReader().quantity(text, Dimension[dimension])
 
 
 @pytest.mark.parametrize(
@@ -223,6 +223,16 @@ def test_names_of_measures_and_parameters_in_any_letter_case(tmp_path):
         text = text.replace(f'"{name}"', f'"{name.title()}"')
     (tmp_path / "leaf.toml").write_text(text, encoding="utf-8")
     assert_same_case(jb.load(tmp_path / "leaf.toml"), jb.load(CONFIGS / "leaf-spring.toml"))
+
+
+@pytest.mark.parametrize(
+    ("typed", "meant"), [("±0.02 mm", 2e-5), ("+/- 0.02 mm", 2e-5), ("+-2 %", "2 %")]
+)
+def test_a_tolerance_as_a_drawing_gives_it(typed, meant, tmp_path):
+    tolerance = f'[[design.tolerances]]\nparameter = "section.width"\nplus_minus = "{typed}"'
+    text = (CONFIGS / "leaf-spring.toml").read_text() + tolerance
+    (tmp_path / "leaf.toml").write_text(text, encoding="utf-8")
+    assert jb.load(tmp_path / "leaf.toml").design.tolerances[0].plus_minus == meant
 
 
 def test_points_from_csv(tmp_path):

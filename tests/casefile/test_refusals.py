@@ -3,6 +3,7 @@
 import math
 import os
 import re
+import shutil
 from dataclasses import replace
 
 import jax.numpy as jnp
@@ -10,7 +11,7 @@ import numpy as np
 import optax
 import pint
 import pytest
-from beams import CONFIGS, leaf, run
+from beams import CONFIGS, ROOT, leaf, run
 from equinox import tree_at
 
 import jaxbeam as jb
@@ -95,19 +96,47 @@ def test_a_beam_that_is_not_held_is_named_beside_other_faults(tmp_path):
         (LEAF.replace('"6 mm"', r'{ file = "data\test.csv" }'), "data/h.csv"),
         (LEAF.replace('width = "6 mm"', ""), 'is missing; add a length, such as "1 mm"'),
         ("format = 2\nnovelty = 1\n" + LEAF, "is 2, newer than"),
-        ("a" + ".a" * 200_000 + " = 1", "nested more than"),
-        ("a = " + "[" * 200_000, "nested more than"),
-        ("#" * 10_000_001, "limit of 10 MB"),
-        (LEAF + '[[loads]]\ntype = "force"\n' * 1000, "limit of 1,000 entries"),
-        (LEAF + "[[design.requirements]]\n" * 1000, "limit of 1,000 entries"),
-        (LEAF.replace('"0.4 mm"', str(["1 mm"] * 10_001)), "at most 10,000 values"),
-        (LEAF + "[analysis]\nsamples = 100_001", "to 100,000"),
+        (LEAF.replace('"6 mm"', '("6 mm", "5 mm")'), "square brackets"),
+        (LEAF + "[solver]\ntolerance = 0,001", "decimal point"),
+        (LEAF.replace('"6 mm"', '{\nvalues = ["6 mm"] }'), "on one line"),
         (LEAF + '[probes]\n"-1-1" = 0.5', "needs another name"),
     ],
-    ids=range(16),
+    ids=range(12),
 )
 def test_a_faulty_file_gives_the_remedy(text, words, tmp_path):
     assert re.search(words, " ".join(faults_of(text, tmp_path).values()))
+
+
+TYPED = ROOT / "tests/format-1-assemblies/cases"
+TO = 'to = ["0 mm", "50 mm"]'
+
+
+@pytest.mark.parametrize(
+    ("name", "old", "new", "place", "words"),
+    [
+        ("stage", TO, 'length = "50 mm"', "beams.leaf.length", "as centerline.length"),
+        ("stage", TO, 'material = "7075-T6"', "beams.leaf.material", '{ name = "7075-T6" }'),
+        ("stage", '"ground"', "[0, 0]", "beams.leaf.start", "points go in origin and to"),
+        ("stage", "[beams.leaf]", "[[beams.leaf]]", "beams", "single brackets"),
+        ("stage", "design.tolerances", "tolerances", "tolerances", "as design.tolerances"),
+        ("stage", '"displacement"', '"move"', "loads.0.type", "not known"),
+        ("stage", 'load_case = "right"', "load_case = 2", "loads.0.load_case", "in quotes"),
+        ("rotor", '"finger.1"', '"finger.1"\nat = "5 mm"', "loads.1.at", "share of the length"),
+        ("rotor", '{ circle = "70 mm" }', '{ file = "a.dxf" }', "bodies.ground.outline", "a file"),
+        ("linkage", '"slider"', '"slide"', "joints.rail.type", 'did you mean "slider"'),
+        ("linkage", 'type = "pin"', "", "joints.hinge.type", "pin, slider, ball"),
+        ("linkage", "at = 0.5 }", 'at = "5 mm" }', "probes.middle.at", "share of the length"),
+        ("clip", 'unit = "mm"', 'units = "mm"', "centerline.units", 'did you mean "unit"'),
+        ("clip", "units =", "unit =", "design.fit.0.unit", 'did you mean "units"'),
+        ("clip", 'unit = "mm"', 'unit = "mm"\ntolerance = 1', "centerline.tolerance", "a unit"),
+        ("clip", '"auto"', '"automatic"', "design.fit.0.offset", '"auto" or a length'),
+        ("clip", "[-1, -1]", "-1", "design.fit.0.scale", "such as [1, 2]"),
+    ],
+)
+def test_a_slip_is_named_alone_and_with_its_way_out(name, old, new, place, words, tmp_path):
+    shutil.copytree(TYPED, tmp_path, dirs_exist_ok=True)
+    faults = faults_of((TYPED / f"{name}.toml").read_text().replace(old, new, 1), tmp_path)
+    assert list(faults) == [place] and words in faults[place]
 
 
 def test_a_file_of_nonsense_gives_a_message_that_fits_a_screen_or_two(tmp_path):

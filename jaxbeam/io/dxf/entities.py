@@ -10,8 +10,11 @@ from ezdxf.math import OCS, ConstructionEllipse
 
 from jaxbeam.model.centerline import MAX_DEGREE
 from jaxbeam.model.faults import refusal
+from jaxbeam.model.keys import MAX_POINTS
 
 CURVES = ("LINE", "ARC", "CIRCLE", "ELLIPSE", "LWPOLYLINE", "POLYLINE", "SPLINE", "HELIX")
+_MOST_FIT_POINTS = MAX_POINTS // 3
+"""Each span of a spline through points takes three control points."""
 _FRAME_VERTEX = 16
 """Flags a vertex that steers a smoothed polyline, and does not lie on it."""
 
@@ -32,6 +35,9 @@ class Piece(NamedTuple):
 
     def reversed(self) -> "Piece":
         return Piece(self.points[::-1], self.weights[::-1])
+
+    def moved(self, matrix: np.ndarray) -> "Piece":
+        return Piece(self.points @ matrix[:3, :3] + matrix[3, :3], self.weights)
 
     def _homogeneous(self) -> np.ndarray:
         return np.column_stack([self.points * self.weights[:, None], self.weights])
@@ -59,6 +65,12 @@ def _from_homogeneous(rows: np.ndarray) -> Piece:
     weights = rows[:, 3]
     standard = weights / np.geomspace(weights[0], weights[-1], weights.size)
     return Piece(rows[:, :3] / weights[:, None], standard)
+
+
+def _refuse_too_many(noun: str, count: int, most: int) -> None:
+    if count > most:
+        found = f"has a {noun} of {count:,} points, and the limit is {most:,}"
+        raise refusal("", f"{found}; draw it with fewer.")
 
 
 def _line(start: Any, end: Any) -> Piece:
@@ -108,6 +120,9 @@ def _spline(entity: Any) -> Iterator[Piece]:
         cause = "is closed" if entity.closed else "has a tangent at one end only"
         remedy = "draw an open one, and save it with its control points"
         raise refusal("", f"has a spline through points that {cause}; {remedy}.")
+    _refuse_too_many("spline", entity.control_point_count(), MAX_POINTS)
+    if not entity.control_point_count():
+        _refuse_too_many("spline", entity.fit_point_count(), _MOST_FIT_POINTS)
     curve = entity.construction_tool()
     if (degree := curve.degree) > MAX_DEGREE:
         raise refusal("", f"has a spline of degree {degree}, and the limit is {MAX_DEGREE}.")
@@ -131,7 +146,7 @@ def _straightened(piece: Piece) -> Piece:
 
 
 def pieces_of(entity: Any) -> Iterator[Piece]:
-    """In the drawing's own axes: a mirrored arc or polyline is stored in axes that are flipped."""
+    """In the axes of its block, although a mirrored arc or polyline is stored in flipped ones."""
     given, kind = entity.dxf, entity.dxftype()
     if kind == "LINE":
         return iter([_line(given.start, given.end)])
@@ -143,6 +158,7 @@ def pieces_of(entity: Any) -> Iterator[Piece]:
         angles = (given.start_angle, given.end_angle) if kind == "ARC" else (0, 360)
         arc = ConstructionEllipse.from_arc(given.center, given.radius, given.extrusion, *angles)
         return _ellipse(arc)
+    _refuse_too_many("polyline", len(entity), MAX_POINTS)
     axes = OCS(given.extrusion)
     if kind == "LWPOLYLINE":
         bulges = (bulge for (bulge,) in entity.get_points("b"))

@@ -1,39 +1,17 @@
 """What users stored in format 1 opens whole, and means what it meant."""
 
-import csv
 import json
 import shutil
 
 import pyarrow.parquet as pq
 import pytest
 from beams import ROOT, run
-from case_files import assert_same_case
+from case_files import assert_holds, assert_same_case, header
 from numpy.testing import assert_allclose
 
 import jaxbeam as jb
 
 STORED = ROOT / "tests/format-1"
-
-
-def assert_holds(now, stored, place=""):
-    """Every entry that was stored; there may be new ones."""
-    if isinstance(stored, dict):
-        for name in stored.keys() - {"iterations", "message"}:
-            assert_holds(now[name], stored[name], f"{place}/{name}")
-    elif isinstance(stored, list):
-        assert len(now) == len(stored), place
-        for pair in zip(now, stored, strict=True):
-            assert_holds(*pair, place)
-    else:
-        noise = 1e-3 if "stress" in place else 1e-11
-        assert now == (pytest.approx(stored, 1e-6, noise) if type(stored) is float else stored), (
-            place
-        )
-
-
-def header(path):
-    with path.open(encoding="utf-8") as file:
-        return set(next(csv.reader(file)))
 
 
 @pytest.mark.parametrize("name", sorted(path.name for path in STORED.glob("cases/*.toml")))

@@ -32,6 +32,8 @@ LEAST_RADIUS_TO_DEPTH = 5
 # A spring index of 4, the usual lower limit. The wire of a coil is twisted rather than bent in the
 # plane of its curve, and at that index its stiffness is still right to about 1%.
 LEAST_COIL_RADIUS_TO_DEPTH = 2
+LARGEST_STRAIN = 0.05
+"""Beyond it the section shrinks by some per cent, and only rubbers are still elastic."""
 
 
 class Warning(NamedTuple):
@@ -97,6 +99,24 @@ def _yielding(readout: Readout) -> list[Warning]:
         "assume that it stays elastic."
     )
     return [Warning("yield", message)]
+
+
+def _large_strain(readout: Readout) -> list[Warning]:
+    """Without a yield strength, nothing else would tell of a load that is far too large."""
+    strains = np.zeros(1) if readout.measures["strain"].lacking else readout["strain"]
+    if not (strains > LARGEST_STRAIN).any():
+        return []
+    message = (
+        f"The strain passes {LARGEST_STRAIN:.0%} by load factor "
+        f"{_first_load(readout.solved, strains > LARGEST_STRAIN):.4g}, and reaches "
+        f"{np.nanmax(strains):.1%}. The theory is for small strains of a linear material; check "
+        "the size of the loads."
+    )
+    return [Warning("strain", message)]
+
+
+def _overloaded(readout: Readout) -> list[Warning]:
+    return _yielding(readout) or _large_strain(readout)
 
 
 def _contact(readout: Readout) -> list[Warning]:
@@ -236,7 +256,7 @@ def _for_beams(
 def find_warnings(readout: Readout) -> list[Warning]:
     wavy, thick = (partial(_for_beams, check) for check in (_wavy, _thick))
     checks = _coincident, _fillets, wavy, _instabilities, _across, _unsurveyed, _contact
-    checks += _yielding, _doubtful_cycle, _stretched, thick, _wide
+    checks += _overloaded, _doubtful_cycle, _stretched, thick, _wide
     return [warning for check in checks for warning in check(readout)]
 
 

@@ -68,3 +68,11 @@ def test_a_beam_that_is_pulled_taut_fails_without_a_fine_mesh():
     solution = caught.value.solution
     assert np.isfinite(solution["end.fx"]).tolist() == [True, True, False]
     assert solution._equilibria.rod.used <= 4 * meshing.SPARE
+
+
+@pytest.mark.parametrize(("stretch", "words"), [(0.04, ""), (0.2, "reaches 20.0%")])
+def test_a_large_strain_is_named_unless_yielding_is(stretch, words):
+    case = leaf(jb.Displacement(x=stretch * L))
+    message = warned(case, "strain")
+    assert words in message if words else not message
+    assert not warned(case.replace({"material.yield_strength": 8e8}), "strain")

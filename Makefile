@@ -11,8 +11,10 @@ NEWEST_TESTS := tests/shooting tests/runtime/test_compiling.py tests/model/test_
 .PHONY: demo docs test test-slow test-slowest test-newest lint benchmark experiments
 
 demo: $(INSTALLED)
-	$(BIN)/jaxbeam design configs/leaf-spring.toml --out out/leaf-spring
-	@echo "The picture is out/leaf-spring/report.png"
+	$(BIN)/jaxbeam design configs/three-arm-part.toml --out out/spring
+	$(BIN)/jaxbeam export out/spring/design.toml out/spring/spring.dxf
+	$(BIN)/python -m experiments.manual.drawing out/spring/spring.dxf out/spring/spring.png
+	@echo "The part is out/spring/spring.png, and its stresses are in out/spring/report.png"
 
 docs: $(INSTALLED)
 	$(BIN)/mkdocs build

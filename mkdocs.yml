@@ -10,6 +10,7 @@ theme:
   features: [navigation.sections, navigation.footer, content.code.copy]
 
 validation:
+  omitted_files: warn
   absolute_links: warn
   unrecognized_links: warn
   anchors: warn
@@ -34,3 +35,44 @@ plugins:
             show_bases: false
             show_root_heading: true
             show_source: false
+
+nav:
+  - index.md
+  - Tutorials:
+      - first-design.md
+      - flexure-stage.md
+      - gradients.md
+  - gallery.md
+  - Guides:
+      - assemblies.md
+      - parts.md
+      - measured-data.md
+      - service.md
+      - travel.md
+      - stability.md
+      - frequencies.md
+      - plates.md
+      - design.md
+      - studies.md
+      - page.md
+      - calculix.md
+      - export.md
+      - python.md
+  - Reference:
+      - case-file.md
+      - measures.md
+      - command-line.md
+      - Python:
+          - reference/index.md
+          - reference/solving.md
+          - reference/model.md
+          - reference/design.md
+          - reference/studies.md
+      - glossary.md
+  - Background:
+      - solver.md
+      - theory.md
+      - validation.md
+      - experiments.md
+      - performance.md
+      - architecture.md

@@ -1,22 +1,17 @@
 """The examples in the manual run, as a reader would follow each page from top to bottom."""
 
 import re
-import shlex
+import shutil
 import tomllib
 from contextlib import suppress
-from pathlib import Path
 
 import pytest
 from beams import ROOT, run
 
 import jaxbeam as jb
+from experiments.manual.pages import blocks, file_named_in, follow
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
-BLOCK = re.compile(r"^```(\w+)\n(.*?)^```", re.DOTALL | re.MULTILINE)
-
-
-def blocks(page):
-    return BLOCK.findall(page.read_text(encoding="utf-8"))
 
 
 def is_alike(shown, printed):
@@ -32,25 +27,6 @@ def shows(output, line):
     return any(len(row) == len(words) and all(map(is_alike, words, row)) for row in rows)
 
 
-def run_commands(text):
-    """Those of jaxbeam, unless they need a cluster."""
-    output = ""
-    for line in text.splitlines():
-        command, _, target = line.partition(" > ")
-        program, *arguments = shlex.split(command, comments=True)
-        if program == "jaxbeam" and "--scheduler" not in arguments:
-            result = run(*arguments)
-            assert result.exit_code == 0, f"{line}\n{result.stderr}"
-            output += result.stdout
-            if target:
-                Path(target).write_text(result.stdout, encoding="utf-8")
-    return output
-
-
-def file_named_in(text):
-    return re.match(r"# (add to )?(\S+\.toml)\n", text)
-
-
 @pytest.mark.slow
 @pytest.mark.parametrize(
     "page",
@@ -61,21 +37,15 @@ def file_named_in(text):
     ],
     ids=lambda page: page.stem,
 )
-def test_the_examples_of_a_page_run(page, tmp_path, monkeypatch, capsys):
+def test_the_examples_of_a_page_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    names, output = {}, ""
-    for kind, text in blocks(page):
-        if kind == "toml" and (named := file_named_in(text)):
-            with open(named[2], "a" if named[1] else "w", encoding="utf-8") as file:
-                file.write(f"\n{text}")
-        elif kind == "sh":
-            output = run_commands(text)
-        elif kind == "text":
-            assert all(shows(output, line) for line in text.splitlines()), output
+    if page.stem == "README":  # which is read in a clone
+        shutil.copytree(ROOT / "configs", "configs")
+    for kind, text, output in follow(page):
+        if kind == "text":
+            assert text and all(shows(output, line) for line in text.splitlines()), output
         elif kind == "python":
-            exec(text, names)
-            printed = capsys.readouterr().out
-            assert "nan" not in printed and ("print" not in text or re.search(r"\d", printed))
+            assert "nan" not in output and ("print" not in text or re.search(r"\d", output))
 
 
 @pytest.mark.parametrize(
@@ -104,3 +74,20 @@ def test_the_links_of_the_readme_lead_somewhere():
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.MULTILINE)
             assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+
+
+def test_the_gallery_shows_each_example_with_its_command_and_its_picture():
+    gallery = (ROOT / "docs/gallery.md").read_text("utf-8")
+    entries = re.findall(r"^### (\S+)\n\n\*(\w+)\.\*.*?\(images/(\S+)\.png\)", gallery, re.M | re.S)
+    listed = [line.split()[:2] for line in run("example").stdout.splitlines()]
+    assert len(listed) == len(list(ROOT.glob("configs/*.toml")))
+    assert sorted((name, command.lower(), picture) for name, command, picture in entries) == sorted(
+        (name, command, name) for name, command in listed
+    )
+
+
+def test_every_picture_is_shown():
+    manual = "".join(page.read_text("utf-8") for page in PAGES)
+    assert set(re.findall(r"images/([\w.-]+)\)", manual)) == {
+        picture.name for picture in ROOT.glob("docs/images/*")
+    }

@@ -1,0 +1,1 @@
+"""Follow the pages of the manual, and draw their pictures."""

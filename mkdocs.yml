@@ -3,6 +3,7 @@ site_description: A differentiable beam solver for designing compliant springs
 site_dir: out/manual
 use_directory_urls: false  # so that the pages open straight from the disk
 strict: true
+exclude_docs: "*.py"
 
 theme:
   name: material
@@ -30,7 +31,9 @@ plugins:
           options:
             docstring_style: google
             docstring_section_style: list
+            extensions: [docs/reference/signatures.py]
             members_order: source
+            merge_init_into_class: true
             separate_signature: true
             show_bases: false
             show_root_heading: true

@@ -8,14 +8,14 @@ import numpy as np
 from jaxtyping import Array
 
 from jaxbeam.analysis import directions
-from jaxbeam.analysis.rooting import doubtful_fillets
+from jaxbeam.analysis.fillets import doubtful_fillets
 from jaxbeam.analysis.stretching import stretched_by_supports
 from jaxbeam.analysis.waviness import waviness
 from jaxbeam.analysis.wide import too_wide
 from jaxbeam.assembly.part import Part
 from jaxbeam.measures.catalogue import safety_factors
+from jaxbeam.measures.cycles import cycle_of, find_cycle
 from jaxbeam.measures.equilibria import Equilibria
-from jaxbeam.measures.fatigue import cycle_of, find_cycle
 from jaxbeam.measures.readout import BeamView, Readout
 from jaxbeam.model.case import noun_for
 from jaxbeam.model.centerline import Helix

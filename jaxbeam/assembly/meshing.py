@@ -11,23 +11,17 @@ from jax import lax
 from jax.core import eval_context
 from jaxtyping import Array
 
-from jaxbeam.assembly import needs, plates
-from jaxbeam.assembly.lowering import SURVEY_PLACES, Lowering, Structure, lower
+from jaxbeam.assembly import needs
+from jaxbeam.assembly.lowering import Lowering, Structure, lower
 from jaxbeam.assembly.soundness import geometric_faults, is_sound
 from jaxbeam.assembly.taut import is_taut, taut_load_factor
 from jaxbeam.continuation.following import follow
 from jaxbeam.continuation.path import NearCritical, Outcome, Path
-from jaxbeam.model.assembly import beams_of
-from jaxbeam.model.beam import FullBeam
 from jaxbeam.model.case import Case
-from jaxbeam.model.centerline import winds
 from jaxbeam.model.faults import CaseError
-from jaxbeam.model.profile import Formula
 from jaxbeam.model.schema import known_faults
-from jaxbeam.model.settings import MAX_SEGMENTS
-from jaxbeam.model.support import ENDS, held_by
 from jaxbeam.rods.rod import Rod
-from jaxbeam.runtime.arrays import is_traced, norm, on_host, repeat_last, xp
+from jaxbeam.runtime.arrays import is_traced, on_host, repeat_last, xp
 from jaxbeam.runtime.native import choose, one_by_one
 from jaxbeam.runtime.tracing import is_batched, is_staging, known
 from jaxbeam.shooting import mesh as meshes
@@ -36,17 +30,8 @@ from jaxbeam.shooting.stages import error_order
 
 MAX_PASSES = 30
 """A smooth case takes two or three. At a kink the error falls slowly, and needs many."""
-# Room for segments beyond those that the breaks need. Unused room costs little in a solve, but is
-# paid for in derivatives. A traced solve cannot add room, so it starts with more.
-SPARE, _TRACED_SPARE = 24, 56
-_LAYER_SPARE = 32
-"""More, for the layers of a plate."""
-_WINDING_FACTOR = 4
-"""How much more room a spiral or a helix of several turns gets."""
 _CROWDED_PASSES = 6
 """After so many, a traced mesh that still lacks room has been shared out as well as it can be."""
-_PLANAR_CAPACITY, _SPATIAL_CAPACITY = 256, 512
-"""All known cases of up to so many segments share their kernels. In space a coil must fit."""
 
 
 class Pass(NamedTuple):
@@ -76,49 +61,6 @@ class Pass(NamedTuple):
         names = ("loads", "states", "iterations", "stable")
         kept = {name: getattr(self.path, name)[rows] for name in names}
         return self._replace(path=self.path._replace(reached=np.array(rows.size), **kept))
-
-
-def capacity_for(segments: int) -> int:
-    """A tight one, for a program that is compiled for its case and pays for all its room."""
-    grain = max(32, 2 ** (segments.bit_length() - 2))
-    return -(-segments // grain) * grain
-
-
-def _shared_capacity(case: Case, wanted: Any) -> int:
-    segments = min(int(wanted), 4 * MAX_SEGMENTS)
-    if case.solver.bounds is not None:  # a bounded step is cubic in the capacity
-        return capacity_for(segments)
-    usual = _SPATIAL_CAPACITY if case.analysis.model == "spatial" else _PLANAR_CAPACITY
-    if case.beams and segments > usual:  # so that a finer mesh seldom compiles once more
-        segments += segments // 2
-    return max(usual, 2 ** (segments - 1).bit_length())
-
-
-def _spare(beam: FullBeam, usual: int = SPARE) -> int:
-    return usual * (_WINDING_FACTOR if winds(beam.centerline) else 1)
-
-
-def _first_mesh(lowering: Lowering, spare: int, room: meshes.Room) -> Mesh:
-    """From how far a beam may curl, by a rule fitted to trials. A poor guess costs a pass."""
-    case, loads, copies = lowering.case, lowering.jumps, lowering.part.copies
-    force, counts = abs(loads.force + loads.follower).sum() / xp.sqrt(copies), []
-    turn = abs(loads.moment).sum() / copies + abs(lowering.ends.restraint.motion).sum()
-    for beam in lowering.beams:
-        survey = lowering.local(beam, SURVEY_PLACES)
-        own = force + abs(survey.line_load).sum() / SURVEY_PLACES.size / 2
-        curl = 0.0 if case.analysis.linear else xp.sqrt(own) + turn
-        turning = norm(xp.diff(survey.tangent, axis=0)).sum()
-        least = 4.5 if None in beam.layout.bodies else 7.5  # between two bodies it bends both ways
-        count = (least + 1.5 * curl + 1.5 * turning) * needs.first_need(case.solver)
-        # A narrow feature of a function could fall between the stages of a few long segments.
-        formulas = any(isinstance(profile, Formula) for profile in beam.profiles.values())
-        count = xp.nan_to_num(xp.maximum(count, 16 if formulas else 2))
-        count = xp.minimum(count, 0.7 * _spare(beam.full, spare))
-        count = xp.maximum(count, (case.solver.segments or 0) / copies)
-        counts.append(plates.layer_demand(beam, count) if case.analysis.plate else count[None])
-    own = plates.PLACES if case.analysis.plate else np.array([0.0, 1.0])
-    places = xp.append((np.arange(copies)[:, None] + own[:-1]) / copies, 1.0)
-    return meshes.first_mesh(lowering.breaks, places, lowering.part.of_copies(counts).ravel(), room)
 
 
 def _refined(case: Case, last: Pass, breaks: Array, passes: Any, room: meshes.Room) -> Mesh:
@@ -181,7 +123,7 @@ def follow_known(case: Case, stops: Array, earlier: Mesh | None = None) -> tuple
 
     An `earlier` mesh is tried first, but not refined: it would grow finer with every new case.
     """
-    lowering, room = sound_lowering(case := on_host(case)), partial(_shared_capacity, case)
+    lowering, room = sound_lowering(case := on_host(case)), partial(needs.shared_capacity, case)
 
     def run(mesh: Mesh) -> tuple[Pass, Structure]:
         structure = lowering.structure(mesh, shared=True)
@@ -189,8 +131,8 @@ def follow_known(case: Case, stops: Array, earlier: Mesh | None = None) -> tuple
 
     if earlier and (found := run(earlier))[0].path.outcome != Outcome.COARSE:
         return found
-    spare = int(SPARE * min(needs.room_factor(case.solver), 6))  # a first try stays cheap
-    last, structure = run(_first_mesh(lowering, spare, room))
+    spare = int(needs.SPARE * min(needs.room_factor(case.solver), 6))  # a first try stays cheap
+    last, structure = run(needs.first_mesh(lowering, spare, room))
     for passes in range(1, MAX_PASSES):
         if last.path.outcome != Outcome.COARSE:
             break
@@ -207,21 +149,14 @@ def follow_known(case: Case, stops: Array, earlier: Mesh | None = None) -> tuple
 
 def _tightened(found: Pass, structure: Structure) -> Pass:
     """With the room that a derivative is worth paying for, which similar cases still share."""
-    segments = max(int(found.mesh.used), 3 * (structure.breaks.size - 1) // 2 + SPARE)
-    return found.with_room(min(capacity_for(segments), found.mesh.capacity))
+    segments = max(int(found.mesh.used), 3 * (structure.breaks.size - 1) // 2 + needs.SPARE)
+    return found.with_room(min(needs.capacity_for(segments), found.mesh.capacity))
 
 
 def _follow_traced(case: Case, stops: Array) -> Pass:
     """For traced numbers: an unsound case, or too little room, shows in the outcome."""
-    # Between two supports that resist it, a beam may be pulled taut and bend in thin layers.
-    taut = all({"x", "y"} & set(held_by(getattr(case.supports, end))) for end in ENDS)
-    spare = _TRACED_SPARE * (2 if taut and not winds(case.centerline) else 1)
-    if (copies := sum(beam.copies for beam in beams_of(case))) > 1:
-        spare = SPARE + _TRACED_SPARE // copies  # the beams pool their room
-    spare += _LAYER_SPARE * case.analysis.plate
-    spare = int(spare * needs.room_factor(case.solver))
     # Only a batch runs long enough to be worth the longer wait for the compiler.
-    return _follow_in_room(case, stops, spare, is_batched(case))
+    return _follow_in_room(case, stops, needs.traced_spare(case), is_batched(case))
 
 
 def follow_any(case: Case, stops: Array) -> tuple[Pass, Structure]:
@@ -247,9 +182,9 @@ def follow_any(case: Case, stops: Array) -> tuple[Pass, Structure]:
 def _follow_in_room(case: Case, stops: Array, spare: int, in_one_piece: bool) -> Pass:
     lowering = Lowering(case)
     breaks, sound = lowering.breaks, is_sound(lowering)
-    room = sum(beam.copies * _spare(beam.full, spare) for beam in lowering.beams)
-    capacity = capacity_for(3 * (breaks.size - 1) // 2 + (case.solver.segments or 0) + room)
-    mesh = _first_mesh(lowering, spare, lambda _: capacity)
+    room = sum(beam.copies * needs.spare_for(beam.full, spare) for beam in lowering.beams)
+    capacity = needs.capacity_for(3 * (breaks.size - 1) // 2 + (case.solver.segments or 0) + room)
+    mesh = needs.first_mesh(lowering, spare, lambda _: capacity)
 
     def run(mesh: Mesh) -> Pass:
         return run_pass(case, lower(case, mesh).rod, mesh, stops, in_one_piece)

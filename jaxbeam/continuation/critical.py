@@ -24,19 +24,19 @@ STENCIL = 2e-4 * np.arange(1.0, 5.0)
 def extrapolation(problem: Problem, points: Array, loads: Array) -> Float[Array, " point"]:
     """The weights of four points in the critical one, as a cubic in the stiffness of its mode."""
 
-    def shove(states: States, change: States) -> States:
+    def weighted(states: States, change: States) -> States:
         drags = jax.vmap(problem.drag)(states[:-1]) * problem.segments.viscosity[:, None, None]
         return jnp.pad(jnp.einsum("sij,sj->si", drags, change[:-1]), ((1, 0), (0, 0)))
 
     frozen, nearest, load = lax.stop_gradient((problem, points[0], loads[0]))
 
     def sharpen(_: Any, mode: States) -> States:
-        mode = solve_linearised(frozen, nearest, load, lax.stop_gradient(shove(nearest, mode)))
+        mode = solve_linearised(frozen, nearest, load, lax.stop_gradient(weighted(nearest, mode)))
         return mode / abs(mode).max()
 
     mode = jnp.cos(np.arange(nearest.size)).reshape(nearest.shape)
     mode = lax.stop_gradient(lax.fori_loop(0, 3, sharpen, mode))
-    forcing = lax.stop_gradient(shove(nearest, mode))
+    forcing = lax.stop_gradient(weighted(nearest, mode))
 
     def stiffness(states: States, load: Scalar) -> Scalar:
         return 1 / frozen.turning_product(mode, solve_linearised(problem, states, load, forcing))

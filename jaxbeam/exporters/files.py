@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxbeam.analysis.rooting import doubtful_fillets
+from jaxbeam.analysis.fillets import doubtful_fillets
 from jaxbeam.assembly.part import Part
 from jaxbeam.exporters import refusals
 from jaxbeam.exporters.drawing import blank

@@ -9,7 +9,7 @@ from jaxtyping import Array
 
 from jaxbeam.assembly.topology import Topology, topology_of
 from jaxbeam.measures import (
-    fatigue,
+    cycles,
     frequencies,
     stiffness,
 )
@@ -33,7 +33,7 @@ class Catalogue(dict[str, Measure]):
     def __init__(self, measures: Mapping[str, Measure], no_density: str) -> None:
         super().__init__(measures)
         self._no_density, self._made = no_density, dict[str, Measure | None]()
-        self._made[SECTION_TABLE] = Measure(Dimension.NUMBER, fatigue.section_table)
+        self._made[SECTION_TABLE] = Measure(Dimension.NUMBER, cycles.section_table)
 
     def named(self, name: str) -> Measure | None:
         if name in self:

@@ -13,7 +13,7 @@ from jaxbeam.measures.equilibria import spans
 from jaxbeam.measures.facing import RESOLUTION, Pair, closest_pairs, touching_places
 from jaxbeam.measures.obstacles import gaps_to_bodies
 from jaxbeam.measures.outline import corners
-from jaxbeam.measures.posts import Layout, layout_of, survey_of
+from jaxbeam.measures.posts import Layout, grid_of, layout_of
 from jaxbeam.measures.steps import Parts, Steps
 from jaxbeam.runtime.arrays import constant, is_traced, pick, running_min, stack_last, xp
 from jaxbeam.runtime.blockwise import map_steps
@@ -45,7 +45,7 @@ def _layout_of(steps: Steps) -> Layout:
 @jit_light
 def _touching(envelope: Envelope, layout: Layout) -> Array:
     unloaded = envelope.with_terms(envelope.terms[0])
-    return touching_places(unloaded, survey_of(unloaded, layout))
+    return touching_places(unloaded, grid_of(unloaded, layout))
 
 
 def _contacts(steps: Steps, layout: Layout) -> Float[Array, "segment beam 2"] | None:
@@ -88,8 +88,8 @@ def _gaps(
 ) -> Array:
     def at_step(terms: Array) -> Array:
         loaded = envelope.with_terms(terms)
-        survey = survey_of(lax.stop_gradient(loaded), layout)
-        pairs = closest_pairs(loaded, survey, contacts, limits)
+        grid = grid_of(lax.stop_gradient(loaded), layout)
+        pairs = closest_pairs(loaded, grid, contacts, limits)
         return jax.vmap(_least_gap, (None, 0, 0, 0))(loaded, pairs, limits[:-1], limits[1:])
 
     return map_steps(at_step, envelope.terms, count)

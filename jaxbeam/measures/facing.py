@@ -14,7 +14,7 @@ from jax import lax
 from jaxtyping import Array, Float
 
 from jaxbeam.measures.envelope import Envelope, Slice
-from jaxbeam.measures.posts import CLOSED, POSTS_AT_ONCE, Posts, Reach, Survey
+from jaxbeam.measures.posts import CLOSED, POSTS_AT_ONCE, Grid, Posts, Reach
 from jaxbeam.rods.rotation import dot
 from jaxbeam.runtime.native import choose, index_of_largest, one_by_one, put, single_xla_call, take
 from jaxbeam.shooting.mesh import NARROWEST, within
@@ -43,7 +43,7 @@ class Pair(NamedTuple):
     """At which the sections' planes pass the first one; zero for a foot on an end or a corner."""
 
 
-class _Seeker(NamedTuple):
+class _Source(NamedTuple):
     """The section that is looked from."""
 
     section: Slice
@@ -71,7 +71,7 @@ def _segment(envelope: Envelope, u: Array, within_segments: Array) -> Array:
 
 
 def _counts_on_own_beam(
-    posts: Posts, reach: Reach, own: _Seeker, chords: list[Array], aside: Array, distance: Array
+    posts: Posts, reach: Reach, own: _Source, chords: list[Array], aside: Array, distance: Array
 ) -> Array:
     along, squared, way = dot(chords, posts.ahead), dot(chords, chords), posts.way - own.way
     # Right beside the section, the solver's own error could make a post seem to face it.
@@ -94,18 +94,16 @@ def _distance_from(reach: Reach, centre: Array) -> Array:
     return jnp.sqrt(dot(outside, outside))
 
 
-def _nearer_on(
-    survey: Survey, own: _Seeker, is_own: Array, new: _Bracket, best: _Bracket
-) -> _Bracket:
+def _nearer_on(grid: Grid, own: _Source, is_own: Array, new: _Bracket, best: _Bracket) -> _Bracket:
     """The two places between which the nearest faced one lies, if `new.beam` has a nearer one."""
-    reach, centre = take(survey.reaches, new.beam), own.section.centre
+    reach, centre = take(grid.reaches, new.beam), own.section.centre
     first, last = reach.posts
 
     def in_block(block: Array, best: _Bracket) -> _Bracket:
         start = first + block * POSTS_AT_ONCE
         posts = jax.tree.map(
             lambda array: lax.dynamic_slice_in_dim(array, start, POSTS_AT_ONCE + 1, array.ndim - 1),
-            survey.posts,
+            grid.posts,
         )
         chords = [posts.centre[axis] - centre[axis] for axis in range(3)]
         along, place = dot(chords, posts.ahead), start + np.arange(POSTS_AT_ONCE)
@@ -135,15 +133,15 @@ def _is_parting(bracket: _Bracket, onward: Array, least: Array) -> Array:
 
 
 def _facing(
-    envelope: Envelope, survey: Survey, contacts: Array | None, beam: Array, among: Array, u: Array
+    envelope: Envelope, grid: Grid, contacts: Array | None, beam: Array, among: Array, u: Array
 ) -> Pair:
     """From the place `u` on a `beam`. `among` tells which beams to search."""
-    reach = take(survey.reaches, beam)
+    reach = take(grid.reaches, beam)
     segment = _segment(envelope, u, reach.segments)
     section, way = envelope.at(u, segment), reach.way + (u * envelope.copies - beam) * reach.length
-    own = _Seeker(section, way, take(survey.corners, segment))
+    own = _Source(section, way, take(grid.corners, segment))
 
-    nearness = 1 / (_distance_from(survey.reaches, section.centre) + 1e-100)
+    nearness = 1 / (_distance_from(grid.reaches, section.centre) + 1e-100)
 
     def to_contacts(segment: Array, other: Array, u: Array) -> Array:
         places = jnp.full(2, np.inf) if contacts is None else take(take(contacts, segment), other)
@@ -152,7 +150,7 @@ def _facing(
     def on_next_beam(carry: tuple[_Bracket, Array, Array]) -> tuple[_Bracket, Array, Array]:
         best, left, other = carry
         new = best._replace(beam=other, to_contacts=to_contacts(segment, other, u))
-        best = _nearer_on(survey, own, other == beam, new, best)
+        best = _nearer_on(grid, own, other == beam, new, best)
         left &= (np.arange(left.size) != other) & (nearness * jnp.maximum(best.gap, 1e-100) >= 1)
         other = index_of_largest(nearness, left)
         return best, left, jnp.where(take(left, other), other, -1)
@@ -161,7 +159,7 @@ def _facing(
     # The nearest box first, since what is found there rules out those beyond it.
     start = nothing, among, index_of_largest(nearness, among)
     bracket = lax.while_loop(lambda carry: carry[2] >= 0, on_next_beam, start)[0]
-    segments = take(survey.reaches.segments, bracket.beam)
+    segments = take(grid.reaches.segments, bracket.beam)
 
     def narrow(carry: tuple[Any, ...]) -> tuple[Any, ...]:
         """Newton's method, kept in the bracket, for the section whose plane holds `own`."""
@@ -196,7 +194,7 @@ def _beam_at(envelope: Envelope, limits: Array) -> Array:
 
 
 def _closest_in(
-    envelope: Envelope, survey: Survey, contacts: Array | None, among: Array, limits: Array
+    envelope: Envelope, grid: Grid, contacts: Array | None, among: Array, limits: Array
 ) -> Pair:
     """The gap may jump, so its least value is closed in on by trials alone.
 
@@ -210,7 +208,7 @@ def _closest_in(
         fraction = jnp.where(trial < _FIRST_TRIALS, trial / 4, beside)
         fraction = jnp.where(later, jnp.clip(best.fraction + step, 0.0, 1.0), fraction)
         u = within(limits[0], limits[1], fraction)
-        pair = _facing(envelope, survey, contacts, beam, among, u)
+        pair = _facing(envelope, grid, contacts, beam, among, u)
         best = choose((pair.gap < best.gap) | (trial == 0), pair._replace(fraction=fraction), best)
         return best, trial + 1, jnp.where(later, step * jnp.where(step > 0, -1.0, -0.5), step)
 
@@ -220,44 +218,42 @@ def _closest_in(
         trials = _FIRST_TRIALS + more * (best.gap < envelope.apart)
         return (trial < trials) & (limits[1] - limits[0] > NARROWEST)
 
-    zero, real = jnp.zeros(()), take(survey.reaches.segments, 0)[0]
+    zero, real = jnp.zeros(()), take(grid.reaches.segments, 0)[0]
     nothing = Pair(envelope.apart, zero, real, zero, real, zero)
     return lax.while_loop(goes_on, attempt, (nothing, jnp.array(0), zero + 0.125))[0]
 
 
 @one_by_one
 @single_xla_call
-def closest_pairs(
-    envelope: Envelope, survey: Survey, contacts: Array | None, limits: Array
-) -> Pair:
+def closest_pairs(envelope: Envelope, grid: Grid, contacts: Array | None, limits: Array) -> Pair:
     """One for each stretch of one step. For each segment and beam, `contacts` has the next places
     back and ahead at which the segment's own beam touches that one, or infinity."""
 
     def closest(ends: Array) -> Pair:
-        among = jnp.arange(len(survey.reaches.length)) < envelope.copies
-        return _closest_in(envelope, survey, contacts, among, ends)
+        among = jnp.arange(len(grid.reaches.length)) < envelope.copies
+        return _closest_in(envelope, grid, contacts, among, ends)
 
     return lax.map(closest, jnp.stack([limits[:-1], limits[1:]], axis=1))
 
 
 @one_by_one
 @single_xla_call
-def touching_places(envelope: Envelope, survey: Survey) -> Float[Array, "segment beam"]:
+def touching_places(envelope: Envelope, grid: Grid) -> Float[Array, "segment beam"]:
     """Where each segment touches each other beam; infinite if it does not."""
-    edges, beams = envelope.edges, len(survey.reaches.length)
+    edges, beams = envelope.edges, len(grid.reaches.length)
 
     def of_segment(segment: Array, table: Array) -> Array:
         limits = lax.dynamic_slice_in_dim(edges, segment, 2)
         beam, middle = _beam_at(envelope, limits), envelope.at(limits.mean(), segment)
-        length = (limits[1] - limits[0]) * envelope.copies * take(survey.reaches.length, beam)
+        length = (limits[1] - limits[0]) * envelope.copies * take(grid.reaches.length, beam)
 
         def with_beam(other: Array, row: Array) -> Array:
-            distance = _distance_from(take(survey.reaches, other), middle.centre)
+            distance = _distance_from(take(grid.reaches, other), middle.centre)
             is_near = (distance < length + 2 * (middle.halves[0] + middle.halves[1])) & (
                 other != beam
             )
             tried = jnp.where(is_near, limits, limits[0])
-            pair = _closest_in(envelope, survey, None, jnp.arange(beams) == other, tried)
+            pair = _closest_in(envelope, grid, None, jnp.arange(beams) == other, tried)
             place = within(limits[0], limits[1], pair.fraction)
             return put(row, other, jnp.where(pair.gap < CLOSED, place, np.inf))
 
@@ -265,5 +261,5 @@ def touching_places(envelope: Envelope, survey: Survey) -> Float[Array, "segment
             table, segment, lax.fori_loop(0, envelope.copies, with_beam, take(table, segment))
         )
 
-    used = (envelope.copies > 1) * (take(survey.reaches.segments, envelope.copies - 1)[1] + 1)
+    used = (envelope.copies > 1) * (take(grid.reaches.segments, envelope.copies - 1)[1] + 1)
     return lax.fori_loop(0, used, of_segment, jnp.full((edges.size - 1, beams), np.inf))

@@ -9,6 +9,7 @@ from jaxtyping import Array
 from jaxbeam.assembly.topology import BeamLayout, Topology
 from jaxbeam.measures import (
     clearance,
+    cycles,
     fatigue,
     frequencies,
     outline,
@@ -125,7 +126,7 @@ def _stresses(owner: str, span: np.ndarray, lacks: Lacks) -> dict[str, Measure]:
     measures["strain"] = _worst_of(
         Dimension.NUMBER, _STRESSES, usual, stress.STRAIN, span, lacking=lacks.stress
     )
-    of_cycle = {"search": fatigue.find_cycle, "is_of_point": False}
+    of_cycle = {"search": cycles.find_cycle, "is_of_point": False}
     measures["fatigue_factor"] = _worst_of(
         Dimension.NUMBER, _USAGES, span, lacking=lacks.stress or lacks.fatigue, **of_cycle
     )

@@ -14,6 +14,7 @@ from jaxbeam.assembly.topology import topology_of
 from jaxbeam.continuation import modes
 from jaxbeam.continuation.eigenvalues import level_of
 from jaxbeam.measures.equilibria import segment_in
+from jaxbeam.measures.families import MOTIONS
 from jaxbeam.measures.frequencies import in_hertz, room_for, spectra
 from jaxbeam.measures.steps import Steps
 from jaxbeam.model.assembly import moving_bodies
@@ -24,8 +25,6 @@ from jaxbeam.runtime.compiling import jit_light
 from jaxbeam.shooting import dense, kernels, linear
 from jaxbeam.shooting.linear import Coefficients, LinearProblem
 from jaxbeam.shooting.problem import Scalar, States
-
-_MOTIONS = ("ux", "uy", "uz", "rx", "ry", "rz")
 
 
 class _Shape(NamedTuple):
@@ -120,7 +119,7 @@ def mode_shapes(case: Case, step: Steps) -> dict[str, Array]:
     unit = scales.motions * 2 * np.pi * dynamics.frequency / np.sqrt(scales.moment) * step.solved[0]
     along, of_bodies = (xp.stack([shape[i] for shape in shapes]) * unit + 0.0 for i in (0, 1))
     found = {"frequency": in_hertz(dynamics, values) * step.solved[0]}
-    found |= {name: along[..., i] for i, name in enumerate(_MOTIONS)}
+    found |= {name: along[..., i] for i, name in enumerate(MOTIONS)}
     for body, own in zip(moving_bodies(case), of_bodies.swapaxes(0, 1), strict=True):
-        found |= {f"{body}.{name}": own[:, i] for i, name in enumerate(_MOTIONS)}
+        found |= {f"{body}.{name}": own[:, i] for i, name in enumerate(MOTIONS)}
     return found

@@ -48,7 +48,7 @@ class Reach(NamedTuple):
     """The corners of a box around it."""
 
 
-class Survey(NamedTuple):
+class Grid(NamedTuple):
     posts: Posts
     reaches: Reach
     corners: Float[Array, " segment"]
@@ -97,7 +97,7 @@ def layout_of(
     )
 
 
-def survey_of(envelope: Envelope, layout: Layout) -> Survey:
+def grid_of(envelope: Envelope, layout: Layout) -> Grid:
     sections = jax.vmap(envelope.at)(layout.u, layout.segments)
     centre, ahead = sections.centre, jax.vmap(lambda section: section.ahead)(sections)
     ranges, half_thickness = layout.post_ranges, sections.halves[:, 0]
@@ -110,7 +110,7 @@ def survey_of(envelope: Envelope, layout: Layout) -> Survey:
         box = jnp.full((len(ranges), 6), -np.inf).at[beam].max(sides)
         low, high = -box[:, 3:], box[:, :3]
     is_closed = layout.is_ring & _coincide(centre[ranges[:, 0]], centre[ranges[:, 1]])
-    return Survey(
+    return Grid(
         Posts(
             layout.u, layout.way, centre.T, ahead.T, half_thickness, layout.corners[layout.segments]
         ),

@@ -8,9 +8,9 @@ from jaxtyping import Array
 
 from jaxbeam.analysis.solve import solution_of
 from jaxbeam.assembly import meshing
-from jaxbeam.measures import fatigue
+from jaxbeam.measures import cycles, fatigue
 from jaxbeam.measures.catalogue import SECTION_TABLE, find_measure
-from jaxbeam.measures.fatigue import Cycle, Leg, Manner
+from jaxbeam.measures.cycles import Cycle, Leg, Manner
 from jaxbeam.model.case import Case
 from jaxbeam.model.load_cases import in_load_case
 from jaxbeam.optimize.goals import Reading, stretch_limits
@@ -38,8 +38,8 @@ def _usage_rates(given: Dual, switches: Array, count: Array, manner: Manner) -> 
 def _limits(cycle: Cycle, table: Array, rates: Array, stretches: int) -> tuple[Array, Array]:
     """With their rates, since a step in the section or a load may move."""
     edges = (
-        fatigue.edges_in(table),
-        np.stack([*map(fatigue.edges_in, xp.moveaxis(rates, -1, 0))], -1),
+        cycles.edges_in(table),
+        np.stack([*map(cycles.edges_in, xp.moveaxis(rates, -1, 0))], -1),
     )
     places = [
         (-point, leg.found.mesh.edge_of(xp.arange(leg.structure.breaks.size)))
@@ -85,7 +85,7 @@ class TrialReader(RateReader):
             rows = rows if differs.any() else [rows[0][[0, -1]]]
         read = (self._table_rates(values, *own) for own in zip(cycle.legs, rows, strict=True))
         table, rates = (
-            fatigue.as_table([*own], [r.size for r in rows]) for own in zip(*read, strict=True)
+            cycles.as_table([*own], [r.size for r in rows]) for own in zip(*read, strict=True)
         )
         limits, moves = _limits(cycle, table, rates, stretches)
         room, count = fatigue.room_for_limits(table, limits.size), xp.array(limits.size - 1)
@@ -115,4 +115,4 @@ class TrialReader(RateReader):
 
 def _is_of_cycle(case: Case, reading: Reading) -> bool:
     named = isinstance(reading.measure, str)
-    return named and find_measure(case, str(reading.measure)).search is fatigue.find_cycle
+    return named and find_measure(case, str(reading.measure)).search is cycles.find_cycle

@@ -16,7 +16,7 @@ from jaxbeam.optimize.evaluation import FreshSolutions
 from jaxbeam.optimize.fitting import MOST_SHIFTS, Match, aligned, shifted
 from jaxbeam.optimize.program import Program
 from jaxbeam.optimize.result import DesignResult
-from jaxbeam.optimize.rounds import Care, after_check, after_solving
+from jaxbeam.optimize.rounds import Strategy, after_check, after_solving
 from jaxbeam.optimize.search import Search, leader, run_together
 from jaxbeam.optimize.sqp import FIRST_RADIUS
 from jaxbeam.optimize.starts import drawn_starts, first_program
@@ -30,7 +30,7 @@ SPARE_STARTS, _AT_A_TIME, _SPARE_ITERATIONS = 8, 2, 200
 """For a search that comes to rest short of the requirements, until one of them meets them."""
 
 _MOST_ROUNDS = 30
-"""Each adds corners of the tolerances, or some other care."""
+"""Each adds corners of the tolerances, or gives up a shortcut."""
 
 _FIT_SLACK = 1e-3
 """What an objective may add to the worst miss of a curve, as a share of its largest value."""
@@ -159,7 +159,7 @@ def run_design(
     def explore(first: Program, start: np.ndarray) -> tuple[list[Search], bool]:
         """With whether they all came to their end."""
         seed, drawn = task.table.seed, task.table.starts - 1
-        own = Search(first, cast(np.ndarray, first.begin(start)), optimizer, limit, care.radius)
+        own = Search(first, cast(np.ndarray, first.begin(start)), optimizer, limit, strategy.radius)
         others = drawn_starts(first, start, seed, range(drawn))
         finished = run(searches := [own, *(Search(*each, optimizer, limit) for each in others)])
         for count in range(drawn, drawn + SPARE_STARTS, _AT_A_TIME):
@@ -189,21 +189,23 @@ def run_design(
             finished, settled = run([best]), settled and best.settled
         return Outcome(best, matches, finished, settled, iterations, alike, len(searches))
 
-    care = Care(is_hasty=optimizer is None, is_clear=optimizer is None)
+    strategy = Strategy(is_inexact=optimizer is None, is_clear=optimizer is None)
     rounds = 0
     while True:
         rounds += 1
-        outcome = attempt(*first_program(task, care, optimizer is None))
+        outcome = attempt(*first_program(task, strategy, optimizer is None))
         best, goes_on = outcome.search, outcome.finished and rounds < _MOST_ROUNDS
         corners, is_passed = worst_corners(best.program, best.best)
         task = task.with_corners(corners)
         solutions = FreshSolutions(task.space, best.best, task.stops)
         if goes_on and is_passed and best.rank[0] == 0:
-            care = care._replace(start=best.best[: task.space.start.size], radius=FIRST_RADIUS)
-        elif goes_on and (more := after_solving(task, best, solutions, care)):
-            care = more
+            strategy = strategy._replace(
+                start=best.best[: task.space.start.size], radius=FIRST_RADIUS
+            )
+        elif goes_on and (more := after_solving(task, best, solutions, strategy)):
+            strategy = more
         else:
             result = checked(task, outcome, solutions)
-            if not (goes_on and (more := after_check(task, best, result, care))):
+            if not (goes_on and (more := after_check(task, best, result, strategy))):
                 return result
-            care = more
+            strategy = more

@@ -90,14 +90,14 @@ class _InLoadCase:
         change: Assign,
         stops: Array,
         readings: tuple[Reading, ...],
-        is_hasty: bool,
+        is_inexact: bool,
     ) -> None:
         self._template, self._change = template, change
-        self._has_dear_readings = _are_dear(template, readings)
+        self._has_costly_readings = _are_costly(template, readings)
         self._stops, self._readings = stops, readings
         self._mesh: Mesh | None = None
         self._reader = TrialReader(template, change, stops, readings)
-        self._reader.starts_warm = is_hasty and not self._has_dear_readings
+        self._reader.starts_warm = is_inexact and not self._has_costly_readings
         self._trials: dict[bytes, _Trial | None] = {}
         self.kept = 1
         """How many of the last trials, for when their derivatives are asked for after all."""
@@ -128,11 +128,11 @@ class _InLoadCase:
         return numbers, [np.zeros((number.size, values.size)) for number in numbers]
 
     @property
-    def has_dear_rates(self) -> bool:
-        return self._reader.shares and self._has_dear_readings
+    def has_costly_rates(self) -> bool:
+        return self._reader.shares and self._has_costly_readings
 
 
-def _are_dear(case: Case, readings: tuple[Reading, ...]) -> bool:
+def _are_costly(case: Case, readings: tuple[Reading, ...]) -> bool:
     if not suits_shared_kernels(case, readings) or any(_is_ranked(case, r) for r in readings):
         return False
     slow = (reading for reading in readings if not is_quick(case, reading))
@@ -148,22 +148,22 @@ def _is_ranked(case: Case, reading: Reading) -> bool:
 class Evaluator:
     """For one search. The table of a reading has a column of values, and then their derivatives.
 
-    In `haste` it takes a coarser mesh, and starts each trial from the last one's states. What it
+    If `inexact`, it takes a coarser mesh and starts each trial from the last one's states. What it
     finds must then be confirmed. That is not done for readings that are searched for. One with no
     rows is left out, and has an empty table.
     """
 
     def __init__(
-        self, space: Space, stops: np.ndarray, readings: tuple[Reading, ...], haste: bool = False
+        self, space: Space, stops: np.ndarray, readings: tuple[Reading, ...], inexact: bool = False
     ) -> None:
         self.space, self.stops, self._readings = space, cast(Array, stops), readings
         case, wanted = space.template, tuple(reading for reading in readings if reading.rows)
-        self.is_hasty = haste and suits_shared_kernels(case, wanted)
-        self.is_hasty = self.is_hasty and not needs_locator(case, wanted)
+        self.is_inexact = inexact and suits_shared_kernels(case, wanted)
+        self.is_inexact = self.is_inexact and not needs_locator(case, wanted)
         self._ranked = {reading for reading in wanted if _is_ranked(case, reading)}
         self.scenarios = tuple(dict.fromkeys(own for r in wanted for own in r.scenarios))
         self._load_cases: dict[str | None, tuple[list[int], _InLoadCase]] = {}
-        template = on_host((coarser(space) if self.is_hasty else space).template)
+        template = on_host((coarser(space) if self.is_inexact else space).template)
         change = Assign(space.layout, space.shifts)
         for name in dict.fromkeys(scenario.load_case for scenario in self.scenarios):
             read = [i for i, r in enumerate(readings) if r.rows and Scenario(name) in r.scenarios]
@@ -171,7 +171,7 @@ class Evaluator:
                 tuple(Reading(*readings[i][:3]) for i in read),
                 in_load_case(template, name),
             )
-            own = _InLoadCase(loaded, change, self.stops, plain, self.is_hasty)
+            own = _InLoadCase(loaded, change, self.stops, plain, self.is_inexact)
             own.kept = sum(scenario.load_case == name for scenario in self.scenarios)
             self._load_cases[name] = read, own
 
@@ -218,9 +218,9 @@ class Evaluator:
         ]
 
     @property
-    def has_dear_rates(self) -> bool:
+    def has_costly_rates(self) -> bool:
         """Whether a trial that may be rejected is worth reading without them first."""
-        return any(own.has_dear_rates for _, own in self._load_cases.values())
+        return any(own.has_costly_rates for _, own in self._load_cases.values())
 
     def is_ranked(self, reading: Reading) -> bool:
         """Whether its parts are in order of size, so that two that cross trade places."""

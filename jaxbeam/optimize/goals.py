@@ -8,7 +8,7 @@ from jaxtyping import Array
 
 from jaxbeam.analysis.solution import Solution, steps_of, with_rows
 from jaxbeam.analysis.solve import step_factors
-from jaxbeam.measures import fatigue
+from jaxbeam.measures import cycles, fatigue
 from jaxbeam.measures.catalogue import extreme_name, find_measure
 from jaxbeam.measures.measure import Worst
 from jaxbeam.measures.steps import Parts, Steps
@@ -144,7 +144,7 @@ def parts_read(reading: Reading, case: Case, steps: Steps, breaks: Array) -> Par
     inputs = measure.inputs(case, steps)
     if not (measure.worst and reading.stretches):
         return measure.function(steps, *inputs)[:, None]
-    if measure.search is fatigue.find_cycle:  # which has breaks of its own
+    if measure.search is cycles.find_cycle:  # which has breaks of its own
         span, cycle = inputs
         limits = stretch_limits(cycle.limits("breaks"), reading.stretches)
         return fatigue.usage(cycle, span, limits) * steps.solved[:, None]

@@ -155,7 +155,7 @@ class Program:
 
     def _has_rates(self, x: np.ndarray, with_rates: bool) -> bool:
         is_known = np.asarray(x)[: self._size].tobytes() in self._recent | self._kept
-        return with_rates or is_known or not self.evaluator.has_dear_rates
+        return with_rates or is_known or not self.evaluator.has_costly_rates
 
     def tables(self, x: np.ndarray, with_rates: bool = True) -> list[np.ndarray] | None:
         coordinates = np.asarray(x)[: self._size]

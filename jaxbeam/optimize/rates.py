@@ -12,7 +12,7 @@ from jaxtyping import Array
 
 from jaxbeam.analysis.solution import Solution
 from jaxbeam.analysis.solve import assemble
-from jaxbeam.assembly import meshing
+from jaxbeam.assembly import meshing, needs
 from jaxbeam.continuation import stencils
 from jaxbeam.continuation.survey import Points, with_phase
 from jaxbeam.measures.catalogue import find_measure
@@ -201,7 +201,7 @@ class RateReader:
             self._case = self._change(self._template, values)
             self.shares = self._can_share(values, found)
             usual = (capacity for capacity in tangents.CAPACITIES if capacity >= used)
-            self.room = next(usual) if self.shares else meshing.capacity_for(3 * used // 2)
+            self.room = next(usual) if self.shares else needs.capacity_for(3 * used // 2)
         found, self._last = found.with_rows(self._rows).with_room(self.room), None
         if not self.shares:
             return self._alone(values, found, locator)

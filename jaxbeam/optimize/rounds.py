@@ -1,5 +1,5 @@
-"""A search cuts corners, and its design is then solved afresh. If that tells against it, it goes
-round again with more care. Most designs take one round.
+"""A search takes shortcuts, and its design is then solved afresh. If that tells against it, it
+goes round again with a more careful strategy. Most designs take one round.
 """
 
 from typing import NamedTuple
@@ -29,10 +29,10 @@ _CLOSE = 1e-7
 """What a search on the case's own mesh leaves of a requirement, at the most."""
 
 
-class Care(NamedTuple):
-    """How a round goes about it."""
+class Strategy(NamedTuple):
+    """Which shortcuts a round takes, and where it starts."""
 
-    is_hasty: bool
+    is_inexact: bool
     """See `Evaluator`."""
     start: np.ndarray | None = None
     """An earlier design to go on from."""
@@ -59,9 +59,9 @@ def _as_measured(task: Task, reading: Reading, table: np.ndarray) -> np.ndarray:
 
 
 def _has_strayed(task: Task, search: Search, solutions: FreshSolutions) -> bool:
-    """Whether a hasty search ended in other states than those that the load leads to."""
+    """Whether an inexact search ended in other states than those that the load leads to."""
     program = search.program
-    if not program.evaluator.is_hasty:
+    if not program.evaluator.is_inexact:
         return False
     for reading, table in zip(
         program.aims.readings, program.tables(search.best) or [], strict=True
@@ -79,10 +79,12 @@ def _has_strayed(task: Task, search: Search, solutions: FreshSolutions) -> bool:
     return False
 
 
-def after_solving(task: Task, search: Search, solutions: FreshSolutions, care: Care) -> Care | None:
+def after_solving(
+    task: Task, search: Search, solutions: FreshSolutions, strategy: Strategy
+) -> Strategy | None:
     """The next round, if the fresh solutions are not what the search took them for."""
     if _has_strayed(task, search, solutions):
-        return care._replace(start=None, radius=FIRST_RADIUS, is_hasty=False)
+        return strategy._replace(start=None, radius=FIRST_RADIUS, is_inexact=False)
     followed, best = search.program.aims.goals, search.best[: task.space.start.size]
     excesses = [
         max(shortcut.misled(goal, own, solutions[scenario]) for scenario in goal.reading.scenarios)
@@ -91,11 +93,13 @@ def after_solving(task: Task, search: Search, solutions: FreshSolutions, care: C
     if not (misled := {index for index, excess in enumerate(excesses) if excess}):
         return None
     is_met, is_near = not search.rank[0], max(excesses) < _NEAR
-    care = care._replace(radius=_SHORT_RADIUS if is_met and is_near else FIRST_RADIUS)
-    if at_last := {i for i in misled - care.every_step if len(followed[i].reading.rows) == 1}:
-        return care._replace(start=best if is_met else None, every_step=care.every_step | at_last)
+    strategy = strategy._replace(radius=_SHORT_RADIUS if is_met and is_near else FIRST_RADIUS)
+    if at_last := {i for i in misled - strategy.every_step if len(followed[i].reading.rows) == 1}:
+        return strategy._replace(
+            start=best if is_met else None, every_step=strategy.every_step | at_last
+        )
     start = best if is_met and is_near else None
-    return care._replace(start=start, over_travel=care.over_travel | misled)
+    return strategy._replace(start=start, over_travel=strategy.over_travel | misled)
 
 
 def _is_close(check: RequirementResult) -> bool:
@@ -104,16 +108,18 @@ def _is_close(check: RequirementResult) -> bool:
     return check.met and (not check.target or miss <= _CLOSE * abs(check.target))
 
 
-def after_check(task: Task, search: Search, result: DesignResult, care: Care) -> Care | None:
+def after_check(
+    task: Task, search: Search, result: DesignResult, strategy: Strategy
+) -> Strategy | None:
     """The next round, if the check of the requirements calls for one."""
     limits, best = search.program.aims.limits, search.best[: task.space.start.size]
     idle = [owner for owner, goal in zip(task.owners, limits, strict=True) if not goal.reading.rows]
     if not all(result.requirements[owner].met for owner in idle):
-        return care._replace(start=None, radius=FIRST_RADIUS, is_clear=False)
+        return strategy._replace(start=None, radius=FIRST_RADIUS, is_clear=False)
     if search.rank[0]:
         return None
-    if search.program.evaluator.is_hasty and not all(map(_is_close, result.requirements)):
-        return care._replace(start=best, radius=_SHORT_RADIUS, is_hasty=False)
-    if result.ok or care.fineness >= _FINEST or not any(g.reading.stretches for g in limits):
+    if search.program.evaluator.is_inexact and not all(map(_is_close, result.requirements)):
+        return strategy._replace(start=best, radius=_SHORT_RADIUS, is_inexact=False)
+    if result.ok or strategy.fineness >= _FINEST or not any(g.reading.stretches for g in limits):
         return None
-    return care._replace(start=best, radius=_SHORT_RADIUS, fineness=2 * care.fineness)
+    return strategy._replace(start=best, radius=_SHORT_RADIUS, fineness=2 * strategy.fineness)

@@ -9,7 +9,7 @@ from jaxbeam.optimize.evaluation import Evaluator, FreshSolutions, coarser
 from jaxbeam.optimize.goals import Goal
 from jaxbeam.optimize.program import Aims, Program, finite_tables, scale_for
 from jaxbeam.optimize.result import name_of
-from jaxbeam.optimize.rounds import Care
+from jaxbeam.optimize.rounds import Strategy
 from jaxbeam.optimize.task import Task
 from jaxbeam.optimize.variables import Space, is_coordinate
 
@@ -50,25 +50,25 @@ def _is_left_out(task: Task, goal: Goal) -> bool:
     return is_least and not (is_alone or task.space.shifts)
 
 
-def _followed(task: Task, care: Care, in_parts: bool, solutions: FreshSolutions) -> Aims:
+def _followed(task: Task, strategy: Strategy, in_parts: bool, solutions: FreshSolutions) -> Aims:
     """The aims in the form that a search can follow from these solutions."""
     aims, template, followed = task.aims, task.space.template, []
     solved = [[solutions[own] for own in reading.scenarios] for reading in aims.readings]
     segments = max(int(solution._equilibria.rod.used) for solution in solutions.values())
-    stretches = care.fineness * _LEAST_STRETCHES * max(segments // _LEAST_STRETCHES, 1)
+    stretches = strategy.fineness * _LEAST_STRETCHES * max(segments // _LEAST_STRETCHES, 1)
     for index, goal in enumerate(aims.goals):
-        if care.is_clear and _is_left_out(task, goal):
+        if strategy.is_clear and _is_left_out(task, goal):
             followed.append(goal._replace(reading=goal.reading._replace(rows=())))
             continue
         own = goal
-        if index not in care.over_travel:
-            own = shortcut.shortened(goal, solved[index], index in care.every_step)
+        if index not in strategy.over_travel:
+            own = shortcut.shortened(goal, solved[index], index in strategy.every_step)
         is_whole = not in_parts and goals.running_of(template, own.reading)
         followed.append(own if is_whole else goals.smoothed(template, own, stretches))
     return Aims(followed.pop(0) if aims.objective else None, followed, aims.matches)
 
 
-def first_program(task: Task, care: Care, in_parts: bool) -> tuple[Program, np.ndarray]:
+def first_program(task: Task, strategy: Strategy, in_parts: bool) -> tuple[Program, np.ndarray]:
     """Start from an earlier design, or the case as given, or else elsewhere within the bounds.
 
     Goals are followed over the whole travel `in_parts`, or else as one number, which an optimiser's
@@ -76,12 +76,12 @@ def first_program(task: Task, care: Care, in_parts: bool) -> tuple[Program, np.n
     """
     space, stops, aims, errors = task.space, task.stops, task.aims, list[Exception]()
     levels = (np.full_like(space.start, level) for level in (0.5, 0.75, 0.25, 1.0, 0.0))
-    for start in (own for own in (care.start, space.start, *levels) if own is not None):
+    for start in (own for own in (strategy.start, space.start, *levels) if own is not None):
         solutions = FreshSolutions(coarser(space), start, stops)
         try:
-            smooth = _followed(task, care, in_parts, solutions)
-            evaluator = Evaluator(space, stops, smooth.readings, care.is_hasty)
-            if not evaluator.is_hasty:
+            smooth = _followed(task, strategy, in_parts, solutions)
+            evaluator = Evaluator(space, stops, smooth.readings, strategy.is_inexact)
+            if not evaluator.is_inexact:
                 solutions = FreshSolutions(space, start, stops)
             evaluator.know(start, solutions)
         except CaseError as error:
@@ -109,7 +109,7 @@ def drawn_starts(
     """Counted from 0. One that cannot be solved is pulled towards the first `start`."""
     space, stops, found = first.evaluator.space, np.asarray(first.evaluator.stops), []
     for drawn in other_starts(space, which.stop, seed)[which.start :] if which else ():
-        evaluator = Evaluator(space, stops, first.aims.readings, first.evaluator.is_hasty)
+        evaluator = Evaluator(space, stops, first.aims.readings, first.evaluator.is_inexact)
         program = Program(evaluator, first.aims, first.scales)
         tried = (program.begin(start + share * (drawn - start)) for share in (1, 0.5, 0.2, 0))
         found.append((program, next(x for x in tried if x is not None)))

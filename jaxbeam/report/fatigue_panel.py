@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from jaxbeam.analysis.solution import readout_of
-from jaxbeam.measures import fatigue
+from jaxbeam.measures import cycles, fatigue
 from jaxbeam.measures.catalogue import find_measure
 from jaxbeam.measures.equilibria import place_between, state_in
 from jaxbeam.model.assembly import beams_of
@@ -47,7 +47,7 @@ def worst_point(report: Report) -> WorstPoint:
         readout.case, readout.last_step
     )
     parts, limits = fatigue.usage(cycle, span), xp.unique(cycle.limits("edges"))
-    weaker = cycle.table / (1 + _NUDGE * (np.arange(fatigue.COLUMNS) == fatigue.STRENGTHS.start))
+    weaker = cycle.table / (1 + _NUDGE * (np.arange(cycles.COLUMNS) == cycles.STRENGTHS.start))
     usage, stretch = float(parts.max()), int(parts.argmax()) // 3
     rate = (
         float(fatigue.usage(cycle._replace(table=weaker), span)[parts.argmax()]) - usage
@@ -59,9 +59,9 @@ def worst_point(report: Report) -> WorstPoint:
 
     at_ends = parts[3 * stretch + 1 :][:2] >= usage * (1 - 1e-6)
     fraction = xp.array(at_ends.argmax() if at_ends.any() else 0.5)
-    edges = fatigue.edges_in(cycle.table)[0]
+    edges = cycles.edges_in(cycle.table)[0]
     u, segment = place_between(edges, limits[stretch], limits[stretch + 1], fraction)
-    strengths = state_in(edges, through_nodes(cycle.table[0]), segment, u)[fatigue.STRENGTHS]
+    strengths = state_in(edges, through_nodes(cycle.table[0]), segment, u)[cycles.STRENGTHS]
     names = [name for beam in beams_of(report.case) for name in beam.names]
     copy, u = divmod(float(u) * len(names), 1)
     place = f"u = {u:.2f}" + f" of {names[int(copy)]}" * bool(report.case.beams)

@@ -6,7 +6,7 @@ from beams import EI, ELASTICA, H, L, last, leaf
 from numpy.testing import assert_allclose
 
 import jaxbeam as jb
-from jaxbeam.assembly import meshing
+from jaxbeam.assembly import needs
 
 
 def warned(case, code):
@@ -67,7 +67,7 @@ def test_a_beam_that_is_pulled_taut_fails_without_a_fine_mesh():
         jb.solve(case)
     solution = caught.value.solution
     assert np.isfinite(solution["end.fx"]).tolist() == [True, True, False]
-    assert solution._equilibria.rod.used <= 4 * meshing.SPARE
+    assert solution._equilibria.rod.used <= 4 * needs.SPARE
 
 
 @pytest.mark.parametrize(("stretch", "words"), [(0.04, ""), (0.2, "reaches 20.0%")])

@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose
 import jaxbeam as jb
 from jaxbeam.assembly import meshing
 from jaxbeam.optimize import evaluation, verdict
-from jaxbeam.optimize.rounds import Care
+from jaxbeam.optimize.rounds import Strategy
 from jaxbeam.optimize.starts import first_program
 from jaxbeam.optimize.task import task_of
 from jaxbeam.optimize.warm_start import WarmStart
@@ -63,7 +63,7 @@ def semicircle():
 )
 def test_the_derivatives_of_a_trial_agree_with_differences(make):
     with np.errstate(all="ignore"):
-        program, x = first_program(task_of(make()), Care(is_hasty=True), True)
+        program, x = first_program(task_of(make()), Strategy(is_inexact=True), True)
         direction = np.random.default_rng(0).normal(size=x.size)
         for index, table in enumerate(program.evaluator(x)):
             slope = differences(
@@ -75,10 +75,12 @@ def test_the_derivatives_of_a_trial_agree_with_differences(make):
 def test_a_trial_that_starts_from_the_last_finds_what_the_load_path_does(monkeypatch):
     task, walks = task_of(stepped_arc()), []
     with np.errstate(all="ignore"):
-        (hasty, x), (careful, _) = (first_program(task, Care(own), True) for own in (True, False))
+        (inexact, x), (careful, _) = (
+            first_program(task, Strategy(own), True) for own in (True, False)
+        )
         expected, follow = careful.evaluator(x + 0.1), meshing.follow_known
         monkeypatch.setattr(meshing, "follow_known", lambda *own: walks.append(own) or follow(*own))
-        for table, true in zip(hasty.evaluator(x + 0.1), expected, strict=True):
+        for table, true in zip(inexact.evaluator(x + 0.1), expected, strict=True):
             assert_allclose(table[:, 0], true[:, 0], atol=1e-7 * abs(true[:, 0]).max())
     assert not walks
 

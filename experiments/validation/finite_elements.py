@@ -19,7 +19,8 @@ from experiments.validation.parts import DIRECTIONS, Body, Joint, Member, Part
 
 _BLOCK = 32
 _HELD_BY = {"pin": (1, 1, 1, 0, 1, 1), "ball": (1, 1, 1, 0, 0, 0), "slider": (0, 1, 1, 1, 1, 1)}
-_JOINT_STIFFNESS = 1e10
+_JOINT_STIFFNESS = 1e6
+"""On the coarsest mesh. Its give falls with the elements' error, and is extrapolated away."""
 _NEUTRAL_DRAG = 1e-6
 """In the tangent alone: a round column that has buckled can swing about its axis at no cost."""
 _ACROSS_THE_PLANE = np.isin(DIRECTIONS, ("z", "rx", "ry"))
@@ -135,7 +136,7 @@ class Model:
         pair = joint.first, joint.second
         frame = Rotation.align_vectors(joint.axis, [1.0, 0.0, 0.0])[0].as_quat()
         nodes, arms = [self.node_of[n] for n in pair], [joint.at - self.bodies[n].at for n in pair]
-        stiffness = _JOINT_STIFFNESS * np.array(_HELD_BY[joint.kind])
+        stiffness = _JOINT_STIFFNESS * self.fineness**2 * np.array(_HELD_BY[joint.kind])
         rows = nodes, arms, [frame, frame], np.zeros(3), stiffness, np.zeros(3)
         return Elements(*(np.array([row]) for row in rows))
 

@@ -1,6 +1,6 @@
 """Solve random beams, and check each against a finite-element energy that shares no code with us.
 
-python experiments/random_beams.py [COUNT] [FIRST SEED]
+python -m experiments.validation.random_beams [COUNT] [FIRST SEED]
 """
 
 import sys

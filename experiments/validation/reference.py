@@ -24,15 +24,16 @@ class Followed(NamedTuple):
     """Whether the path ends or turns unstable there."""
 
 
-def follow(model: Model, within_reason: bool = False) -> Followed:
+def follow(model: Model, within_reason: bool = False, least_step: float = 2e-3) -> Followed:
     """From rest to the full load, or to a critical point.
 
     `within_reason` stops it before a beam stretches far, or curls more than the mesh can show.
+    A strut that is all but straight looks like a bifurcation, unless `least_step` is small.
     """
     state, step, beams = model.at_rest(), 0.25, slice(model.firsts[-1])
     lengths = np.linalg.norm(model.elements.chord[beams], axis=1)
     while state.factor < 1:
-        if step < max(2e-3 * state.factor, 1e-9):
+        if step < max(least_step * state.factor, 1e-9):
             return Followed(state, True)
         with suppress(NoEquilibrium):
             found, tangent = model.equilibrium(state, min(state.factor + step, 1.0), most=6)
@@ -59,9 +60,8 @@ def along(model: Model, state: State, index: int) -> tuple[np.ndarray, Rotation]
     """The displacement and the rotation at the ends of one beam's elements."""
     own = slice(*model.firsts[index : index + 2])
     nodes, arms = (np.concatenate([a[own, 0], a[own, 1][-1:]]) for a in model.elements[:2])
-    return state.displacement[nodes] + state.rotation[nodes].apply(arms) - arms, state.rotation[
-        nodes
-    ]
+    rotation = state.rotation[nodes]
+    return state.displacement[nodes] + rotation.apply(arms) - arms, rotation
 
 
 def halved(model: Model, state: State) -> tuple[Model, State]:
@@ -82,11 +82,16 @@ def halved(model: Model, state: State) -> tuple[Model, State]:
     )
 
 
-def _acting(model: Model, state: State, tangent: Tangent) -> tuple[np.ndarray, np.ndarray]:
-    """The force and the moment on both ends of each element."""
+def _on_ends(state: State, tangent: Tangent) -> np.ndarray:
+    """The force and the moment that the node puts on each end of each element."""
     # The loads that Newton's method carries are free of the rounding in a stiff element's strain.
     acting = np.einsum("eij,ei->ej", tangent.rates, state.section_loads)
-    forces, moments = np.hsplit((acting - state.factor * tangent.rate_of_work).reshape(-1, 6), 2)
+    return (acting - state.factor * tangent.rate_of_work).reshape(-1, 6)
+
+
+def _acting(model: Model, state: State, tangent: Tangent) -> tuple[np.ndarray, np.ndarray]:
+    """With the moments about the ends themselves."""
+    forces, moments = np.hsplit(_on_ends(state, tangent), 2)
     arms = state.rotation[model.elements.nodes.ravel()].apply(model.elements.arms.reshape(-1, 3))
     return forces.reshape(-1, 2, 3), (moments - np.cross(arms, forces)).reshape(-1, 2, 3)
 
@@ -118,7 +123,9 @@ def _results(model: Model, state: State, tangent: Tangent) -> Results:
         "rotation": state.rotation[bodies].as_matrix() - np.eye(3),
         "force": forces[beams, 0],
         "moment": moments[beams, 0],
-        "reaction": tangent.residual.reshape(-1, 6)[bodies[-1]],
+        "reaction": _on_ends(state, tangent)[model.elements.nodes.ravel() == bodies[-1]].sum(
+            axis=0
+        ),
         "energy": (state.section_loads[own] ** 2 / model.elements.stiffness[own]).sum() / 2,
         "compliance": tangent.compliance(list(model.part.bodies)[-1]),
     }

@@ -25,6 +25,7 @@ AGREEMENT = 1e-5
 """As a share of the largest value of the same kind."""
 _STIFFNESS_SLACK = 100
 """A compliance may differ so many times as much, since it grows without bound near buckling."""
+_UNCHECKED = "in equilibrium, but missed a critical point and said that stability was unchecked"
 
 
 class Verdict(NamedTuple):
@@ -95,7 +96,7 @@ def _difference(ours: Results, theirs: Results, with_compliance: bool) -> tuple[
     }
     if with_compliance:
         own = abs(theirs["compliance"].diagonal())
-        own = np.sqrt(own + 1e-5 * own.max() + 1e-9)
+        own = np.sqrt(own + 1e-5 * own.max() + 1e-7)  # a held direction has none to compare with
         gap = abs(ours["compliance"] - theirs["compliance"]) / np.outer(own, own)
         gaps["compliance"] = gap.max() / _STIFFNESS_SLACK
     return max((np.nan_to_num(gap, nan=np.inf), name) for name, gap in gaps.items())
@@ -129,10 +130,12 @@ def _closest(model: Model, state: State, ours: Results) -> tuple[float, str, Est
         for estimate in reference.ever_finer(model, state):
             # Where a part can swing at no cost, its compliance is infinite.
             has_compliance = abs(estimate.results["compliance"]).max() < 1e4
-            found = *_difference(ours, estimate.results, has_compliance), estimate
-            if found[0] < AGREEMENT / 10:
+            gap, worst = _difference(ours, estimate.results, has_compliance)
+            if gap < found[0]:  # rounding spoils the finest meshes of a part with joints
+                found = gap, worst, estimate
+            if gap < AGREEMENT / 10:
                 break
-            if before and _difference(before, estimate.results, has_compliance)[0] < found[0] / 100:
+            if before and _difference(before, estimate.results, has_compliance)[0] < gap / 100:
                 break
             before = estimate.results
     return found
@@ -143,9 +146,14 @@ def _is_near(ours: float, followed: Followed, share: float) -> bool:
     return abs(min(ours, 1.0) - followed.state.factor) <= share * followed.state.factor
 
 
+def _closely_followed(part: Part) -> Followed:
+    return reference.follow(Model(part, 4), least_step=1e-8)
+
+
 def _paths_agree(own: Trial, critical: float) -> bool:
-    finer = (reference.follow(Model(own.part, fineness)) for fineness in (4,))
-    return _is_near(critical, own.followed, 0.03) or _is_near(critical, next(finer), 0.01)
+    if _is_near(critical, own.followed, 0.03):
+        return True
+    return _is_near(critical, _closely_followed(own.part), 0.01)
 
 
 def verdict(own: Trial) -> Verdict:
@@ -167,12 +175,13 @@ def verdict(own: Trial) -> Verdict:
         if estimate is None or gap > AGREEMENT:
             return Verdict("WRONG: no equilibrium of the elements", gap, worst)
         if not _paths_agree(own, min(points, default=1.0)):
-            return Verdict(
-                "WRONG: another critical load", gap, f"{points} {own.followed.state.factor}"
-            )
+            loads = f"{points} against {own.followed.state.factor}"
+            if not part.is_conservative and "unchecked" in [w.code for w in solution.warnings]:
+                return Verdict(_UNCHECKED, gap, loads)
+            return Verdict("WRONG: another critical load", gap, loads)
         if points:
             text = "right, past a critical point"
-        elif _closest(finer := Model(part, 4), reference.follow(finer).state, ours)[0] > AGREEMENT:
+        elif _closest(Model(part, 4), _closely_followed(part).state, ours)[0] > AGREEMENT:
             return Verdict("WRONG: on another branch", gap)
     assert estimate is not None
     if part.is_conservative:

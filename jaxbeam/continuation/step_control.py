@@ -126,19 +126,22 @@ def assess(
     shrunk = prediction.step / jnp.where(changed, 2, 3)
     step = jnp.where(accepted, _grown(state, prediction, miss, speed / new_speed), shrunk)
     vanishing = step * jnp.maximum(speed, 1 / abs(current.load)) <= SHORTEST_STEP
+    # The drag on a part that could buckle to any side alike hides a weak instability from the
+    # count. Where the path then ends, it is let go as at a limit point.
+    is_hidden = ~accepted & ~critical & vanishing & ~fresh & (state.least_drag > 0)
     return Assessment(
         found=found,
         magnitude=magnitude,
         accepted=accepted,
         changed=changed,
-        critical=critical,
-        critical_load=critical_load,
-        critical_share=critical_share,
+        critical=critical | is_hidden,
+        critical_load=jnp.where(is_hidden, current.load, critical_load),
+        critical_share=jnp.where(is_hidden, 0.0, critical_share),
         # A buckled branch that rejoins the one it left turns back too, but keeps its count.
-        branches=onward | (problem.conservative & ~recount),
+        branches=(onward | (problem.conservative & ~recount)) & ~is_hidden,
         is_row=prediction.at_stop | (schedule.keeps_all & (critical | (state.bracketing == 0))),
         next_step=jnp.where(critical, step * 0.02 / PINNING_STEP, step),
-        stalled=~accepted & ~critical & (vanishing | fresh),
+        stalled=~accepted & ~critical & ~is_hidden & (vanishing | fresh),
     )
 
 

@@ -86,10 +86,10 @@ def read_or_refuse(path):
     return case
 
 
-def measured_curve(tmp_path, table, more=""):
+def measured_curve(tmp_path, table, more="", leaf=LEAF):
     (tmp_path / "test.csv").write_text(table)
     fit = '[[design.fit]]\nmeasure = "end.uy"\nagainst = "end.fy"\nfile = "test.csv"\n'
     variable = '[[design.variables]]\nparameter = "section.width"\nmin = "1 mm"\nmax = "9 mm"\n'
-    (tmp_path / "leaf.toml").write_text(LEAF + variable + fit + more)
+    (tmp_path / "leaf.toml").write_text(leaf + variable + fit + more)
     (curve,) = jb.load(tmp_path / "leaf.toml").design.fit
     return [curve.at, curve.values]

@@ -36,6 +36,12 @@ def pytest_runtest_setup(item):
 
 
 @pytest.fixture(autouse=True)
+def compile_only_what_is_needed(monkeypatch):
+    """A first `jaxbeam design` would go on for a minute, to compile for all other designs."""
+    monkeypatch.setattr("jaxbeam.cli.design.warm_up_designs", lambda model: None)
+
+
+@pytest.fixture(autouse=True)
 def release_compiled_programs():
     """Each takes memory mappings, of which Linux allows a process some 65,000."""
     yield

@@ -39,6 +39,7 @@ def test_a_random_part(kind, seed):
     assert_right(trials.verdict(trials.trial(kind, seed)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [208, 306])
 def test_a_symmetric_table_on_round_legs_finds_its_way_after_buckling(seed):
     own = trials.trial("assemblies", seed)

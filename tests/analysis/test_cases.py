@@ -1,5 +1,6 @@
 """Case files whose `#>` lines, a TOML document, say what they must give."""
 
+import re
 import tomllib
 
 import numpy as np
@@ -58,12 +59,15 @@ def check(path):
         assert set(spec.get("warns", ())) <= codes and codes.isdisjoint(spec.get("quiet", ()))
 
 
+def is_slow(path):
+    """Designs, plates and bounded solves compile kernels of their own."""
+    has_own_kernels = re.search(r"^(plate = true|bounds)", path.read_text(), re.MULTILINE)
+    return bool(has_own_kernels) or expectations(path).get("run") == "design"
+
+
 def cases_in(*folders):
     paths = [path for folder in folders for path in sorted((CASES / folder).glob("*.toml"))]
-    marked = [
-        pytest.param(path, marks=[pytest.mark.slow] * (expectations(path).get("run") == "design"))
-        for path in paths
-    ]
+    marked = [pytest.param(path, marks=[pytest.mark.slow] * is_slow(path)) for path in paths]
     return pytest.mark.parametrize("path", marked, ids=lambda path: path.stem)
 
 

@@ -227,6 +227,7 @@ def test_a_function_is_read_when_it_is_given():
     assert_allclose(volumes, np.array([0.75, 1.5]) * H * B * L)
 
 
+@pytest.mark.slow
 def test_thousands_of_segments():
     case = leaf(jb.Force(y=-5.0))
     fine = jb.solve(case.replace({"solver.segments": 3000}))

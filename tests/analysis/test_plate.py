@@ -12,6 +12,7 @@ from scipy.integrate import simpson
 
 import jaxbeam as jb
 
+pytestmark = pytest.mark.slow  # plates have kernels of their own
 NU, T = 0.3, 0.1e-3
 
 
@@ -118,7 +119,6 @@ def test_plane_strain_is_not_counted_twice():
         jb.solve(blade(analysis={"plane_strain": True}))
 
 
-@pytest.mark.slow
 def test_the_sensitivities_of_a_plate_are_its_differences():
     case = blade(jb.Displacement(y=0.008), end="parallel", solver=jb.Solver(tolerance=1e-10))
     names = ["end.fy", "stress.von_mises"]

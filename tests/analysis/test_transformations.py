@@ -79,6 +79,7 @@ def test_hessians_of_stiffness_and_of_a_peak_that_moves():
     assert_allclose(exact, np.array([-1, 16, -30, 16, -1]) @ samples / (12 * 5e-3**2), rtol=1e-4)
 
 
+@pytest.mark.slow
 def test_gradients_are_finite_at_zero_load_and_reach_into_functions():
     def measures(root):
         section = jb.Rectangle(thickness=lambda u: root + 0 * u, width=B)

@@ -73,7 +73,8 @@ def stored_json(name):
 def test_every_key_and_every_kind_of_table_is_in_a_stored_file():
     given = {key for key, found in sites().items() if any(site.is_given for site in found)}
     assert set(schema_keys()) - given == set()
-    text = "".join(path.read_text(encoding="utf-8") for path in TYPED)
+    typed = [*TYPED, *ROOT.glob("tests/format-1/*.toml")]
+    text = "".join(path.read_text(encoding="utf-8") for path in typed)
     words = [f'"{name}"' for name in (*SECTIONS, *CENTERLINES, *LOADS)]
     assert [word for word in words + [f"{key} =" for key in FILE_KEYS] if word not in text] == []
 

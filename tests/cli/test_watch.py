@@ -5,6 +5,7 @@ import threading
 import time
 
 import numpy as np
+import pytest
 from beams import CONFIGS, run
 from commands import running
 from numpy.testing import assert_allclose
@@ -20,6 +21,7 @@ def save_by_renaming(path, text):
     draft.replace(path)
 
 
+@pytest.mark.slow
 def test_each_save_is_answered_as_a_plain_solve_would(tmp_path):
     (case := tmp_path / "case.toml").write_text(LEAF)
     with running("solve", case, "--watch", "--json") as (output, messages):

@@ -151,6 +151,7 @@ def test_the_elements_fill_the_part():
     assert volume == pytest.approx(6 * STAGE_AREA, rel=2e-3)
 
 
+@pytest.mark.slow
 @needs_ccx
 def test_the_command_sets_a_stage_beside_its_solid_model(tmp_path):
     changes = {"material": MATERIAL, "analysis.linear": True, "analysis.steps": 1}

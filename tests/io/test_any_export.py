@@ -1,7 +1,7 @@
 """Random curves, laid out as testing machines and spreadsheets do, are read as they were meant."""
 
 import numpy as np
-from case_files import measured_curve, seeded
+from case_files import LEAF, measured_curve, seeded
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
@@ -11,6 +11,8 @@ LENGTHS = {"mm": 1e-3, "um": 1e-6, "in": 0.0254, "m": 1}
 TITLES = [[], ["Test 12"], ["Specimen", "leaf 7"], ["Width", "6", "mm"], ["Date", "2024-01-31"]]
 OTHERS = [("Time", "s"), ("Strain", "%"), ("Stress", "MPa")]
 HEADERS = [["{} [{}]"], ["{} ({})"], ["{}_{}"], ["{0}", "{1}"], ["{0}", "({1})"]]
+LOADED_FAR = LEAF + '[[loads]]\ntype = "force"\ny = "-1000 kN"\n'
+"""So that every curve lies on its path."""
 
 
 def one_of(options):
@@ -42,5 +44,6 @@ def test_any_layout(
     rows = [*titles, *([row[index] for index in order] for row in rows)]
     width = (len(columns) + 1) * is_padded
     lines = [[*map(cell.format, row), *[""] * (width - len(row))] for row in rows]
-    curve = measured_curve(tmp_path_factory.getbasetemp(), "\n".join(map(delimiter.join, lines)))
+    table = "\n".join(map(delimiter.join, lines))
+    curve = measured_curve(tmp_path_factory.getbasetemp(), table, leaf=LOADED_FAR)
     assert_allclose(curve, (values[:, :2] * [FORCES[force[1]], LENGTHS[travel[1]]]).T, rtol=1e-13)

@@ -41,7 +41,7 @@ def test_no_tuning_at_any_scale(size):
     ("optimizer", "tolerance"),
     [
         (None, 1e-8),
-        (optax.adam(0.02), 1e-4),
+        pytest.param(optax.adam(0.02), 1e-4, marks=pytest.mark.slow),
         pytest.param(optax.lbfgs(), 1e-6, marks=pytest.mark.slow),
     ],
     ids=["default", "adam", "lbfgs"],

@@ -71,6 +71,7 @@ def test_a_title_and_names_stay_text_in_a_report(tmp_path):
     assert b"\\u5f39" in subprocess.run(command, env=narrow, capture_output=True, check=True).stdout
 
 
+@pytest.mark.slow
 def test_the_files_are_written_although_nobody_reads_the_output(tmp_path):
     command = ["solve", CONFIGS / "case-1-end-force.toml", "--json", "--out", tmp_path]
     with subprocess.Popen(

@@ -75,6 +75,7 @@ def test_a_sensitivity_as_a_table():
     assert result.plot().axes[0].get_title() == "end.ky"
 
 
+@pytest.mark.slow
 def test_the_example_notebook_runs_and_shows_its_results(tmp_path):
     nbclient, nbformat = map(pytest.importorskip, ("nbclient", "nbformat"))
     notebook, updates = nbformat.reads(run("example", "leaf-spring.ipynb").stdout, 4), []

@@ -154,6 +154,7 @@ def test_a_second_command_compiles_nothing_after_its_numbers_are_edited(tmp_path
     assert "Finished tracing" in log and "XLA compilation" not in log
 
 
+@pytest.mark.slow
 def test_a_kept_program_that_calls_lapack_runs_in_a_process_that_never_lowered_it():
     script = """
 import jax, jaxbeam as jb, numpy

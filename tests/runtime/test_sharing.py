@@ -172,6 +172,7 @@ def test_warming_up_is_refused_where_nothing_can_be_kept(tmp_path, monkeypatch):
         assert result.exit_code == 2 and cause in result.stderr
 
 
+@pytest.mark.slow
 def test_an_xla_without_the_unstable_attribute_and_options_gives_the_same_results():
     script = """
 import jax, jaxbeam as jb, sys

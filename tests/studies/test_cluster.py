@@ -94,6 +94,7 @@ def test_a_scheduler_that_does_not_answer_is_named(monkeypatch, listens):
         jb.study(studied(), scheduler=f"tcp://127.0.0.1:{silent.getsockname()[1]}")
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(os.name != "posix", reason="needs signals")
 @pytest.mark.parametrize("fate", ["killed", "frozen", "closed"])
 def test_a_lost_scheduler_is_named_promptly_and_finished_batches_are_kept(

@@ -108,6 +108,7 @@ def page(served):
     assert {own.netloc for own in asked if own.scheme.startswith("http")} == {asked[0].netloc}
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(CHROMIUM is None, reason="no browser is installed: apt install chromium")
 def test_a_designer_changes_the_stage_designs_it_and_downloads_it(served, page, tmp_path):
     from playwright.sync_api import expect

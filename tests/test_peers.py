@@ -93,7 +93,7 @@ def test_the_audit_sees_stress_that_is_held_at_the_points_alone(monkeypatch):
 @needs_casadi
 def test_ipopt_finds_the_three_arm_spring_that_jaxbeam_does():
     spring = springs.plain_spring(jb.load(CONFIGS / "three-arm-spring.toml"))
-    settings = peer_casadi_arms.Settings(stations=3)
+    settings = peer_casadi.Settings(stations=3)
     thickness = peer_casadi_arms.designer(spring, settings)(50e3)
     assert_allclose(thickness, [2.739, 2.519, 1.897, 0.8, 0.8, 0.8, 1.382, 2.324], atol=0.01)
 

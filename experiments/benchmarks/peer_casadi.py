@@ -81,7 +81,7 @@ class Settings(NamedTuple):
 
     def __str__(self) -> str:
         return (
-            f"multiple shooting, {self.stations} RK4 steps and stress stations an interval, "
+            f"{self.stations} RK4 steps and stress stations an interval, "
             f"exact Hessian, {self.barrier} barrier, tol {self.tolerance:.0e}"
         )
 

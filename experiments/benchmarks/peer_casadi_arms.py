@@ -1,4 +1,4 @@
-"""The lightest three-arm torsion spring by CasADi and IPOPT. One arm stands for all."""
+"""The lightest three-arm torsion spring by single shooting in CasADi. One arm stands for all."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -7,7 +7,7 @@ import numpy as np
 from scipy.integrate import cumulative_simpson
 
 from experiments.benchmarks import casadi_rod as rod
-from experiments.benchmarks.peer_casadi import casadi
+from experiments.benchmarks.peer_casadi import Settings, casadi
 
 
 class Spring(NamedTuple):
@@ -25,19 +25,6 @@ class Spring(NamedTuple):
     start_thickness: float
     least_thickness: float
     greatest_thickness: float
-
-
-class Settings(NamedTuple):
-    stations: int
-    """Runge-Kutta steps from one point to the next, with the stress held after each."""
-    barrier: str = "monotone"
-    tolerance: float = 1e-4
-
-    def __str__(self) -> str:
-        return (
-            f"single shooting, {self.stations} RK4 steps and stress stations an interval, "
-            f"exact Hessian, {self.barrier} barrier, tol {self.tolerance:.0e}"
-        )
 
 
 class _Spiral(NamedTuple):

@@ -136,7 +136,7 @@ def three_arm_rows() -> list[Row]:
 
     accurate, asked = {}, case.design.requirements[0].equals
     for stations, barrier in product(STATION_COUNTS, peer_casadi.BARRIERS):
-        settings = peer_casadi_arms.Settings(stations, barrier)
+        settings = peer_casadi.Settings(stations, barrier)
         design = partial(theirs, peer_casadi_arms.designer(plain_spring(case), settings))
         if audit_spring(case, design(asked), asked).miss <= REQUIREMENT_ERROR:
             accurate[settings] = design

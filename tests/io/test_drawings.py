@@ -1,10 +1,13 @@
 """Centerlines from DXF drawings, against exact geometry and ezdxf's own curves."""
 
+import shutil
+
 import ezdxf
 import jax
 import numpy as np
 import pytest
 import shapely
+from beams import ROOT
 from case_files import LEAF, assert_same_case
 from ezdxf.path import make_path
 from numpy.testing import assert_allclose
@@ -204,3 +207,11 @@ def test_a_drawn_corner_solves_as_that_of_a_chain(tmp_path):
     ours, chain = jb.solve(case), jb.solve(case.replace({"centerline": jb.Chain(pieces=pieces)}))
     for name in ("end.ux", "end.uy", "stress.von_mises", "bend_radius"):
         assert_allclose(ours[name], chain[name], rtol=1e-7)
+
+
+def test_spaces_at_the_ends_of_lines_hide_no_entity(tmp_path):
+    stored = ROOT / "tests/format-1-assemblies/cases"
+    folder = shutil.copytree(stored, tmp_path / "cases")
+    (folder / "clip.dxf").write_text((stored / "clip.dxf").read_text().replace("\n", "  \n"))
+    plain, spaced = (jb.load(own / "clip.toml").centerline for own in (stored, folder))
+    assert_allclose([spaced.x, spaced.y], [plain.x, plain.y], rtol=0)

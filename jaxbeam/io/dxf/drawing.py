@@ -50,6 +50,8 @@ def _drawing(path: Path, data: bytes) -> Drawing:
         return readfile(path)
     if "SECTION" not in (text := read_text(path, any_code_page=True)):
         raise refusal("", "is not a DXF drawing; save it as one from the CAD program.")
+    # With a space after its name, an entity would pass for one of an unknown kind, and be skipped.
+    text = "\n".join(line.rstrip(" \t") for line in text.split("\n"))
     if len(_ENTITY.findall(text)) > _MOST_ENTITIES:  # which would take ezdxf long to read
         raise refusal("", _TOO_MANY_ENTITIES)
     return read(io.StringIO(text.lstrip("\n")))

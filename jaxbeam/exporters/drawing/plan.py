@@ -145,7 +145,7 @@ class Plan:
                 # A sliver that is thinner than the tolerance is rounding, where two shapes touch.
                 cut = shapely.difference(plane.intersection(area, own), later)
                 if cut.area <= self.tolerance * cut.length / 4:
-                    yield index, _flat(own.centroid.coords[0])
+                    yield index, _flat(shapely.get_coordinates(shapely.centroid(own))[0])
             area = plane.difference(area, own) if is_hole else plane.union([area, own])
 
     def _bridges(self, plane: Plane, stretch: Stretch, bodies: dict[str, Area]) -> Iterator[Area]:

@@ -99,7 +99,7 @@ class Bounds(Table):
 
 def _as_bounds(value: Bounds | Mapping[str, Any] | None) -> Bounds | None:
     if isinstance(value, Bounds):
-        return value
+        return value if any(getattr(value, name) is not None for name in keys_of(Bounds)) else None
     if not (value := as_mapping(value, '{"rotation": (-1.5, 0)}')):
         return None
     for name in set(value) - set(keys_of(Bounds)):

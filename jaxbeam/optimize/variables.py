@@ -118,11 +118,12 @@ def variable_faults(case: Case, variable: Variable) -> Iterator[Fault]:
             yield Fault(
                 "parameter", f"{name} cannot keep the value of {first}: they are not alike."
             )
-    for name in (name for name, own in keys.items() if own.positive and np.min(variable.min) <= 0):
+    low, high = np.min(variable.min, initial=np.inf), np.max(variable.max, initial=-np.inf)
+    for name in (name for name, own in keys.items() if own.positive and low <= 0):
         yield Fault("min", f"must be positive, as {name} is.")
     for name in (name for name in keys if name.startswith("loads.") and name.endswith(".at")):
         is_support = is_between_ends(parameters.find(case, name.removesuffix(".at"))[0])
-        if is_support and not (np.min(variable.min) > 0 and np.max(variable.max) < 1):
+        if is_support and not (low > 0 and high < 1):
             yield Fault("", f"must keep {name} clear of 0 and 1: it is a support between the ends.")
     if key.form is not Form.PROFILE:
         for name in ("points", "interpolation"):

@@ -38,6 +38,7 @@ _TAGS: dict[type, dict[str, str]] = {
     for name, kind in kinds.items()
 }
 _SELDOM_GIVEN = ("heading", "at", "starts", "seed")
+_KEPT_WHEN_EMPTY = ("start", "end", "support", "hold", "fatigue")
 
 
 def save(case: Case, path: str | os.PathLike[str]) -> None:
@@ -165,10 +166,6 @@ class _Writer:
             if value is None or (plain and np.array_equal(value, cast(Any, field.default))):
                 continue
             entry = self.entry(value, self.key_of(table, name), join_place(place, name))
-            if (entry != {} and (entry != [] or name == "hold")) or name in (
-                "start",
-                "end",
-                "fatigue",
-            ):
+            if entry not in ({}, []) or name in _KEPT_WHEN_EMPTY:
                 written[name] = entry
         return written

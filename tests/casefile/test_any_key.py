@@ -36,7 +36,7 @@ SIZES = {
     "N/m": {"N/mm": 1e3, "lbf/in": LBF / INCH},
     "N*m/rad": {"Nm/deg": 180 / math.pi, "N mm/rad": 1e-3},
 }
-NEVER_RIGHT = ["3 s", datetime.date(2000, 1, 1), {"nonsense": 1}, [[["1 mm"]]]]
+NEVER_RIGHT = ["3 s", datetime.date(2000, 1, 1), {"nonsense": "3 s"}, [[["1 mm"]]]]
 EDGES = [0, -1, True, math.nan, "", [], {}, "1e300 mm", [0, 0], ["1 mm", "2 mm", "3 mm"]]
 
 

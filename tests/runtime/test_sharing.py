@@ -93,6 +93,7 @@ def test_assemblies_run_on_the_kernels_of_a_single_beam():
 @pytest.mark.slow
 def test_another_design_compiles_only_the_lowering_of_its_case(monkeypatch):
     monkeypatch.setattr(cache.Folder, "is_done", lambda *_: False)
+    monkeypatch.setattr("jaxbeam.cli.design.warm_up_designs", warm_up.warm_up_designs)
     compiling._programs.clear()
     command("design", "design/leaf-spring")
     for case in ("design/stiff-and-light", "springs/match-curve", "stability/strongest-column"):
